@@ -1,0 +1,1 @@
+"""Transient simulation and nomination validation of gas networks, with error control."""

@@ -1,0 +1,1 @@
+"""The equations, each written once, and the derivatives generated from them."""

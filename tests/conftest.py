@@ -1,0 +1,13 @@
+import os
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(scope="session")
+def gaslib():
+    """The folder with the GasLib networks."""
+    folder = Path(os.environ.get("GASOPT_DATA", ""))
+    if not (folder / "GasLib-134").is_dir():
+        pytest.skip("GasLib is not bundled: point GASOPT_DATA at a folder that holds it")
+    return folder
