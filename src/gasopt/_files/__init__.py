@@ -1,0 +1,1 @@
+"""Reading GasLib files, case files and CSV profiles into values."""
