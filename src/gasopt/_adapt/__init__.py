@@ -1,0 +1,1 @@
+"""Error estimates, and the loop that refines a grid until they hold."""

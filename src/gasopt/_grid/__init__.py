@@ -1,0 +1,1 @@
+"""From a case to discrete equations: topology, meshes, time steps and unknowns."""

@@ -1,0 +1,1 @@
+"""The Pyomo model of a discretisation, and the solvers that take it."""

@@ -1,0 +1,161 @@
+"""The laws of the network's elements, for numbers, arrays, symbols and Pyomo terms alike.
+
+Pressures are in bar, flows in standard m³/s, heads in kJ/kg and lengths in metres.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from gasopt._physics.symbolic import apply
+from gasopt._values.gas import PASCAL_PER_BAR, Gas
+from gasopt._values.network import Loss
+
+GRAVITY = 9.81
+DEFAULT_EFFICIENCY = 0.8
+
+# |m| is rounded below this mass flux in kg/(m² s). It costs about 1e-6 bar in 100 km of pipe.
+SMALL_FLUX = 0.1
+# A fixed loss changes sign over about this flow.
+SMALL_FLOW = 0.01
+_TRANSITION_REYNOLDS = 2900.0
+
+
+def area(diameter: Any) -> Any:
+    return math.pi / 4 * diameter**2
+
+
+def mass_flux(gas: Gas, flow: Any, diameter: Any) -> Any:
+    return gas.norm_density / area(diameter) * flow
+
+
+def _magnitude(value: Any, rounding: float) -> Any:
+    return (value**2 + rounding**2) ** 0.5
+
+
+def wall_friction(gas: Gas, flux: Any, diameter: Any, roughness: Any) -> Any:
+    """λ m|m| / (2d), in bar/m times kg/m³."""
+    scale = 0.5 / PASCAL_PER_BAR / diameter
+    if gas.friction == "nikuradse":
+        factor = (2 * apply("log10", diameter / roughness) + 1.138) ** -2
+    elif isinstance(gas.friction, str):
+        return scale * flux * _friction_by_reynolds(gas, flux, diameter, roughness)
+    else:
+        factor = gas.friction
+    return scale * factor * flux * _magnitude(flux, SMALL_FLUX)
+
+
+def _friction_by_reynolds(gas: Gas, flux: Any, diameter: Any, roughness: Any) -> Any:
+    """λ|m|: laminar at low Reynolds numbers, turbulent at high ones, and smooth between."""
+    squared = (diameter / gas.viscosity * flux) ** 2
+    # Held above 1000, where the turbulent laws are defined and have no weight yet.
+    reynolds = (squared**2 + 1e12) ** 0.25
+    relative = roughness / (3.7 * diameter)
+    inverse_root = -2 * apply("log10", relative + 5.74 * reynolds**-0.9)
+    if gas.friction == "colebrook":
+        viscous = 2.51 / reynolds
+        for _ in range(2):  # Newton from Swamee-Jain; two steps are exact to 1e-9
+            inner = relative + viscous * inverse_root
+            slope = 1 + 2 / math.log(10) * viscous / inner
+            inverse_root = inverse_root - (inverse_root + 2 * apply("log10", inner)) / slope
+    laminar_share = 1 / (1 + (squared / _TRANSITION_REYNOLDS**2) ** 6)
+    blend = 64 * laminar_share + (1 - laminar_share) * reynolds / inverse_root**2
+    return gas.viscosity / diameter * blend
+
+
+def momentum_source(gas: Gas, p: Any, q: Any, diameter: Any, roughness: Any, slope: Any) -> Any:
+    """Friction and gravity in bar/m: what the pressure loses along a pipe at rest in time."""
+    density = gas.density(p)
+    friction = wall_friction(gas, mass_flux(gas, q, diameter), diameter, roughness)
+    return friction / density + GRAVITY / PASCAL_PER_BAR * slope * density
+
+
+def ram_pressure(gas: Gas, p: Any, q: Any, diameter: Any) -> Any:
+    """m²/ρ in bar: the part of the momentum flux that M3 keeps and M2 drops."""
+    return mass_flux(gas, q, diameter) ** 2 / (PASCAL_PER_BAR * gas.density(p))
+
+
+def stationary_pipe(
+    gas: Gas, p_in: Any, p_out: Any, q: Any, length: Any, diameter: Any, roughness: Any, slope: Any
+) -> Any:
+    """The residual of M1 in bar: the closed form, with z at the pipe's mean pressure."""
+    total = p_in + p_out
+    z = gas.compressibility(2 / 3 * (total - p_in * p_out / total))
+    climb = GRAVITY / gas.rt * slope * length / z
+    lift = apply("exp", climb)
+    sinhc = 1 + climb**2 * (1 / 6 + climb**2 / 120)  # sinh(x)/x, regular on level pipes
+    friction = wall_friction(gas, mass_flux(gas, q, diameter), diameter, roughness)
+    resistance = 2 * gas.rt / PASCAL_PER_BAR * length * z * friction
+    return (p_out**2 * lift - p_in**2 / lift + resistance * sinhc) / total
+
+
+def drag_loss(gas: Gas, p_upstream: Any, q: Any, drag: Any, diameter: Any) -> Any:
+    """ζ m|m| / (2ρ) in bar."""
+    flux = mass_flux(gas, q, diameter)
+    return drag * 0.5 / PASCAL_PER_BAR * flux * _magnitude(flux, SMALL_FLUX) / gas.density(p_upstream)
+
+
+def resistor(gas: Gas, p_in: Any, p_out: Any, q: Any, fixed: Any, drag: Any, diameter: Any) -> Any:
+    """The residual of a resistor in bar, for flow in either direction."""
+    direction = q / _magnitude(q, SMALL_FLOW)
+    upstream = 0.5 * (p_in + p_out + direction * (p_in - p_out))
+    return p_out - p_in + fixed * direction + drag_loss(gas, upstream, q, drag, diameter)
+
+
+def suction_pressure(gas: Gas, p_in: Any, q: Any, loss: Loss) -> Any:
+    """The pressure behind the inlet loss of an active regulator."""
+    if loss.drag == 0:
+        return p_in - loss.fixed
+    return p_in - loss.fixed - drag_loss(gas, p_in, q, loss.drag, loss.diameter)
+
+
+def discharge_pressure(gas: Gas, p_out: Any, q: Any, loss: Loss) -> Any:
+    """The pressure before the outlet loss of an active regulator."""
+    if loss.drag == 0:
+        return p_out + loss.fixed
+    # The loss depends on the pressure sought; one substitution leaves (Δp/p)² of it.
+    upstream = p_out + loss.fixed + drag_loss(gas, p_out, q, loss.drag, loss.diameter)
+    return p_out + loss.fixed + drag_loss(gas, upstream, q, loss.drag, loss.diameter)
+
+
+def adiabatic_head(gas: Gas, suction: Any, discharge: Any) -> Any:
+    exponent = (gas.kappa - 1) / gas.kappa
+    scale = gas.rt / 1000 / exponent
+    return scale * gas.compressibility(suction) * ((discharge / suction) ** exponent - 1)
+
+
+def pressure_ratio(gas: Gas, suction: Any, head: Any) -> Any:
+    """The inverse of `adiabatic_head`."""
+    exponent = (gas.kappa - 1) / gas.kappa
+    return (1 + 1000 * exponent / gas.rt * head / gas.compressibility(suction)) ** (1 / exponent)
+
+
+def volume_flow(gas: Gas, suction: Any, q: Any) -> Any:
+    """Q in actual m³/s."""
+    return gas.norm_density * q / gas.density(suction)
+
+
+def compressor_power(gas: Gas, q: Any, head: Any, efficiency: Any) -> Any:
+    """Shaft power in MW."""
+    return gas.norm_density / 1000 * q * head / efficiency
+
+
+def piecewise_linear(
+    x: Any, xs: tuple[float, ...], ys: tuple[float, ...], rounding: float, side: int
+) -> Any:
+    """The polyline through (xs, ys), continued straight at both ends.
+
+    Its kinks are rounded over about `rounding`, so that the result lies above the polyline for
+    `side` = 1 and below it for `side` = -1.
+    """
+    slopes = [(ys[i + 1] - ys[i]) / (xs[i + 1] - xs[i]) for i in range(len(xs) - 1)]
+    value = ys[0] + slopes[0] * (x - xs[0])
+    for knot, before, after in zip(xs[1:], slopes, slopes[1:], strict=False):
+        bend, past = after - before, x - knot
+        if abs(bend) < 1e-12:
+            continue
+        above = _magnitude(past, rounding) if rounding else abs(past)
+        magnitude = above if bend * side > 0 or not rounding else past**2 / above
+        value = value + 0.5 * bend * (past + magnitude)
+    return value

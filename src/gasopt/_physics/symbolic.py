@@ -1,0 +1,184 @@
+"""Record a formula, differentiate it, and compile it to straight-line code for arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+_OPERATORS = ("+", "-", "*", "/", "**")
+
+# The derivative of y = f(x), from x and y.
+_SLOPES: dict[str, Callable[[Any, Any], Any]] = {
+    "exp": lambda x, y: y,
+    "log": lambda x, y: 1.0 / x,
+    "log10": lambda x, y: float(1.0 / np.log(10.0)) / x,
+    "sqrt": lambda x, y: 0.5 / y,
+    "sin": lambda x, y: x.call("cos"),
+    "cos": lambda x, y: -x.call("sin"),
+    "tan": lambda x, y: 1.0 + y * y,
+    "sinh": lambda x, y: x.call("cosh"),
+    "cosh": lambda x, y: x.call("sinh"),
+    "tanh": lambda x, y: 1.0 - y * y,
+    "asin": lambda x, y: (1.0 - x * x) ** -0.5,
+    "acos": lambda x, y: -((1.0 - x * x) ** -0.5),
+    "atan": lambda x, y: 1.0 / (1.0 + x * x),
+    "asinh": lambda x, y: (x * x + 1.0) ** -0.5,
+    "acosh": lambda x, y: (x * x - 1.0) ** -0.5,
+    "atanh": lambda x, y: 1.0 / (1.0 - x * x),
+    "abs": lambda x, y: x.call("sign"),
+    "sign": lambda x, y: 0.0,
+}
+FUNCTIONS = frozenset(_SLOPES)
+_NUMPY = {name: getattr(np, name) for name in FUNCTIONS}
+
+
+class Symbol:
+    """A value on a tape. Arithmetic on it is recorded."""
+
+    __slots__ = ("args", "index", "op", "tape", "varies")
+    __array_ufunc__ = None
+
+    def __init__(self, tape: Tape, op: str, args: tuple[Any, ...], varies: bool) -> None:
+        self.tape, self.op, self.args, self.varies = tape, op, args, varies
+        self.index = len(tape.symbols)
+        tape.symbols.append(self)
+
+    def call(self, function: str) -> Symbol:
+        return self.tape.record(function, self)
+
+    def __add__(self, other: Any) -> Any:
+        return self if other == 0 else self.tape.record("+", self, other)
+
+    def __sub__(self, other: Any) -> Any:
+        return self if other == 0 else self.tape.record("-", self, other)
+
+    def __rsub__(self, other: Any) -> Any:
+        return -self if other == 0 else self.tape.record("-", other, self)
+
+    def __mul__(self, other: Any) -> Any:
+        if other == 0:
+            return 0.0
+        return self if other == 1 else self.tape.record("*", self, other)
+
+    def __truediv__(self, other: Any) -> Any:
+        if isinstance(other, Symbol):
+            return self.tape.record("/", self, other)
+        return self * (1.0 / other)
+
+    def __rtruediv__(self, other: Any) -> Any:
+        return 0.0 if other == 0 else self.tape.record("/", other, self)
+
+    def __pow__(self, other: Any) -> Any:
+        if other == 0.5:
+            return self.call("sqrt")
+        if other == 0:
+            return 1.0
+        return self if other == 1 else self.tape.record("**", self, other)
+
+    def __rpow__(self, other: Any) -> Any:
+        return self.tape.record("**", other, self)
+
+    def __neg__(self) -> Any:
+        return self * -1.0
+
+    __radd__, __rmul__ = __add__, __mul__
+
+
+class Tape:
+    """The operations of one formula. Equal subexpressions are recorded once."""
+
+    def __init__(self, variables: int, parameters: int) -> None:
+        self.symbols: list[Symbol] = []
+        self._known: dict[tuple[Any, ...], Symbol] = {}
+        self.variables = [Symbol(self, "input", (), True) for _ in range(variables)]
+        self.parameters = [Symbol(self, "input", (), False) for _ in range(parameters)]
+
+    def record(self, op: str, *args: Any) -> Symbol:
+        key = (op, frozenset(args)) if op in ("+", "*") else (op, *args)
+        if key not in self._known:
+            varies = any(isinstance(arg, Symbol) and arg.varies for arg in args)
+            self._known[key] = Symbol(self, op, args, varies)
+        return self._known[key]
+
+    def gradient(self, output: Any) -> list[Any]:
+        """The derivative by each variable; the number 0 where there is no dependence."""
+        adjoint: dict[Symbol, Any] = {}
+        if isinstance(output, Symbol):
+            adjoint[output] = 1.0
+            for symbol in self.symbols[output.index :: -1]:
+                if symbol not in adjoint:
+                    continue
+                for position, arg in enumerate(symbol.args):
+                    if isinstance(arg, Symbol) and arg.varies:
+                        part = _chain(symbol, position, adjoint[symbol])
+                        adjoint[arg] = adjoint.get(arg, 0.0) + part
+        return [adjoint.get(variable, 0.0) for variable in self.variables]
+
+    def compile(
+        self, outputs: Sequence[Any], functions: Mapping[str, Any] = _NUMPY
+    ) -> Callable[..., Callable[..., tuple[Any, ...]]]:
+        """Return `bind`, with `bind(*parameters)(*variables)` giving the outputs.
+
+        Whatever depends on parameters alone is computed once, in `bind`.
+        """
+        needed = {output for output in outputs if isinstance(output, Symbol)}
+        for symbol in reversed(self.symbols):
+            if symbol in needed:
+                needed.update(arg for arg in symbol.args if isinstance(arg, Symbol))
+        steps = [symbol for symbol in self.symbols if symbol in needed and symbol.args]
+        lines = [
+            f"def bind({', '.join(map(_name, self.parameters))}):",
+            *(f" {_statement(step)}" for step in steps if not step.varies),
+            f" def evaluate({', '.join(map(_name, self.variables))}):",
+            *(f"  {_statement(step)}" for step in steps if step.varies),
+            f"  return ({''.join(_name(output) + ', ' for output in outputs)})",
+            " return evaluate",
+        ]
+        # The source holds only generated names and numbers, never text from a file.
+        scope = {**functions, "inf": np.inf, "nan": np.nan}
+        exec("\n".join(lines), scope)
+        return scope["bind"]
+
+
+def _chain(symbol: Symbol, position: int, outer: Any) -> Any:
+    """`outer` times the derivative of `symbol` by one of its arguments."""
+    left, right = symbol.args[0], symbol.args[-1]
+    match symbol.op, position:
+        case ("+", _) | ("-", 0):
+            return outer
+        case "-", _:
+            return -outer
+        case "*", _:
+            return outer * symbol.args[1 - position]
+        case "/", 0:
+            return outer / right
+        case "/", _:
+            return -(outer / right) * symbol
+        case "**", 0:
+            return outer * (right * left ** (right - 1))
+        case "**", _:
+            return outer * symbol * apply("log", left)
+    return outer * _SLOPES[symbol.op](left, symbol)
+
+
+def _name(value: Any) -> str:
+    return f"s{value.index}" if isinstance(value, Symbol) else f"({float(value)!r})"
+
+
+def _statement(symbol: Symbol) -> str:
+    args = [_name(arg) for arg in symbol.args]
+    formula = f" {symbol.op} ".join(args) if symbol.op in _OPERATORS else f"{symbol.op}({args[0]})"
+    return f"{_name(symbol)} = {formula}"
+
+
+def apply(function: str, value: Any) -> Any:
+    """A named function of a number, an array, a symbol or a Pyomo term."""
+    if isinstance(value, Symbol):
+        return value.call(function)
+    if hasattr(value, "is_potentially_variable"):
+        import pyomo.core
+
+        return getattr(pyomo.core, function)(value)
+    return _NUMPY[function](value)

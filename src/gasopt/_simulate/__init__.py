@@ -1,0 +1,1 @@
+"""Newton solves of the discrete equations, and sweeps through their linearisation."""
