@@ -17,6 +17,14 @@ class BadValue(ValueError):
         self.cause, self.cure = cause, cure
 
 
+class BadValues(ValueError):
+    """Several faults of one value, such as a list."""
+
+    def __init__(self, problems: list[BadValue]) -> None:
+        super().__init__(len(problems))
+        self.problems = problems
+
+
 class Faults:
     """The faults of one file, and the assumptions made while reading it."""
 

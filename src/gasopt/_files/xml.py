@@ -138,7 +138,7 @@ class XmlFile:
                 return amount
             if name is None:
                 name = default_unit or DEFAULT_UNITS[kind]
-                self._default_unit(element, name)
+                self.note_default_unit(element, name)
             return units.unit(name, kind).convert(amount, gas)
         except BadValue as error:
             self.fault(element, f"<{tag(element)}>: {error.cause}", error.cure)
@@ -158,10 +158,11 @@ class XmlFile:
             return math.nan if default is None else default
         return self.value(element, kind, default_unit)
 
-    def _default_unit(self, element: Element, name: str) -> None:
+    def note_default_unit(self, element: Element, name: str) -> None:
+        """Tell the user which unit was assumed, unless `unit` is only misspelt."""
         for key in element.attrib:
             if key not in ("value", "bound") and not key.startswith("{"):
-                raise BadValue(f"The attribute {key!r} is unknown", suggest(key, ["unit"]))
+                self.fault(element, f"The attribute {key!r} is unknown", suggest(key, ["unit"]))
         self.faults.note(
             f"{self.source.name}: <{tag(element)}> without a unit was read in {name}, "
             "the default of GasLib's schema."

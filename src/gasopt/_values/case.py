@@ -103,6 +103,8 @@ class Case:
     machines: Mapping[str, Any] = field(default_factory=dict)
     decisions: tuple[Any, ...] = ()
     notes: tuple[str, ...] = ()  # assumptions made while reading, for the user to see
+    # The tables that it was made from, with the content of their files, for `vary`.
+    recipe: Any = field(default=None, compare=False)
 
     def __repr__(self) -> str:
         return f"<Case {self.name!r}: {self.network!r}, {self.horizon / 3600:g} h>"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, ClassVar, Literal
 
 from gasopt._values.gas import Gas
@@ -107,6 +107,7 @@ class Network:
     name: str
     nodes: Mapping[str, Node]
     arcs: Mapping[str, Arc]
+    notes: tuple[str, ...] = field(default=(), compare=False)  # assumptions made while reading
 
     def graph(self) -> networkx.MultiDiGraph:
         """A networkx view: edges are keyed by arc id, and carry the attributes of their arc."""

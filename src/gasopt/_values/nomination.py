@@ -1,0 +1,50 @@
+"""A nomination: the flows and pressure bounds that are asked of a network."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+
+@dataclass(frozen=True, kw_only=True)
+class Nominated:
+    """What is asked at one node. Flows count inflow at entries and outflow at exits."""
+
+    kind: Literal["entry", "exit", "inner"]
+    # Equal for a fixed flow, and both infinite where none is named.
+    flow_min: float = -math.inf
+    flow_max: float = math.inf
+    # m³/s, kg/s or MW: only a case knows the gas that turns the last two into the first.
+    basis: Literal["mass", "energy"] | None = None
+    pressure_min: float = 0.0
+    pressure_max: float = math.inf
+    gas: Mapping[str, float] = field(default_factory=dict)  # fields of Gas, at an entry
+    place: str = field(default="", compare=False)
+
+    @property
+    def flow(self) -> float:
+        """The middle of the range, its only end, or zero where none is named."""
+        ends = [end for end in (self.flow_min, self.flow_max) if math.isfinite(end)]
+        return sum(ends) / len(ends) if ends else 0.0
+
+    @property
+    def has_flow(self) -> bool:
+        return math.isfinite(self.flow_min) or math.isfinite(self.flow_max)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Nomination:
+    """The content of a `.scn` file."""
+
+    name: str
+    nodes: Mapping[str, Nominated]
+    pressure_set: Mapping[str, float] = field(default_factory=dict)  # of control valves
+    pipe_pressure_max: Mapping[str, float] = field(default_factory=dict)
+    ambient_temperature: float | None = None
+    file: str = field(default="", compare=False)
+    notes: tuple[str, ...] = field(default=(), compare=False)
+
+    def __repr__(self) -> str:
+        return f"<Nomination {self.name!r}: {len(self.nodes)} nodes>"
