@@ -24,7 +24,7 @@ def check_balance(case: Case, transition: Transition | None, faults: Faults) -> 
 
 
 def _check_state(case: Case, time: float, label: str, nominated: bool, faults: Faults) -> None:
-    parts = _parts(case, time)
+    parts = case.network.parts(without=_shut(case, time))
     for part in parts:
         specs = {key: case.nodes[key] for key in part if key in case.nodes}
         held = [key for key, spec in specs.items() if spec.pressure]
@@ -66,23 +66,7 @@ def _range(spec: NodeSpec, time: float) -> tuple[float, float]:
     )
 
 
-def _parts(case: Case, time: float) -> list[list[str]]:
-    """The nodes of each part that hangs together through arcs that are not closed."""
-    neighbours: dict[str, list[str]] = {key: [] for key in case.network.nodes}
-    for arc in case.network.arcs.values():
-        spec = case.arcs.get(arc.id)
-        # A part that is shut off later lives on its linepack: only a run can tell for how long.
-        if not (spec and spec.state and spec.state(time) == spec.state(0.0) == "closed"):
-            neighbours[arc.tail].append(arc.head)
-            neighbours[arc.head].append(arc.tail)
-    parts, seen = [], set()
-    for first in neighbours:
-        if first not in seen:
-            seen.add(first)
-            part = [first]
-            for key in part:
-                fresh = [other for other in dict.fromkeys(neighbours[key]) if other not in seen]
-                seen.update(fresh)
-                part += fresh
-            parts.append(part)
-    return parts
+def _shut(case: Case, time: float) -> set[str]:
+    """A part that is shut off later lives on its linepack: only a run can tell for how long."""
+    states = {key: spec.state for key, spec in case.arcs.items() if spec.state}
+    return {key for key, state in states.items() if state(time) == state(0.0) == "closed"}

@@ -48,7 +48,7 @@ def make_case(
     transition = _transition(top.nomination, horizon, context)
     start = transition.start if transition else None
     gas = case_gas(GasTable.read(top.gas, "gas", context).given(), network, start, faults)
-    context.gas = gas
+    context.gas, context.horizon = gas, horizon
     nominated = transition.nodes(network, gas, faults) if transition and network else {}
     nodes = read_nodes(top.nodes, network, nominated, context)
     arcs = read_arcs(top.arcs, network, transition, context)
@@ -86,10 +86,9 @@ def _check_shape(raw: Mapping[str, Any], faults: Faults) -> None:
     version = raw.get("format")
     if too_deep(raw):
         faults.add("", TOO_DEEP, "Check that it is a case file.")
-    elif isinstance(version, int | float | str) and str(version).isdecimal():
-        if float(version) > FORMAT:
-            cause = f"Format {version} is newer than this version of gasopt, which reads {FORMAT}"
-            faults.add("format", cause, "Upgrade gasopt.")
+    elif isinstance(version, int | float) and FORMAT < version < 1e9:
+        cause = f"Format {version} is newer than this version of gasopt, which reads {FORMAT}"
+        faults.add("format", cause, "Upgrade gasopt.")
     faults.raise_if_any()
 
 

@@ -52,7 +52,7 @@ def read_nodes(
 def _node(given: dict[str, Any], nominated: NodeSpec, place: str, faults: Faults) -> NodeSpec:
     _check_node_keys(given, place, faults)
     names = {MIRRORED.get(key, key): key for key in given}
-    fields = {
+    fields: dict[str, Any] = {
         MIRRORED.get(key, key): negated(value) if _is_withdrawal(key, value) else value
         for key, value in given.items()
     }
@@ -157,7 +157,7 @@ def _for_kind(given: dict[str, Any], arc: Arc, place: str, faults: Faults) -> di
     if (schedule := given.get("state")) is None:
         return given
     if isinstance(arc, Regulator):
-        states = tuple("bypass" if state == "open" else state for state in schedule.states)
+        states: Any = tuple("bypass" if state == "open" else state for state in schedule.states)
         given["state"] = Schedule(schedule.times, states)
         if "bypass" in states and not arc.has_bypass:
             faults.note(f"{arc.id} is put in bypass, though the network gives it none of its own.")

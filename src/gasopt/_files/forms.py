@@ -24,6 +24,7 @@ class Context:
 
     faults: Faults
     gas: Gas | None = None
+    horizon: float = 0.0
     origins: dict[Any, str] = field(default_factory=dict)  # first moments of dated CSV files
 
 
@@ -199,7 +200,8 @@ class FieldRows(Form):
         ]
         if problems:
             raise BadValues(problems)
-        return Field(*zip(*rows, strict=True))
+        heads, lows, highs = zip(*rows, strict=True)
+        return Field(heads, lows, highs)
 
 
 _TIME = Amount("time", NOT_NEGATIVE)

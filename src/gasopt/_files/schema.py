@@ -37,7 +37,7 @@ FlowBound = Annotated[Profile | str | None, Word("nomination", otherwise=Varying
 class CaseTable(Table):
     """The keys above the first table."""
 
-    format: Annotated[int, Count(1, 10**6)] = key("The version of this file format.", FORMAT)
+    format: Annotated[int, Count(1, FORMAT)] = key("The version of this file format.", FORMAT)
     name: Name = key("The name in results. Default: that of the file.")
     network: File = key("The GasLib `.net` file. Required.")
     compressors: File = key("The GasLib `.cs` file, for the stations' fields and efficiencies.")

@@ -11,6 +11,7 @@ from itertools import islice
 
 from gasopt._files import limits
 from gasopt._files.faults import Faults
+from gasopt._files.headings import names_a_unit
 from gasopt._files.source import Source
 
 Row = tuple[int, tuple[str, ...]]  # with its line number
@@ -104,8 +105,6 @@ def _is_data(cells: tuple[str, ...]) -> bool:
 
 
 def _is_unit_row(cells: tuple[str, ...]) -> bool:
-    from gasopt._files.headings import names_a_unit
-
     filled = [cell for cell in cells if cell]
     return all(cell == "-" or names_a_unit(cell.strip("[]()")) for cell in filled)
 

@@ -7,7 +7,9 @@ import os
 import re
 import zipfile
 import zlib
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path, PurePosixPath
 from typing import NoReturn
@@ -16,7 +18,15 @@ from gasopt._errors import Fault, InputError
 from gasopt._files import limits
 from gasopt._files.faults import Faults, closest, listing, suggest
 
-_ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError, ValueError)
+_ZIP_ERRORS = (
+    zipfile.BadZipFile,
+    zlib.error,
+    OSError,
+    EOFError,
+    RuntimeError,
+    ValueError,
+    KeyError,
+)
 _MARKS = (  # UTF-32 first: its little-endian mark begins like that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -33,6 +43,8 @@ class Source:
 
     path: Path
     member: str | None = None
+    # Opening an archive anew for each of its thousands of nominations would take minutes.
+    opened: zipfile.ZipFile | None = field(default=None, compare=False, repr=False)
 
     @property
     def name(self) -> str:
@@ -80,6 +92,17 @@ class Source:
         """The files inside this archive, without the extras that macOS adds."""
         return [Source(self.path, name) for name in _names(self.path).values()]
 
+    @contextmanager
+    def all_members(self, suffixes: tuple[str, ...]) -> Iterator[list[Source]]:
+        """The files of these kinds, to be read while the archive is held open."""
+        names = [str(source.member) for source in self.members() if source.suffix in suffixes]
+        with zipfile.ZipFile(self.path) as archive:
+            if sum(archive.getinfo(name).file_size for name in names) > limits.ARCHIVE_BYTES:
+                megabytes = limits.ARCHIVE_BYTES // 2**20
+                cause = f"The archive unpacks to more than the limit of {megabytes} MiB"
+                self.refuse(cause, "Name the files in it that you need.")
+            yield [Source(self.path, name, archive) for name in sorted(names)]
+
     def _check_size(self, size: int, limit: int) -> None:
         if size > limit:
             state = "unpacks to" if self.member else "has"
@@ -87,7 +110,7 @@ class Source:
             self.refuse(cause, "Check that it is the right file, or split it.")
 
     def _unpack(self, member: str, limit: int) -> bytes:
-        with zipfile.ZipFile(self.path) as archive:
+        with nullcontext(self.opened) if self.opened else zipfile.ZipFile(self.path) as archive:
             info = archive.getinfo(member)
             self._check_size(info.file_size, limit)
             # zipfile unpacks bzip2 and LZMA without a bound on the output.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, ClassVar, Literal
 
@@ -119,6 +119,24 @@ class Network:
         for arc in self.arcs.values():
             graph.add_edge(arc.tail, arc.head, key=arc.id, kind=arc.kind, **vars(arc))
         return graph
+
+    def parts(self, without: Container[str] = ()) -> list[list[str]]:
+        """The node ids of each connected part, leaving some arcs out. It needs no networkx."""
+        neighbours: dict[str, list[str]] = {key: [] for key in self.nodes}
+        for arc in self.arcs.values():
+            if arc.id not in without:
+                neighbours[arc.tail].append(arc.head)
+                neighbours[arc.head].append(arc.tail)
+        parts = []
+        for first in self.nodes:
+            part, waiting = [], [first]
+            while waiting:
+                if (key := waiting.pop()) in neighbours:
+                    part.append(key)
+                    waiting += neighbours.pop(key)
+            if part:
+                parts.append(part)
+        return parts
 
     def __repr__(self) -> str:
         return f"<Network {self.name!r}: {len(self.nodes)} nodes, {len(self.arcs)} arcs>"
