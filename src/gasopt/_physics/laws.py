@@ -64,11 +64,20 @@ def _friction_by_reynolds(gas: Gas, flux: Any, diameter: Any, roughness: Any) ->
     return gas.viscosity / diameter * blend
 
 
+def friction_gradient(gas: Gas, p: Any, q: Any, diameter: Any, roughness: Any) -> Any:
+    """The pressure lost to the wall, in bar/m."""
+    return wall_friction(gas, mass_flux(gas, q, diameter), diameter, roughness) / gas.density(p)
+
+
+def gravity_gradient(density: Any, slope: Any) -> Any:
+    """The pressure lost to climbing, in bar/m."""
+    return GRAVITY / PASCAL_PER_BAR * slope * density
+
+
 def momentum_source(gas: Gas, p: Any, q: Any, diameter: Any, roughness: Any, slope: Any) -> Any:
-    """Friction and gravity in bar/m: what the pressure loses along a pipe at rest in time."""
-    density = gas.density(p)
-    friction = wall_friction(gas, mass_flux(gas, q, diameter), diameter, roughness)
-    return friction / density + GRAVITY / PASCAL_PER_BAR * slope * density
+    """Friction and gravity in bar/m."""
+    friction = friction_gradient(gas, p, q, diameter, roughness)
+    return friction + gravity_gradient(gas.density(p), slope)
 
 
 def ram_pressure(gas: Gas, p: Any, q: Any, diameter: Any) -> Any:

@@ -1,0 +1,70 @@
+"""Stop a run at a safe place, on Ctrl-C or at its time limit."""
+
+from __future__ import annotations
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+
+from gasopt._errors import GasoptError
+
+
+class Stopped(GasoptError):
+    """The run was stopped before it had any result."""
+
+
+@dataclass
+class _Watch:
+    deadline: float
+    interrupted: bool = False
+
+
+_WATCH: ContextVar[_Watch | None] = ContextVar("watch", default=None)
+
+
+@contextmanager
+def stoppable(time_limit: float | None) -> Iterator[None]:
+    """Inside, the first Ctrl-C asks the run to stop, and the second one interrupts it."""
+    watch = _Watch(time.monotonic() + (math.inf if time_limit is None else time_limit))
+
+    def interrupt(*_: object) -> None:
+        if watch.interrupted:
+            raise KeyboardInterrupt
+        watch.interrupted = True
+
+    # A program that has its own handler, or ignores the signal, keeps it that way.
+    listens = (
+        threading.current_thread() is threading.main_thread()
+        and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    )
+    token = _WATCH.set(watch)
+    if listens:
+        signal.signal(signal.SIGINT, interrupt)
+    try:
+        yield
+    finally:
+        if listens:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+        _WATCH.reset(token)
+
+
+def seconds_left() -> float:
+    watch = _WATCH.get()
+    if watch is None:
+        return math.inf
+    return 0.0 if watch.interrupted else max(watch.deadline - time.monotonic(), 0.0)
+
+
+def should_stop() -> bool:
+    return seconds_left() == 0
+
+
+def check_for_stop() -> None:
+    watch = _WATCH.get()
+    if watch is not None and should_stop():
+        raise Stopped("it was interrupted" if watch.interrupted else "its time limit was reached")
