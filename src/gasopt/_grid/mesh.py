@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -101,6 +102,7 @@ class Projection(NamedTuple):
     bulge: Entries
 
 
+@lru_cache(maxsize=128)
 def project(old: Mesh, new: Mesh) -> Projection:
     """Integrate the old mesh's reconstruction exactly over the new cells."""
     # In units of 1 / (old cells × new cells) of a pipe, all cell edges are integers.

@@ -1,0 +1,81 @@
+"""SOLVE → ESTIMATE → MARK → REFINE, for simulation and optimisation alike."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Generic, Protocol, TypeVar
+
+from gasopt._adapt.estimate import ObjectiveError
+from gasopt._adapt.marking import Marker, Need
+from gasopt._grid.grid import Grid
+from gasopt._interrupt import Stopped
+
+Solution = TypeVar("Solution")
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """What a round knows of its accuracy. Without `needs` it is accurate enough."""
+
+    grid: Grid
+    needs: Sequence[Need] = ()
+    objective: ObjectiveError | None = None
+    pressure_bound: float | None = None
+    again: bool = False  # the task has changed its problem, and wants another solve
+
+
+@dataclass(frozen=True)
+class Round:
+    number: int
+    size: int
+    seconds: float
+    estimate: Estimate
+
+
+class Task(Protocol[Solution]):
+    def solve(self, grid: Grid) -> Solution: ...
+
+    def estimate(self, solution: Solution) -> Estimate: ...
+
+
+@dataclass
+class Outcome(Generic[Solution]):
+    """The last solution that has an estimate, and why the loop ended if that is not good enough."""
+
+    solution: Solution | None = None
+    rounds: list[Round] = field(default_factory=list)
+    shortfall: str = ""
+    stopped: bool = False
+
+
+def adapt(
+    task: Task[Solution],
+    grid: Grid,
+    marker: Marker,
+    size_limit: float,
+    most_rounds: int = 25,
+    report: Callable[[Round], None] = lambda _: None,
+) -> Outcome[Solution]:
+    outcome: Outcome[Solution] = Outcome()
+    started = time.perf_counter()
+    for number in range(1, most_rounds + 1):
+        try:
+            solution = task.solve(grid)
+            estimate = task.estimate(solution)
+        except Stopped as reason:
+            outcome.shortfall, outcome.stopped = str(reason), True
+            return outcome
+        size = int(marker.system.size(estimate.grid))
+        outcome.solution = solution
+        outcome.rounds.append(Round(number, size, time.perf_counter() - started, estimate))
+        report(outcome.rounds[-1])
+        if not estimate.needs and not estimate.again:
+            return outcome
+        grid = marker.refined(estimate.grid, estimate.needs) if estimate.needs else estimate.grid
+        if marker.system.size(grid) > size_limit:
+            outcome.shortfall = f"the next grid would pass the size limit of {size_limit:,.0f} values"
+            return outcome
+    outcome.shortfall = f"{most_rounds} rounds of refinement were not enough"
+    return outcome

@@ -1,0 +1,105 @@
+"""What the pipes' meshes and models miss.
+
+Each cell is reconstructed on its own, by Hermite interpolation with slopes from the flow
+equations, and integrated by Simpson's rule. So one cell in a pipe is enough.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gasopt._adapt.time_defects import contents_of, scheme_rates, with_history
+from gasopt._grid.layout import Layout
+from gasopt._grid.mesh import M3
+from gasopt._physics import laws
+from gasopt._simulate.sweeps import Tables
+from gasopt._simulate.trajectory import Trajectory
+
+
+@dataclass(frozen=True)
+class Cells:
+    """One stage's reconstruction. Each table has a row for each level, and a column for each cell.
+
+    The defects are those of the momentum equation under each model, whichever the cell has.
+    """
+
+    pressure: np.ndarray  # in the middle of the cell
+    flow: np.ndarray
+    bulge: np.ndarray  # of the density, then of the flow, over their chords
+    trapezoid: np.ndarray  # defect of the box scheme's source term
+    closed_form: np.ndarray  # defect of M1's mean compressibility
+    ram: np.ndarray  # defect of leaving out m²/ρ
+
+
+def reconstruct(layout: Layout, states: np.ndarray, times: np.ndarray, given: bool = False) -> Cells:
+    """A `given` state is taken as it is: linear between its points, and without defects."""
+    gas, mesh, pipes = layout.gas, layout.mesh, layout.mesh.pipes
+    a, b, dx = mesh.left, mesh.right, mesh.dx
+    p, q = states[:, layout.pressure], states[:, layout.flow]
+    if given:
+        zero = np.zeros((1, mesh.cell_count))
+        return Cells((p[:, a] + p[:, b]) / 2, (q[:, a] + q[:, b]) / 2, np.hstack([zero, zero]), *[zero] * 3)
+    shape = np.array([pipes.diameter, pipes.roughness, pipes.slope])
+    density = gas.density(p)
+    source = laws.momentum_source(gas, p, q, *shape[:, mesh.point_pipe])
+    falling, filling = source, np.zeros_like(p)  # −∂p/∂x and −∂q/∂x
+    if len(times) > 1:
+        dynamic = (layout.models > 1) / pipes.length
+        falling = source + (dynamic * pipes.inertia)[mesh.point_pipe] * np.gradient(q, times, axis=0)
+        filling = (dynamic * pipes.capacity)[mesh.point_pipe] * np.gradient(density, times, axis=0)
+    # It is p², not p, that is nearly linear along a pipe.
+    pa, pb = p[:, a], p[:, b]
+    square = (pa**2 + pb**2) / 2 + dx / 4 * (pb * falling[:, b] - pa * falling[:, a])
+    middle = np.sqrt(np.maximum(square, np.minimum(pa, pb) ** 2 / 4))
+    flow_bulge = dx / 8 * (filling[:, b] - filling[:, a])
+    flow = (q[:, a] + q[:, b]) / 2 + flow_bulge
+    density_bulge = gas.density(middle) - (density[:, a] + density[:, b]) / 2
+    inner = laws.momentum_source(gas, middle, flow, *shape[:, mesh.cell_pipe])
+    simpson = dx / 3 * (pa * source[:, a] + 4 * middle * inner + pb * source[:, b])
+    ram = laws.ram_pressure(gas, p, q, shape[0, mesh.point_pipe])
+    return Cells(
+        pressure=middle,
+        flow=flow,
+        bulge=np.hstack([density_bulge, flow_bulge]),
+        trapezoid=dx / 3 * (source[:, a] - 2 * inner + source[:, b]),
+        closed_form=(pa - pb - simpson / (pa + pb)) * ~layout.dynamic_cells,
+        ram=ram[:, a] - ram[:, b],
+    )
+
+
+class PipeDefects:
+    """Tables for each stage. Those over equations list mass for all cells, then momentum."""
+
+    def __init__(self, trajectory: Trajectory) -> None:
+        self.discretisation = discretisation = trajectory.discretisation
+        given = discretisation.system.state is not None
+        self.cells = [
+            reconstruct(stage.layout, states, trajectory.times[stage.levels], given and not stage.block)
+            for stage, states in trajectory.staged()
+        ]
+        self.contents = contents_of(trajectory)
+        self.storage = storage_defects(trajectory, self.contents)
+
+    def model(self) -> list[np.ndarray]:
+        tables = []
+        for stage, cells, storage in zip(self.discretisation.stages, self.cells, self.storage, strict=True):
+            layout, count = stage.layout, stage.layout.mesh.cell_count
+            table = storage * np.tile(~layout.dynamic_cells, 2)
+            table[:, count:] += cells.closed_form + cells.ram * (layout.models != M3)[layout.mesh.cell_pipe]
+            tables.append(table)
+        return tables
+
+    def space(self) -> list[np.ndarray]:
+        """With what a change of mesh between blocks misplaces."""
+        bulges = with_history(self.discretisation, [cells.bulge for cells in self.cells], bulges=True)
+        tables = [-rate for rate in scheme_rates(self.discretisation, bulges)]
+        for stage, cells, table in zip(self.discretisation.stages, self.cells, tables, strict=True):
+            table[:, stage.layout.mesh.cell_count :] += cells.trapezoid * stage.layout.dynamic_cells
+        return tables
+
+
+def storage_defects(trajectory: Trajectory, contents: Tables) -> list[np.ndarray]:
+    """What M1 would miss in each cell, with the linepack that it forgets when it takes over."""
+    return [-rate for rate in scheme_rates(trajectory.discretisation, contents)]

@@ -1,0 +1,159 @@
+"""What the time scheme and its quadrature miss.
+
+A defect is what the discrete equations leave over when the true solution is put into them.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from gasopt._grid.discretisation import Discretisation
+from gasopt._grid.entries import Entries
+from gasopt._grid.first import STENCIL_STEPS
+from gasopt._grid.grid import Block
+from gasopt._grid.inputs import SAME_TIME
+from gasopt._grid.mesh import project
+from gasopt._simulate.sweeps import Tables
+from gasopt._simulate.trajectory import Trajectory
+
+
+def with_history(discretisation: Discretisation, values: Tables, bulges: bool = False) -> Tables:
+    """For each stage, cell contents at its levels, below those of the two levels before it.
+
+    `values` are what the points carry or, with `bulges`, the bulges of the cells.
+    """
+    rows = [row for table in values for row in table[-2:]]
+    levels = [n for s in discretisation.stages for n in range(s.levels.start, s.levels.stop)[-2:]]
+    last = dict(zip(levels, rows, strict=True))
+    tables = []
+    for stage, table in zip(discretisation.stages, values, strict=True):
+        mesh, before = stage.layout.mesh, []
+        for back in (2, 1):
+            level = max(stage.levels.start - back, 0)
+            projection = project(discretisation.layouts[level].mesh, mesh)
+            before.append((projection.bulge if bulges else projection.carried) @ last[level])
+        tables.append(np.vstack([*before, mesh.stored_bulge(table) if bulges else mesh.stored(table)]))
+    return tables
+
+
+def contents_of(trajectory: Trajectory) -> Tables:
+    carried = [stage.layout.carried(states) for stage, states in trajectory.staged()]
+    return with_history(trajectory.discretisation, carried)
+
+
+def scheme_rates(discretisation: Discretisation, contents: Tables) -> list[np.ndarray]:
+    """The scheme's time derivative of tables that come from `with_history`."""
+    rates = []
+    for stage, table in zip(discretisation.stages, contents, strict=True):
+        now, _, oldest = discretisation.differences[stage.levels].T[:, :, None]
+        changes = np.diff(table, axis=0)
+        rates.append(now * changes[1:] - oldest * changes[:-1])
+    return rates
+
+
+def _smooth_spans(block: Block) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The block's times with its start, and for each step the first and last of its smooth span."""
+    times = np.r_[block.knots[0], block.times]
+    edges = np.searchsorted(times, block.kinks - SAME_TIME)
+    if np.diff(edges).min() < STENCIL_STEPS:  # a grid that the user fixed
+        edges = edges[[0, -1]]
+    span = np.searchsorted(edges, np.arange(1, len(times))) - 1
+    return times, edges[span], edges[span + 1]
+
+
+def _polynomial_rule(
+    times: np.ndarray, first: np.ndarray, last: np.ndarray, moments: list[float]
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each step, points and weights that give `moments[k]` for ((t − tₙ) / Δtₙ)ᵏ."""
+    width = min(len(moments), int((last - first).min()) + 1)
+    ends = np.arange(1, len(times))
+    points = np.clip(ends - width // 2, first, last - width + 1)[:, None] + np.arange(width)
+    scaled = (times[points] - times[1:, None]) / np.diff(times)[:, None]
+    powers = scaled[:, None, :] ** np.arange(width)[:, None]
+    return points, np.linalg.solve(powers, np.array(moments[:width]))
+
+
+@lru_cache(maxsize=512)
+def _derivative_rule(block: Block) -> tuple[np.ndarray, np.ndarray]:
+    times, first, last = _smooth_spans(block)
+    points, weights = _polynomial_rule(times, first, last, [0.0, 1.0, 0.0, 0.0])
+    return points, weights / np.diff(times)[:, None]
+
+
+def true_rates(discretisation: Discretisation, contents: Tables) -> list[np.ndarray]:
+    """The time derivative by cubics that stay between kinks."""
+    rates = [np.zeros_like(contents[0][2:])]
+    for block, table in zip(discretisation.grid.blocks, contents[1:], strict=True):
+        points, weights = _derivative_rule(block)
+        # Differences first: the contents are large beside their changes.
+        rates.append(
+            sum(w[:, None] * (table[1 + p] - table[2:]) for p, w in zip(points.T, weights.T, strict=True))
+        )
+    return rates
+
+
+def time_defects(trajectory: Trajectory, contents: Tables) -> list[np.ndarray]:
+    discretisation = trajectory.discretisation
+    pairs = scheme_rates(discretisation, contents), true_rates(discretisation, contents)
+    return _where_dynamic(discretisation, [a - b for a, b in zip(*pairs, strict=True)])
+
+
+def time_defects_from(finer: Trajectory, coarse: Discretisation) -> list[np.ndarray]:
+    """The defects of a grid, with a run on a subdivision of it in place of the true solution.
+
+    This needs no stencil on the coarse grid, whose every step may end at a kink of the controls.
+    """
+    fine = finer.discretisation
+    blocks = tuple(
+        block.with_models(other.models, other.cells)
+        for block, other in zip(coarse.grid.blocks, fine.grid.blocks, strict=True)
+    )
+    thinned = Discretisation(coarse.system, replace(coarse.grid, blocks=blocks))
+    shared = shared_levels(fine, coarse)
+    picks = [shared[a.levels] - b.levels.start for a, b in zip(coarse.stages, fine.stages, strict=True)]
+    sampled = Trajectory(thinned, [table[rows] for table, rows in zip(finer.states, picks, strict=True)])
+    scheme, true = scheme_rates(thinned, contents_of(sampled)), true_rates(fine, contents_of(finer))
+    defects = []
+    for number, stage in enumerate(coarse.stages):
+        mesh, parts = stage.layout.mesh, fine.stages[number].layout.mesh
+        pipe = parts.cell_pipe
+        cell = mesh.first_cell[pipe] + parts.cell_place * mesh.cells[pipe] // parts.cells[pipe]
+        rows = np.r_[cell, mesh.cell_count + cell]
+        total = Entries(rows, np.arange(len(rows)), np.ones(len(rows)), (2 * mesh.cell_count, len(rows)))
+        defects.append(total.each(scheme[number] - true[number][picks[number]]))
+    return _where_dynamic(coarse, defects)
+
+
+def shared_levels(fine: Discretisation, coarse: Discretisation) -> np.ndarray:
+    """The level of the fine grid at each level of the coarse one."""
+    return np.searchsorted(fine.times, coarse.times - 2 * SAME_TIME)
+
+
+def _where_dynamic(discretisation: Discretisation, defects: Tables) -> list[np.ndarray]:
+    return [
+        table * np.tile(stage.layout.dynamic_cells, 2)
+        for stage, table in zip(discretisation.stages, defects, strict=True)
+    ]
+
+
+def step_integrals(discretisation: Discretisation, integrand: np.ndarray) -> np.ndarray:
+    """The integral over each step, by parabolas. Flows may jump at a kink, so its value is unused."""
+    parts = []
+    for stage, block in zip(discretisation.stages[1:], discretisation.grid.blocks, strict=True):
+        times, first, last = _smooth_spans(block)
+        points, weights = _polynomial_rule(times, first + 1, last, [1.0, -1 / 2, 1 / 3])
+        values = integrand[stage.levels.start - 1 + points]
+        parts.append(np.diff(times) / 3600 * (weights * values).sum(axis=1))
+    return np.concatenate(parts)
+
+
+def quadrature_errors(
+    discretisation: Discretisation, integrand: np.ndarray, integrals: np.ndarray
+) -> np.ndarray:
+    """For each level, its part of the true integral minus the scheme's."""
+    now, _, oldest = 3600 * discretisation.differences.T
+    rate = now * np.r_[0.0, integrals] - oldest * np.r_[0.0, 0.0, integrals[:-1]]
+    return discretisation.weights * (rate - integrand)
