@@ -117,7 +117,7 @@ def vary(case: Case, **changes: Any) -> Case:
     if recipe is None or any(
         getattr(case, field.name) != getattr(recipe.result, field.name)
         for field in fields(case)
-        if field.name not in ("name", "file", "notes", "recipe", "machines", "decisions")
+        if field.name not in ("name", "file", "notes", "recipe")
     ):
         cause = "This case was put together or changed without its tables, so it cannot be varied"
         raise InputError(Fault(case.file, "", cause, "Vary the case that it was made from."))

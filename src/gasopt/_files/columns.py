@@ -65,7 +65,8 @@ def _named(sheet: Sheet, name: str) -> int:
             raise BadValue(cause, "Give each a name of its own.")
         if found:
             return found[0]
-    raise BadValue(f"{sheet.file} has no column {name!r}", suggest(name, filter(None, sheet.names)))
+    cure = " ".join([suggest(name, filter(None, sheet.names)), *sheet.notes])
+    raise BadValue(f"{sheet.file} has no column {name!r}", cure)
 
 
 def _time_columns(sheet: Sheet, table: ColumnTable) -> list[int]:

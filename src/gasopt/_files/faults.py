@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import heapq
 from collections.abc import Iterable
 
 from gasopt._errors import Fault, InputError
@@ -32,6 +33,7 @@ class Faults:
         self.file = file
         self.found: list[Fault] = []
         self.notes: list[str] = []
+        self.doubts: list[Fault] = []  # harmless alone, but perhaps the cause of other faults
 
     def add(self, place: str, cause: str, cure: str) -> None:
         self.extend([Fault(self.file, place, cause, cure)])
@@ -52,13 +54,18 @@ class Faults:
 
     def raise_if_any(self) -> None:
         if self.found:
-            raise InputError(self.found)
+            raise InputError([*self.found, *self.doubts])
 
 
 def closest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
     """The known name that `name` most likely stands for."""
-    folded = {option.casefold(): option for option in known}
-    matches = difflib.get_close_matches(name[:200].casefold(), folded, n=1, cutoff=cutoff)
+    wanted, folded = name[:200].casefold(), {option.casefold(): option for option in known}
+    # difflib is too slow for thousands of ids, so it sees those with the most pairs of letters.
+    pairs = {wanted[i : i + 2] for i in range(min(len(wanted) - 1, 40))}
+    likely = heapq.nlargest(
+        100, folded, key=lambda option: sum(pair in option for pair in pairs) - len(option) / 100
+    )
+    matches = difflib.get_close_matches(wanted, likely, n=1, cutoff=cutoff)
     return folded[matches[0]] if matches else None
 
 

@@ -10,7 +10,7 @@ from gasopt._files import units
 from gasopt._files.faults import BadValue
 
 _TIME_WORDS = {
-    *("t", "time", "times", "timestamp", "datetime", "date", "clock", "elapsed"),
+    *("time", "times", "timestamp", "datetime", "date", "clock", "elapsed"),
     *("hour", "hours", "minute", "minutes", "second", "seconds"),
     *("zeit", "uhrzeit", "datum", "zeitstempel", "stunde"),
 }
@@ -50,6 +50,8 @@ def unit_in(name: str, kind: str) -> str | None:
     starts = [0, *(gap.end() for gap in re.finditer(r"[\s_/,-]+|(?<=[a-z])(?=[A-Z])", name))]
     for ending in (name[start:] for start in starts):
         ending = ending.lower() if kind == "time" else ending
+        if len(ending) == 1 and kind != "time":  # "exit_W" lies in the west
+            continue
         for spelt in (ending, ending.replace("_", "/")):
             if is_unit(spelt, [kind]):
                 return spelt
@@ -64,5 +66,8 @@ def foreign_unit_in(name: str) -> str | None:
 
 
 def is_time(name: str) -> bool:
-    first = re.match(r"[^\W\d_]*", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
-    return first is not None and first[0] in _TIME_WORDS
+    """Whether it begins with a word for time. "T1" is a node, and so is "T 1"."""
+    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:200]).casefold())
+    if words[:1] == ["t"]:
+        return len(words) == 1 or unit_in(name, "time") is not None
+    return bool(words) and words[0] in _TIME_WORDS

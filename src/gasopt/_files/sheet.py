@@ -11,12 +11,14 @@ from itertools import islice
 
 from gasopt._files import limits
 from gasopt._files.faults import Faults
-from gasopt._files.headings import names_a_unit
+from gasopt._files.headings import is_time, names_a_unit
 from gasopt._files.source import Source
 
 Row = tuple[int, tuple[str, ...]]  # with its line number
 
 _DELIMITERS = "\t;|, "
+# Not a column of row numbers, nor a spreadsheet's #N/A, #DIV/0! or ####.
+_COMMENT = re.compile(r"```|#(?!#*$|N/A$|NV$|[A-Z/0]+[!?]$)")
 _VALUE = re.compile(r"[-+−(]?[.,]?\d|[A-Za-z]{3,9}\.? \d{1,2},? \d{4}")
 
 
@@ -58,7 +60,9 @@ def read_sheet(source: Source) -> Sheet:
         source.refuse(cause, "Begin with names such as time_h,demand and put the rows below.")
     names, body = rows[at][1], rows[at + 1 :]
     units: tuple[str, ...] = ()
-    if at > 0 and _is_unit_row(names) and len(rows[at - 1][1]) >= len(names):
+    if _is_unit_row(body[0][1]):
+        units, body = body[0][1], body[1:]
+    elif at > 0 and _is_unit_row(names) and len(rows[at - 1][1]) >= len(names):
         names, units = rows[at - 1][1], names
     width = len(names)
     body = [row for row in body if row[1] != names]  # pasted exports repeat their header
@@ -86,7 +90,12 @@ def _split(text: str, delimiter: str, most: int | None = None) -> list[Row]:
         cells = [_cell(cell) for cell in raw]
         while cells and not cells[-1]:
             cells.pop()
-        if cells and not (cells[0].startswith("#") and cells[0] != "#"):
+        if cells and _COMMENT.match(cells[0]):
+            # numpy writes the header as a comment.
+            cells[0] = cells[0].lstrip("#` ")
+            if rows or len(cells) < 2 or not is_time(cells[0]):
+                continue
+        if cells:
             rows.append((reader.line_num, tuple(cells)))
     return rows
 
@@ -97,11 +106,10 @@ def _cell(text: str) -> str:
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text.removeprefix("'")
 
 
-def _is_data(cells: tuple[str, ...]) -> bool:
-    """A row of data begins with a time. Names can be numbers too, but not that of the time."""
-    filled = [cell for cell in cells if cell]
-    values = [bool(_VALUE.match(cell)) for cell in filled]
-    return len(filled) >= 2 and values[0] and sum(values) >= 2
+def _is_data(cells: tuple[str, ...], time_first: bool) -> bool:
+    """A time and a value. Names can be numbers too, but not that of the time."""
+    values = [bool(_VALUE.match(cell)) for cell in cells if cell]
+    return sum(values) >= 2 and (values[0] or not time_first)
 
 
 def _is_unit_row(cells: tuple[str, ...]) -> bool:
@@ -109,19 +117,30 @@ def _is_unit_row(cells: tuple[str, ...]) -> bool:
     return all(cell == "-" or names_a_unit(cell.strip("[]()")) for cell in filled)
 
 
+def _is_names(cells: tuple[str, ...]) -> bool:
+    return len(cells) >= 2 and not _VALUE.match(next(cell for cell in cells if cell))
+
+
 def _header(rows: list[Row]) -> int | None:
-    """The row of names: the last one as wide as any before the first row of data."""
-    first = next((i for i, (_, cells) in enumerate(rows) if _is_data(cells)), None)
-    if first is None:  # perhaps every row begins with a label
-        numbers = (sum(bool(_VALUE.match(cell)) for cell in cells) for _, cells in rows)
-        first = next((i for i, count in enumerate(numbers) if count >= 2), None)
-    # Rows that begin with a time but lack their value are faulty data, not a header.
-    candidates = [
-        i
-        for i, (_, cells) in enumerate(rows[: first or 0])
-        if len(cells) >= 2 and not _VALUE.match(next(cell for cell in cells if cell))
-    ]
-    return candidates[-1] if candidates else None
+    """The row of names: the last one above the data, below any titles."""
+    candidates: list[int] = []
+    for index, (_, cells) in enumerate(rows):
+        if candidates and _is_data(cells, _time_first(rows[candidates[-1]][1])):
+            # A first row with a damaged time looks like names too, but names no time.
+            width = len(rows[candidates[-1]][1])
+            timed = [i for i in candidates if len(rows[i][1]) >= width and _timed(rows[i][1])]
+            return (timed or candidates)[-1]
+        if _is_names(cells):
+            candidates.append(index)
+    return None
+
+
+def _timed(names: tuple[str, ...]) -> bool:
+    return any(map(is_time, names)) and not _is_unit_row(names)
+
+
+def _time_first(names: tuple[str, ...]) -> bool:
+    return not any(map(is_time, names[1:])) or is_time(names[0])
 
 
 def _fit(text: str, delimiter: str) -> tuple[bool, bool, int]:

@@ -34,6 +34,8 @@ _MARKS = (  # UTF-32 first: its little-endian mark begins like that of UTF-16
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+# Bytes that are not UTF-8 decode to these surrogates, while pasted UTF-8 beside them survives.
+_WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 _DECLARED = re.compile(rb"\s*<\?xml[^>]{0,100}?encoding\s*=\s*[\"']([\w.:-]+)[\"']")
 
 
@@ -132,11 +134,10 @@ class Source:
         if encoding:
             cause = f"The text is not valid {encoding}, which the file says it is"
             self.refuse(cause, "Restore the file if it was cut off, or save it as UTF-8.")
-        faults.note(
-            f"{self.name} is not UTF-8 (line {line}) and was read as Windows-1252. "
-            "Save it as UTF-8 if accents look wrong."
-        )
-        return data.decode("cp1252", errors="replace")
+        guess = "Text that is not UTF-8 was read as Windows-1252"
+        faults.note(f"{self.name}, line {line}: {guess}. Save it as UTF-8 if accents look wrong.")
+        faults.doubts.append(Fault(self.name, f"line {line}", guess, "Save the file as UTF-8."))
+        return data.decode("utf-8", errors="surrogateescape").translate(_WINDOWS_1252)
 
 
 PathLike = str | os.PathLike[str] | Source
@@ -225,9 +226,15 @@ def _search(name: str, beside: Source | None) -> Source:
     folders += [Path(data) for data in os.environ.get("GASOPT_DATA", "").split(os.pathsep) if data]
     spellings = dict.fromkeys([name, name.strip().replace("\\", "/")])
     paths = [folder / os.path.expanduser(text) for folder in folders for text in spellings]
+    errors = []
     for path in paths:
-        if source := _existing(path):
-            return source
+        try:
+            if source := _existing(path):
+                return source
+        except InputError as error:
+            errors.append(error)
+    if errors:
+        raise errors[0]
     if any(os.path.isdir(path) for path in paths):
         raise InputError(Fault(name, "", "This is a folder", "Name a file in it."))
     raise InputError(Fault(name, "", "There is no such file", _cure(paths, folders)))
@@ -237,8 +244,10 @@ def _existing(path: Path) -> Source | None:
     if os.path.exists(path):
         return None if os.path.isdir(path) else Source(path)
     for parent in path.parents:
-        if parent.suffix.lower() == ".zip" and os.path.isfile(parent):
-            return _member(parent, path.relative_to(parent).as_posix())
+        # A folder that is not there may still be packed, as GasLib-134.zip.
+        archive = parent if parent.suffix.lower() == ".zip" else Path(f"{parent}.zip")
+        if os.path.isfile(archive) and not os.path.isdir(parent):
+            return _member(archive, path.relative_to(parent).as_posix())
     return None
 
 
@@ -259,6 +268,8 @@ def _member(path: Path, wanted: str) -> Source:
 
 
 def _cure(paths: list[Path], folders: list[Path]) -> str:
+    if re.search(r"[\b\t\n\f\r]", str(paths[0])):
+        return "Write the path with / in place of \\, which begins an escape in double quotes."
     for path in paths:
         try:
             neighbours = os.listdir(path.parent)

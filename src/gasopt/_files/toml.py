@@ -17,6 +17,8 @@ _LONG_KEY = re.compile(
     rf"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){{{limits.NESTING}}}"""
 )
 _SLIPS = (
+    (r"^\s*```", "Remove the code fence."),
+    (r"[\u00a0\u202f\u200b]", "Replace the no-break or invisible space by a plain one."),
     (r"[“”„‘’]", 'Replace the typographic quotes by straight ones (").'),
     (r'"[^"]*\\', "Write paths with / in place of \\, or put them in single quotes."),
     (r"=\s*[-+\d.]+\s*[A-Za-z]", 'Put a quantity in quotes, as in "54 bar".'),

@@ -106,11 +106,11 @@ _SPELLINGS = (  # GasLib's, and what people type
     (r"^(°|deg)?C$|^[Cc]elsius$", "degC"),
     (r"^(°|deg)?F$|^[Ff]ahrenheit$", "degF"),
     (r"^[Kk]elvin$", "K"),
-    (r"\b(hours?|hrs?)$", "h"),
-    (r"\b(minutes?|mins)$", "min"),
-    (r"\b(seconds?|secs?)$", "s"),
-    (r"\bdays?$", "d"),
-    (r"^(meters?|metres?)$", "m"),
+    (r"(?i)\b(hours?|hrs?)$", "h"),
+    (r"(?i)\b(minutes?|mins)$", "min"),
+    (r"(?i)\b(seconds?|secs?)$", "s"),
+    (r"(?i)\bdays?$", "d"),
+    (r"(?i)^(meters?|metres?)$", "m"),
     (r"^1/", "/"),
     (r"Nm3", "m3"),
 )
@@ -129,10 +129,12 @@ def unit(name: str, kind: str) -> Unit:
     if spelt in known:
         return known[spelt]
     # Letter case is free, but for a leading m or M, where it tells milli from mega.
-    for key, value in known.items():
-        prefixed = key[0] in "mM" and (key[1:] in known or key[1:].startswith(("W", "J", "Pa")))
-        if key.lower() == spelt.lower() and (key[0] == spelt[0] or not prefixed):
-            return value
+    alike = [key for key in known if key.lower() == spelt.lower()]
+    if len(alike) == 1:
+        key = alike[0]
+        prefixed = key[0] in "mM" and (key[1:] in known or key[1:].startswith(("W", "J")))
+        if key[0] == spelt[0] or not prefixed:
+            return known[key]
     choices = f"Use one of: {', '.join(UNITS[kind])}."
     if any(spelt in others for others in UNITS.values()):
         raise BadValue(f"{quoted(name)} is not a unit of {kind}", choices)
@@ -172,7 +174,7 @@ def split(value: object, kind: str) -> tuple[float, Unit]:
     amount, gap, name = match.groups()
     if not name:
         raise BadValue(f"{quoted(value)} has no unit", f'Add one, as in "{amount[:20]} {usual}".')
-    if re.match(r"[,.'_][0-9]|[0-9]{3}\b(?!0)", name):
+    if re.match(r"[,.'_][0-9]|[0-9]{3}\b", name):
         cure = "Use a decimal point, and no thousands separator."
         raise BadValue(f"The number in {quoted(value)} is ambiguous", cure)
     if not gap and amount.endswith("1000") and name.startswith("m") and kind.endswith("flow"):

@@ -45,6 +45,7 @@ DEFAULT_UNITS = {
     "heat transfer": "W/m2/K",
     "fuel rate": "MJ/kWh",
 }
+_ENTITY = re.compile(r"<!ENTITY|&(?!(?:amp|lt|gt|quot|apos);)[\w.:-]{1,200};")
 _TOO_DEEP = etree.XPath("/*" * (limits.NESTING + 1))
 
 
@@ -173,8 +174,8 @@ def parse(source: Source, faults: Faults) -> Element:
     """The root element. No entity is expanded, and nothing is fetched."""
     text = source.read_text(faults)
     # libxml2 expands entities in attributes whatever it is told, so it never gets to see one.
-    if "<!DOCTYPE" in text and (at := text.find("<!ENTITY")) >= 0:
-        place = f"line {text.count(chr(10), 0, at) + 1}"
+    if "<!DOCTYPE" in text and (entity := _ENTITY.search(text)):
+        place = f"line {text.count(chr(10), 0, entity.start()) + 1}"
         source.refuse("XML entities are not accepted", "Write their text out in full.", place)
     if text.count("<") > limits.XML_TAGS or text.count("=") > limits.XML_ATTRIBUTES:
         cause = (
