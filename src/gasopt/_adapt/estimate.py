@@ -9,8 +9,13 @@ from functools import cached_property
 import numpy as np
 
 from gasopt._adapt.indicators import UNCERTAINTY, Indicators, errors_along, weigh
-from gasopt._adapt.pipe_defects import PipeDefects, storage_defects
-from gasopt._adapt.time_defects import contents_of, quadrature_errors, step_integrals, time_defects
+from gasopt._adapt.pipe_defects import PipeDefects
+from gasopt._adapt.time_defects import (
+    conserving_defects,
+    quadrature_errors,
+    step_integrals,
+    time_defects,
+)
 from gasopt._grid.inputs import SAME_TIME
 from gasopt._simulate.functional import Functional
 from gasopt._simulate.sweeps import Tables, backward_sweep, forward_sweep
@@ -80,9 +85,7 @@ class Errors:
 
     @cached_property
     def stepping(self) -> list[np.ndarray]:
-        """The time defects, taken again from the corrected run: after a kink that is much sharper."""
-        corrected = self._shifted(self._first_time_change)
-        return time_defects(corrected, contents_of(corrected))
+        return conserving_defects(self._shifted(self._first_time_change), self._first_stepping)
 
     def _shifted(self, *changes: Sequence[np.ndarray], share: float = 1.0) -> Trajectory:
         limited = []
@@ -99,15 +102,15 @@ class Errors:
         # The gradient halfway to the corrected run makes the estimate exact for tracking terms.
         halfway = self._shifted(*changes, share=0.5)
         adjoints = backward_sweep(trajectory, functional.gradient(halfway))
-        corrected = self._shifted(*changes)
         true = functional.integrand(self._shifted(self._first_time_change))
         indicators = weigh(
             self.defects,
             self.stepping,
             adjoints,
-            quadrature=quadrature_errors(discretisation, true, step_integrals(discretisation, true)),
+            quadrature=quadrature_errors(
+                discretisation, true, step_integrals(discretisation, true)
+            ),
             along=errors_along(functional, trajectory, self.defects) if functional.alongs else 0.0,
-            next_storage=storage_defects(corrected, contents_of(corrected)),
         )
         integrand, weights = functional.integrand(trajectory), discretisation.weights
         scale = objective_scale(weights, integrand, floor)
@@ -130,8 +133,10 @@ class Errors:
         result = []
         changes = self._pipe_change, self._time_change, self._first_time_change
         for stage, *tables in zip(self.discretisation.stages, *changes, strict=True):
-            pipes, time, first = (t[:, : stage.layout.junction_count] * shown[stage.levels] for t in tables)
-            margin = UNCERTAINTY * (np.abs(pipes) + np.abs(time)) + np.abs(time - first)
+            pipes, time, first = (
+                t[:, : stage.layout.junction_count] * shown[stage.levels] for t in tables
+            )
+            margin = UNCERTAINTY * (np.abs(pipes) + np.abs(time)) + np.abs(time - first) / 2
             result.append((pipes + time, np.abs(pipes + time) + margin))
         return result
 
@@ -153,7 +158,9 @@ class Errors:
         the same say, however many nodes and times it concerns.
         """
         gradients, sizes = [], []
-        for stage, (signed, bound) in zip(self.discretisation.stages, self._junction_errors, strict=True):
+        for stage, (signed, bound) in zip(
+            self.discretisation.stages, self._junction_errors, strict=True
+        ):
             gradient = np.zeros((len(signed), stage.layout.size))
             worst = bound.max(initial=0.0)
             if worst > 0.6 * tolerance:

@@ -34,7 +34,6 @@ class Indicators:
     linepack: np.ndarray  # from storing the chord of the density in place of its curve
     stepping: np.ndarray
     quadrature: np.ndarray  # one for each block
-    doubt: np.ndarray  # the size of the next term in the expansion of `storage`
 
     @property
     def model(self) -> np.ndarray:
@@ -59,8 +58,7 @@ class Indicators:
         """How far `total` may be off."""
         parts = self.model.sum(axis=1), self.model.sum(axis=0), self.space.sum(axis=0), self.time
         by_block, by_pipe, space, time = (np.abs(part).sum() for part in parts)
-        doubt = np.abs((self.doubt * (self.grid.models == M1)).sum(axis=1)).sum()
-        return float(UNCERTAINTY * (max(by_block, by_pipe) + space + time) + doubt)
+        return float(UNCERTAINTY * (max(by_block, by_pipe) + space + time))
 
 
 def weigh(
@@ -70,7 +68,6 @@ def weigh(
     *,
     quadrature: np.ndarray | None = None,
     along: np.ndarray | float = 0.0,
-    next_storage: Tables | None = None,
 ) -> Indicators:
     """`quadrature` has an error for each level, and `along` one for each block and pipe."""
     discretisation = defects.discretisation
@@ -82,18 +79,17 @@ def weigh(
         sums = [np.einsum("nc,nc->c", f, t) for f, t in zip(factors, tables, strict=True)]
         return by_block_and_pipe(discretisation, sums)
 
-    storage = summed(weights, defects.storage)
     per_level = np.zeros(len(discretisation.times)) if quadrature is None else quadrature
     return Indicators(
         grid=discretisation.grid,
-        storage=storage,
+        storage=summed(weights, defects.storage),
         closed_form=summed(of_momentum, [cells.closed_form for cells in defects.cells]),
         ram=summed(of_momentum, [cells.ram for cells in defects.cells]),
         trapezoid=summed(of_momentum, [cells.trapezoid for cells in defects.cells]),
-        linepack=along - summed(_bulge_weights(discretisation, weights), [c.bulge for c in defects.cells]),
+        linepack=along
+        - summed(_bulge_weights(discretisation, weights), [c.bulge for c in defects.cells]),
         stepping=summed(weights, stepping),
         quadrature=np.add.reduceat(per_level, [0, *(s.levels.start for s in stages[2:])]),
-        doubt=0 * storage if next_storage is None else summed(weights, next_storage) - storage,
     )
 
 
@@ -123,13 +119,17 @@ def _bulge_weights(discretisation: Discretisation, weights: Tables) -> list[np.n
         for back in (1, 2):
             level = stage.levels.start - back
             if level >= 0:
-                rows[level] += project(discretisation.layouts[level].mesh, mesh).bulge.T @ pulled[2 - back]
+                rows[level] += (
+                    project(discretisation.layouts[level].mesh, mesh).bulge.T @ pulled[2 - back]
+                )
         result.append(mesh.stored_bulge(pulled[2:]))
         rows.extend(result[-1])
     return result
 
 
-def errors_along(functional: Functional, trajectory: Trajectory, defects: PipeDefects) -> np.ndarray:
+def errors_along(
+    functional: Functional, trajectory: Trajectory, defects: PipeDefects
+) -> np.ndarray:
     """Simpson's rule minus the trapezoidal rule, for the terms that are integrated along pipes."""
     sums = []
     for (stage, states), middle in zip(trajectory.staged(), defects.cells, strict=True):

@@ -75,7 +75,9 @@ def adapt(
             return outcome
         grid = marker.refined(estimate.grid, estimate.needs) if estimate.needs else estimate.grid
         if marker.system.size(grid) > size_limit:
-            outcome.shortfall = f"the next grid would pass the size limit of {size_limit:,.0f} values"
+            outcome.shortfall = (
+                f"the next grid would pass the size limit of {size_limit:,.0f} values"
+            )
             return outcome
     outcome.shortfall = f"{most_rounds} rounds of refinement were not enough"
     return outcome

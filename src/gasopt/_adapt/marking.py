@@ -65,7 +65,9 @@ class Marker:
     def _choose(self, grid: Grid, need: Need) -> _Choice:
         options = _Options(grid, need, self.step_cost, self.floor)
         if not 0 < options.present < np.inf:
-            return _Choice(np.full_like(grid.models, M3), 2 * grid.cells, np.full(len(grid.blocks), 2.0))
+            return _Choice(
+                np.full_like(grid.models, M3), 2 * grid.cells, np.full(len(grid.blocks), 2.0)
+            )
         target = options.present * np.clip(_AIM / need.excess, _BOLDEST, _MILDEST)
         low, high = np.log(options.present) - 35, np.log(options.present)
         for _ in range(12):
@@ -86,14 +88,16 @@ class _Options:
         self.fewest_doublings = -np.log2(self.cells & -self.cells) if need.may_coarsen else 0
         self.ram, self.time = np.abs(parts.ram), np.abs(parts.time)
         self.space = np.abs(parts.linepack + parts.trapezoid)
-        storage = np.abs(parts.storage) + np.abs(parts.doubt) * (self.models == M1)
+        storage = np.abs(parts.storage)
         for k in range(1, len(storage)):
             storage[k] = np.maximum(storage[k], _LINGERING * storage[k - 1])
         one_cell = np.abs(parts.linepack) * self.cells**2
         self.stationary = storage + np.abs(parts.closed_form) + self.ram + one_cell
         self.present = self._error(self.models, 1.0, 1.0)
 
-    def _error(self, models: np.ndarray, cell_split: np.ndarray | float, split: np.ndarray | float) -> float:
+    def _error(
+        self, models: np.ndarray, cell_split: np.ndarray | float, split: np.ndarray | float
+    ) -> float:
         boxed = self.space / cell_split**2 + self.ram * (models == M2)
         pipes = np.where(models == M1, self.stationary, boxed)
         return float(pipes.sum() + np.sum(self.time / split**self.order))

@@ -14,7 +14,6 @@ from gasopt._adapt.time_defects import contents_of, scheme_rates, with_history
 from gasopt._grid.layout import Layout
 from gasopt._grid.mesh import M3
 from gasopt._physics import laws
-from gasopt._simulate.sweeps import Tables
 from gasopt._simulate.trajectory import Trajectory
 
 
@@ -33,21 +32,27 @@ class Cells:
     ram: np.ndarray  # defect of leaving out m²/ρ
 
 
-def reconstruct(layout: Layout, states: np.ndarray, times: np.ndarray, given: bool = False) -> Cells:
+def reconstruct(
+    layout: Layout, states: np.ndarray, times: np.ndarray, given: bool = False
+) -> Cells:
     """A `given` state is taken as it is: linear between its points, and without defects."""
     gas, mesh, pipes = layout.gas, layout.mesh, layout.mesh.pipes
     a, b, dx = mesh.left, mesh.right, mesh.dx
     p, q = states[:, layout.pressure], states[:, layout.flow]
     if given:
         zero = np.zeros((1, mesh.cell_count))
-        return Cells((p[:, a] + p[:, b]) / 2, (q[:, a] + q[:, b]) / 2, np.hstack([zero, zero]), *[zero] * 3)
+        return Cells(
+            (p[:, a] + p[:, b]) / 2, (q[:, a] + q[:, b]) / 2, np.hstack([zero, zero]), *[zero] * 3
+        )
     shape = np.array([pipes.diameter, pipes.roughness, pipes.slope])
     density = gas.density(p)
     source = laws.momentum_source(gas, p, q, *shape[:, mesh.point_pipe])
     falling, filling = source, np.zeros_like(p)  # −∂p/∂x and −∂q/∂x
     if len(times) > 1:
         dynamic = (layout.models > 1) / pipes.length
-        falling = source + (dynamic * pipes.inertia)[mesh.point_pipe] * np.gradient(q, times, axis=0)
+        falling = source + (dynamic * pipes.inertia)[mesh.point_pipe] * np.gradient(
+            q, times, axis=0
+        )
         filling = (dynamic * pipes.capacity)[mesh.point_pipe] * np.gradient(density, times, axis=0)
     # It is p², not p, that is nearly linear along a pipe.
     pa, pb = p[:, a], p[:, b]
@@ -76,30 +81,34 @@ class PipeDefects:
         self.discretisation = discretisation = trajectory.discretisation
         given = discretisation.system.state is not None
         self.cells = [
-            reconstruct(stage.layout, states, trajectory.times[stage.levels], given and not stage.block)
+            reconstruct(
+                stage.layout, states, trajectory.times[stage.levels], given and not stage.block
+            )
             for stage, states in trajectory.staged()
         ]
         self.contents = contents_of(trajectory)
-        self.storage = storage_defects(trajectory, self.contents)
+        # What M1 would miss in each cell, with the linepack that it forgets when it takes over.
+        self.storage = [-rate for rate in scheme_rates(discretisation, self.contents)]
 
     def model(self) -> list[np.ndarray]:
         tables = []
-        for stage, cells, storage in zip(self.discretisation.stages, self.cells, self.storage, strict=True):
+        for stage, cells, storage in zip(
+            self.discretisation.stages, self.cells, self.storage, strict=True
+        ):
             layout, count = stage.layout, stage.layout.mesh.cell_count
             table = storage * np.tile(~layout.dynamic_cells, 2)
-            table[:, count:] += cells.closed_form + cells.ram * (layout.models != M3)[layout.mesh.cell_pipe]
+            table[:, count:] += (
+                cells.closed_form + cells.ram * (layout.models != M3)[layout.mesh.cell_pipe]
+            )
             tables.append(table)
         return tables
 
     def space(self) -> list[np.ndarray]:
         """With what a change of mesh between blocks misplaces."""
-        bulges = with_history(self.discretisation, [cells.bulge for cells in self.cells], bulges=True)
+        bulges = with_history(
+            self.discretisation, [cells.bulge for cells in self.cells], bulges=True
+        )
         tables = [-rate for rate in scheme_rates(self.discretisation, bulges)]
         for stage, cells, table in zip(self.discretisation.stages, self.cells, tables, strict=True):
             table[:, stage.layout.mesh.cell_count :] += cells.trapezoid * stage.layout.dynamic_cells
         return tables
-
-
-def storage_defects(trajectory: Trajectory, contents: Tables) -> list[np.ndarray]:
-    """What M1 would miss in each cell, with the linepack that it forgets when it takes over."""
-    return [-rate for rate in scheme_rates(trajectory.discretisation, contents)]

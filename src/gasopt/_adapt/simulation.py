@@ -10,6 +10,7 @@ import numpy as np
 from gasopt._adapt.estimate import Errors
 from gasopt._adapt.loop import Estimate, Outcome, adapt
 from gasopt._adapt.marking import Marker, Need
+from gasopt._errors import GasoptError
 from gasopt._grid.discretisation import Discretisation, System
 from gasopt._grid.grid import Grid
 from gasopt._grid.inputs import Inputs
@@ -43,7 +44,9 @@ class Accuracy:
 def subdivided(grid: Grid, cell_split: int, step_split: float) -> Grid:
     """M3 everywhere, on finer cells and steps."""
     blocks = [
-        replace(b, step=b.longest_step / step_split).with_models(0 * b.models + M3, cell_split * b.cells)
+        replace(b, step=b.longest_step / step_split).with_models(
+            0 * b.models + M3, cell_split * b.cells
+        )
         for b in grid.blocks
     ]
     return replace(grid, blocks=tuple(blocks))
@@ -77,11 +80,21 @@ class Simulation:
         # Only its first state is wanted, and the factors are most of the memory.
         self._last = Trajectory(trajectory.discretisation, trajectory.states)
         self._rounds += 1
+        if len(trajectory.times) == 1:
+            assert trajectory.collapse
+            raise GasoptError(
+                f"The first step has no solution, however short: the pressure collapses at "
+                f"{trajectory.collapse.node}. Check the flows and setpoints at the start."
+            )
         with np.errstate(all="ignore"):
             return Errors(trajectory, self.accuracy.reported)
 
     def estimate(self, errors: Errors) -> Estimate:
-        grid, tol, pressure_tol = errors.discretisation.grid, self.accuracy.tol, self.accuracy.pressure_tol
+        grid, tol, pressure_tol = (
+            errors.discretisation.grid,
+            self.accuracy.tol,
+            self.accuracy.pressure_tol,
+        )
         if errors.trajectory.collapse:
             return Estimate(grid)
         needs, objective, bound = [], None, None

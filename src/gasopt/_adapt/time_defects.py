@@ -35,7 +35,9 @@ def with_history(discretisation: Discretisation, values: Tables, bulges: bool = 
             level = max(stage.levels.start - back, 0)
             projection = project(discretisation.layouts[level].mesh, mesh)
             before.append((projection.bulge if bulges else projection.carried) @ last[level])
-        tables.append(np.vstack([*before, mesh.stored_bulge(table) if bulges else mesh.stored(table)]))
+        tables.append(
+            np.vstack([*before, mesh.stored_bulge(table) if bulges else mesh.stored(table)])
+        )
     return tables
 
 
@@ -90,7 +92,10 @@ def true_rates(discretisation: Discretisation, contents: Tables) -> list[np.ndar
         points, weights = _derivative_rule(block)
         # Differences first: the contents are large beside their changes.
         rates.append(
-            sum(w[:, None] * (table[1 + p] - table[2:]) for p, w in zip(points.T, weights.T, strict=True))
+            sum(
+                w[:, None] * (table[1 + p] - table[2:])
+                for p, w in zip(points.T, weights.T, strict=True)
+            )
         )
     return rates
 
@@ -99,6 +104,32 @@ def time_defects(trajectory: Trajectory, contents: Tables) -> list[np.ndarray]:
     discretisation = trajectory.discretisation
     pairs = scheme_rates(discretisation, contents), true_rates(discretisation, contents)
     return _where_dynamic(discretisation, [a - b for a, b in zip(*pairs, strict=True)])
+
+
+def conserving_defects(corrected: Trajectory, defects: Tables) -> list[np.ndarray]:
+    """Better defects, from a run that has been corrected for `defects`.
+
+    Differences of the contents are right where the gas follows at once, but they miss part of
+    the mass that a kink misplaces. Integrals of the flows find that mass, and the correction has
+    made the flows good enough to integrate.
+    """
+    discretisation, contents = corrected.discretisation, contents_of(corrected)
+    rates = scheme_rates(discretisation, contents)
+    gaps = [np.zeros_like(defects[0])]
+    for number, block in enumerate(discretisation.grid.blocks, 1):
+        gained = _integrated(block, rates[number] - defects[number])
+        gaps.append(gained - np.diff(contents[number][1:], axis=0))
+    stages, result = discretisation.stages, []
+    gaps = _where_dynamic(discretisation, gaps)
+    bulges = [
+        gap / stage.layout.mesh.stored_bulge(1.0) for stage, gap in zip(stages, gaps, strict=True)
+    ]
+    for stage, gap, first in zip(
+        stages, with_history(discretisation, bulges, True), defects, strict=True
+    ):
+        now, _, oldest = discretisation.differences[stage.levels].T[:, :, None]
+        result.append(first + now * gap[2:] - oldest * gap[1:-1])
+    return _where_dynamic(discretisation, result)
 
 
 def time_defects_from(finer: Trajectory, coarse: Discretisation) -> list[np.ndarray]:
@@ -113,8 +144,12 @@ def time_defects_from(finer: Trajectory, coarse: Discretisation) -> list[np.ndar
     )
     thinned = Discretisation(coarse.system, replace(coarse.grid, blocks=blocks))
     shared = shared_levels(fine, coarse)
-    picks = [shared[a.levels] - b.levels.start for a, b in zip(coarse.stages, fine.stages, strict=True)]
-    sampled = Trajectory(thinned, [table[rows] for table, rows in zip(finer.states, picks, strict=True)])
+    picks = [
+        shared[a.levels] - b.levels.start for a, b in zip(coarse.stages, fine.stages, strict=True)
+    ]
+    sampled = Trajectory(
+        thinned, [table[rows] for table, rows in zip(finer.states, picks, strict=True)]
+    )
     scheme, true = scheme_rates(thinned, contents_of(sampled)), true_rates(fine, contents_of(finer))
     defects = []
     for number, stage in enumerate(coarse.stages):
@@ -122,7 +157,9 @@ def time_defects_from(finer: Trajectory, coarse: Discretisation) -> list[np.ndar
         pipe = parts.cell_pipe
         cell = mesh.first_cell[pipe] + parts.cell_place * mesh.cells[pipe] // parts.cells[pipe]
         rows = np.r_[cell, mesh.cell_count + cell]
-        total = Entries(rows, np.arange(len(rows)), np.ones(len(rows)), (2 * mesh.cell_count, len(rows)))
+        total = Entries(
+            rows, np.arange(len(rows)), np.ones(len(rows)), (2 * mesh.cell_count, len(rows))
+        )
         defects.append(total.each(scheme[number] - true[number][picks[number]]))
     return _where_dynamic(coarse, defects)
 
@@ -139,15 +176,23 @@ def _where_dynamic(discretisation: Discretisation, defects: Tables) -> list[np.n
     ]
 
 
-def step_integrals(discretisation: Discretisation, integrand: np.ndarray) -> np.ndarray:
+@lru_cache(maxsize=512)
+def _integral_rule(block: Block) -> tuple[np.ndarray, np.ndarray]:
+    times, first, last = _smooth_spans(block)
+    points, weights = _polynomial_rule(times, first + 1, last, [1.0, -1 / 2, 1 / 3])
+    return points - 1, weights * np.diff(times)[:, None]
+
+
+def _integrated(block: Block, rates: np.ndarray) -> np.ndarray:
     """The integral over each step, by parabolas. Flows may jump at a kink, so its value is unused."""
-    parts = []
-    for stage, block in zip(discretisation.stages[1:], discretisation.grid.blocks, strict=True):
-        times, first, last = _smooth_spans(block)
-        points, weights = _polynomial_rule(times, first + 1, last, [1.0, -1 / 2, 1 / 3])
-        values = integrand[stage.levels.start - 1 + points]
-        parts.append(np.diff(times) / 3600 * (weights * values).sum(axis=1))
-    return np.concatenate(parts)
+    points, weights = _integral_rule(block)
+    return np.einsum("nk,nk...->n...", weights, rates[points])
+
+
+def step_integrals(discretisation: Discretisation, integrand: np.ndarray) -> np.ndarray:
+    """For each step, the integral over hours of what is given at each level."""
+    pairs = zip(discretisation.grid.blocks, discretisation.stages[1:], strict=True)
+    return np.concatenate([_integrated(block, integrand[s.levels]) for block, s in pairs]) / 3600
 
 
 def quadrature_errors(

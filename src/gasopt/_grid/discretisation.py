@@ -8,6 +8,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from gasopt._errors import Fault, InputError
 from gasopt._grid.entries import Entries
 from gasopt._grid.grid import Block, Grid
 from gasopt._grid.inputs import Inputs, inputs_of, switching_times
@@ -30,8 +31,20 @@ class System:
         self.pipes = Pipes.of(case, self.topologies[0].pipes)
         self.inputs = inputs_of(case)
         self.from_rest = state is None and all(k.kind != "initial_pressure" for k in self.inputs)
+        if state:
+            self._check_fit(state)
         self._mesh = lru_cache(maxsize=64)(self._new_mesh)
         self._layout = lru_cache(maxsize=64)(self._new_layout)
+
+    def _check_fit(self, state: State) -> None:
+        first = self.topologies[0]
+        missing = [node for node in first.junction_names if node not in state.node_pressure]
+        missing += [pipe for pipe in self.pipes.ids if pipe not in state.pipe_pressure]
+        missing += [link.id for link in first.links if link.id not in state.arc_flow]
+        if missing:
+            cause = f"the state has no values for {', '.join(missing[:5])}"
+            cure = "Start from a state of this network, saved under the same switching."
+            raise InputError(Fault(self.case.file, "start", cause, cure))
 
     def _new_mesh(self, cells: bytes) -> Mesh:
         return Mesh(self.pipes, np.frombuffer(cells, dtype=int))
@@ -110,13 +123,13 @@ class Discretisation:
         """The quadrature weight of each level, in hours."""
         return quadrature_weights(self.times, self.differences) / 3600
 
-    def history(self, level: int) -> Iterator[tuple[int, float, Entries]]:
+    def history(self, level: int, with_m1: bool = False) -> Iterator[tuple[int, float, Entries]]:
         """The earlier levels in the time derivative at `level`, with factor and projection."""
         for back in (1, 2):
             factor = self.differences[level, back]
             if factor:
                 source = self.layouts[level - back].mesh
-                yield level - back, factor, self.layouts[level].carry(source)
+                yield level - back, factor, self.layouts[level].carry(source, with_m1)
 
     def spans(self) -> Iterator[tuple[Topology, list[Stage]]]:
         """The stages, grouped by topology."""

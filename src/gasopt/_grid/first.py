@@ -26,7 +26,9 @@ def kinks_of(system: System, also: Iterable[Profile] = ()) -> np.ndarray:
     """Where the inputs or the objective's profiles bend."""
     profiles = [*system.inputs.values(), *also]
     if objective := system.case.objective:
-        profiles += [each.target for each in (*objective.pressure.values(), *objective.flow.values())]
+        profiles += [
+            each.target for each in (*objective.pressure.values(), *objective.flow.values())
+        ]
         profiles += [objective.power] if objective.power else []
     return kink_times(profiles, system.start, system.case.horizon)
 
@@ -47,14 +49,18 @@ def coarse_grid(
     _check_steps(system, (end - start) / _LONGEST_BLOCK * STENCIL_STEPS, "horizon")
     length = min((end - start) / _FEWEST_BLOCKS, _LONGEST_BLOCK)
     stride = int(np.ceil(len(kinks) * length / (end - start) / 4)) or 1
-    edges = np.r_[start, times_between(np.r_[system.switching_times, kinks[::stride]], start, end), end]
+    edges = np.r_[
+        start, times_between(np.r_[system.switching_times, kinks[::stride]], start, end), end
+    ]
     anchors, cuts = np.union1d(knots, kinks), [*edges]
     for begin, finish in pairwise(edges):
         inner = np.linspace(begin, finish, int(np.ceil((finish - begin) / length - 1e-9)) + 1)[1:-1]
         cuts += [_snapped(time, anchors, length / 2) for time in inner]
     ones = np.ones(len(system.pipes), dtype=int)
     template = Block(edges, edges, length, M1 * ones, ones, least_steps)
-    blocks = cut_into_blocks(np.r_[start, times_between(cuts, start, end), end], knots, kinks, template)
+    blocks = cut_into_blocks(
+        np.r_[start, times_between(cuts, start, end), end], knots, kinks, template
+    )
     return checked(system, Grid(tuple(map(system.solvable, blocks)), order), "horizon")
 
 
@@ -86,7 +92,9 @@ def checked(system: System, grid: Grid, option: str) -> Grid:
 def _check_steps(system: System, steps: float, option: str) -> None:
     if steps > MOST_STEPS:
         cause = f"the grid would have {steps:.3g} time steps, and the limit is {MOST_STEPS:,}"
-        raise InputError(Fault(system.case.file, option, cause, "Take longer steps, or split the run."))
+        raise InputError(
+            Fault(system.case.file, option, cause, "Take longer steps, or split the run.")
+        )
 
 
 def _snapped(time: float, anchors: np.ndarray, reach: float) -> float:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gasopt._grid.entries import Entries
+from gasopt._grid.entries import Entries, ragged_range
 from gasopt._grid.inputs import arc_spec
 from gasopt._grid.mesh import M1, M3, Mesh, project
 from gasopt._grid.topology import Topology
@@ -128,6 +128,7 @@ class Layout:
         frame = _frame(topology)
         self.frame_size = frame.size
         self.dynamic_cells = models[mesh.cell_pipe] != M1
+        self.has_m1 = not self.dynamic_cells.all()
         self._number_unknowns(frame)
         self._number_rows(frame)
         self.terms: list[Term] = []
@@ -137,7 +138,7 @@ class Layout:
             parts.append((rows, self._add_term((law,), self.ports[operands], parameters)[0], 1.0))
         parts += self._pipe_equations()
         self.static = Entries.gather((self.size, self.feature_count), parts)
-        self._carries: dict[Mesh, Entries] = {}
+        self._carries: dict[tuple[Mesh, bool], Entries] = {}
 
     def _number_unknowns(self, frame: _Frame) -> None:
         mesh = self.mesh
@@ -217,19 +218,27 @@ class Layout:
         density = self.gas.density(state[..., self.pressure])
         return np.concatenate([density, state[..., self.flow]], axis=-1)
 
-    def carry(self, source: Mesh) -> Entries:
-        """From what the points of `source` carry to the storage term of each row."""
-        if source not in self._carries:
-            stored = project(source, self.mesh).carried
-            row = np.r_[self.mass_row, np.where(self.dynamic_cells, self.momentum_row, -1)]
-            kept = row[stored.rows] >= 0
-            self._carries[source] = Entries(
-                row[stored.rows[kept]],
-                stored.columns[kept],
-                stored.values[kept],
+    def carry(self, source: Mesh, with_m1: bool = False) -> Entries:
+        """From what the points of `source` carry to the storage term of each row.
+
+        `with_m1` adds the storage that M1 leaves out.
+        """
+        key = source, with_m1 and self.has_m1
+        if key not in self._carries:
+            stored, spread = project(source, self.mesh).carried, self.spread
+            kept = np.tile(self.dynamic_cells | with_m1, 2)
+            # Each cell equation goes to one row or, for the mass of an M1 pipe, to two.
+            order = np.argsort(spread.columns, kind="stable")
+            counts = np.bincount(spread.columns, minlength=len(kept))
+            entry, place = ragged_range((counts * kept)[stored.rows])
+            target = order[(np.cumsum(counts) - counts)[stored.rows[entry]] + place]
+            self._carries[key] = Entries(
+                spread.rows[target],
+                stored.columns[entry],
+                spread.values[target] * stored.values[entry],
                 (self.size, stored.shape[1]),
             )
-        return self._carries[source]
+        return self._carries[key]
 
     def adopted(self, source: Layout, state: np.ndarray) -> np.ndarray:
         """The unknowns closest to a state of another layout, as a first guess."""

@@ -79,7 +79,7 @@ class Mesh:
         ends = carried[..., self._both_left] + carried[..., self._both_left + 1]
         return 0.5 * self._storage_factor * ends
 
-    def stored_bulge(self, bulge: np.ndarray) -> np.ndarray:
+    def stored_bulge(self, bulge: np.ndarray | float) -> np.ndarray:
         """What parabolas add that exceed the chords by `bulge` in the middle of the cells."""
         return 2 / 3 * self._storage_factor * bulge
 

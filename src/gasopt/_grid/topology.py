@@ -63,7 +63,9 @@ class Topology:
     def injecting(self) -> tuple[Key, ...]:
         """The prescribed flows that enter a balance."""
         live = (key for key in self.inputs if key.element in self.junction)
-        return tuple(k for k in live if k.kind == "injection" and k.element not in self.anchor_group)
+        return tuple(
+            k for k in live if k.kind == "injection" and k.element not in self.anchor_group
+        )
 
     @cached_property
     def regulators(self) -> dict[str, Regulator]:
@@ -86,7 +88,9 @@ def topologies_of(case: Case, start: float | None = None) -> tuple[Topology, ...
     if start is None:
         before = _with_resting_parts_joined(case, inputs, ever)
     builders = [_Builder(case, inputs, before, live, (first, first), stationary=start is None)]
-    builders += [_Builder(case, inputs, s, live, span) for s, span in zip(settings, spans, strict=True)]
+    builders += [
+        _Builder(case, inputs, s, live, span) for s, span in zip(settings, spans, strict=True)
+    ]
     topologies = tuple(builder.build() for builder in builders)
     faults = {(f.place, f.cure): f for builder in reversed(builders) for f in builder.faults}
     if faults:
@@ -266,7 +270,9 @@ class _Builder:
                     f"its {mode} contradicts other pressure conditions, which already tie "
                     f"{arc.head} to {arc.tail} or to a prescribed pressure"
                 )
-                cure = "Close any bypass around it, give it a `flow`, or drop one of the conditions."
+                cure = (
+                    "Close any bypass around it, give it a `flow`, or drop one of the conditions."
+                )
                 self._fault(f"arcs.{arc.id}", cause, cure)
         return leaders
 

@@ -102,7 +102,9 @@ def stationary_pipe(
 def drag_loss(gas: Gas, p_upstream: Any, q: Any, drag: Any, diameter: Any) -> Any:
     """ζ m|m| / (2ρ) in bar."""
     flux = mass_flux(gas, q, diameter)
-    return drag * 0.5 / PASCAL_PER_BAR * flux * _magnitude(flux, SMALL_FLUX) / gas.density(p_upstream)
+    return (
+        drag * 0.5 / PASCAL_PER_BAR * flux * _magnitude(flux, SMALL_FLUX) / gas.density(p_upstream)
+    )
 
 
 def resistor(gas: Gas, p_in: Any, p_out: Any, q: Any, fixed: Any, drag: Any, diameter: Any) -> Any:

@@ -65,19 +65,21 @@ class Assembly:
         self._index(layout, column, source)
 
     def _index(self, layout: Layout, column: np.ndarray, source: np.ndarray) -> None:
-        static, storage, size = layout.static, layout.carry(layout.mesh), self.size
-        rows = np.r_[static.rows, storage.rows]
-        features = np.r_[static.columns, layout.carried_features[storage.columns]]
+        static, size = layout.static, self.size
+        plain, full = layout.carry(layout.mesh), layout.carry(layout.mesh, with_m1=True)
+        parts = [static, plain, full] if layout.has_m1 else [static, plain]
+        part = np.repeat(np.arange(len(parts)), [len(each.rows) for each in parts])
+        rows, features, values = (np.concatenate([each[i] for each in parts]) for i in range(3))
+        features[part > 0] = layout.carried_features[features[part > 0]]
         entry, operand = np.nonzero(column[features] < size)
         places = column[features[entry], operand] * size + rows[entry]
         pattern, slots = np.unique(places, return_inverse=True)
         self._targets = np.r_[rows, size + slots]
         self._sources = np.r_[features, source[features[entry], operand]]
-        values = np.r_[static.values, storage.values]
-        stores = np.arange(len(rows)) >= len(static.rows)
-        values, stores = np.r_[values, values[entry]], np.r_[stores, stores[entry]]
-        self._static, self._storage = values * ~stores, values * stores
-        self._rate, self._factors = 0.0, self._static
+        values, part = np.r_[values, values[entry]], np.r_[part, part[entry]]
+        self._static = values * (part == 0)
+        self._storage = values * (part == 1), values * (part == len(parts) - 1)
+        self._factors, self._factors_for = self._static, (0.0, False)
         columns, rows = np.divmod(pattern, size)
         self._matrix = spmatrix(1.0, matrix(rows), matrix(columns), (size, size))
         self._analysis = klu.symbolic(self._matrix)
@@ -85,15 +87,18 @@ class Assembly:
         self._entries_view = np.asarray(self._entries)[:, 0]
         self._side_view = np.asarray(self._side)[:, 0]
 
-    def evaluate(self, state: np.ndarray, rate: float) -> tuple[np.ndarray, np.ndarray]:
+    def evaluate(
+        self, state: np.ndarray, rate: float, with_m1: bool = False
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Residual and Jacobian entries, where the time derivative has the factor `rate`."""
         vector = self._vector
         vector[: self._width] = state
         for kernel, operands, targets in self._kernels:
             for target, value in zip(targets, kernel(*state[operands]), strict=False):
                 target[:] = value
-        if rate != self._rate:
-            self._rate, self._factors = rate, self._static + rate * self._storage
+        if (rate, with_m1) != self._factors_for:
+            self._factors = self._static + rate * self._storage[with_m1]
+            self._factors_for = rate, with_m1
         total = np.bincount(self._targets, self._factors * vector[self._sources])
         return total[: self.size], total[self.size :]
 

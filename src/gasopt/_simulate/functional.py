@@ -31,7 +31,9 @@ class Along:
 
     def covers(self, mesh: Mesh) -> np.ndarray:
         """The numbers of its cells."""
-        chosen = np.array([self.pipes is None or pipe in self.pipes for pipe in mesh.pipes.ids], bool)
+        chosen = np.array(
+            [self.pipes is None or pipe in self.pipes for pipe in mesh.pipes.ids], bool
+        )
         return np.flatnonzero(chosen[mesh.cell_pipe])
 
     def at(self, mesh: Mesh, cells: Any, share: float, time: Any, p: Any, q: Any) -> Any:
@@ -76,7 +78,9 @@ class Functional:
     def gradient(self, trajectory: Trajectory) -> list[np.ndarray]:
         """The derivative of the value by the unknowns, as a table for each stage."""
         discretisation, tables = trajectory.discretisation, []
-        for (levels, view), (_, stages) in zip(trajectory.views, discretisation.spans(), strict=True):
+        for (levels, view), (_, stages) in zip(
+            trajectory.views, discretisation.spans(), strict=True
+        ):
             by_port = self._by_port(view, trajectory.times[levels])
             for stage in stages:
                 rows = slice(stage.levels.start - levels.start, stage.levels.stop - levels.start)
@@ -115,7 +119,9 @@ class _Nudged:
         return self._ports[port] + self.nudge.get(port, 0.0)
 
 
-def _add_along(table: np.ndarray, along: Along, layout: Any, states: np.ndarray, times: Any) -> None:
+def _add_along(
+    table: np.ndarray, along: Along, layout: Any, states: np.ndarray, times: Any
+) -> None:
     mesh = layout.mesh
     cells = along.covers(mesh)
     for share in (0, 1):

@@ -15,12 +15,11 @@ from gasopt._interrupt import check_for_stop
 from gasopt._simulate.assembly import assembly_of
 from gasopt._simulate.newton import NoSolution, newton
 from gasopt._simulate.stationary import lowest_place, solve_stationary
-from gasopt._simulate.trajectory import Collapse, Trajectory
+from gasopt._simulate.trajectory import KEPT_FACTORS, Collapse, Trajectory
 from gasopt._values.state import State
 
 _SHORTEST_STEP = 0.5  # seconds
 _MOST_RETRIES = 200
-_KEPT_FACTORS = 4_000_000  # unknowns; the factors of later levels are computed again when needed
 
 
 def march(
@@ -61,12 +60,11 @@ class _Run:
         else:
             state, factors = solve_stationary(layout, inputs)
         self.states: list[np.ndarray] = [state]
-        self.factors: list[Any] = [factors]
+        self.factors: dict[int, Any] = {0: factors}
         self.carried = {0: layout.carried(state)}
 
     def advance(self) -> None:
         discretisation, states = self.discretisation, self.states
-        held = sum(layout.size for layout in discretisation.layouts[: len(states)])
         for level in range(len(states), len(discretisation.times)):
             check_for_stop()
             layout = discretisation.layouts[level]
@@ -82,9 +80,9 @@ class _Run:
                 state, factors = newton(solve, guess, rate, history, iterations=8)
             except NoSolution:
                 state, factors = newton(solve, np.concatenate([last, inputs]), rate, history, 50)
-            held += layout.size
             states.append(state)
-            self.factors.append(factors if held < _KEPT_FACTORS else None)
+            if not layout.has_m1 and level * layout.size < KEPT_FACTORS:
+                self.factors[level] = factors
             self.carried.pop(level - 2, None)
 
     def _carried(self, level: int) -> np.ndarray:
@@ -112,11 +110,17 @@ class _Run:
         """The block of the first unsolved level: its number, itself, and its solved steps."""
         level, stages = len(self.states), self.discretisation.stages
         number = next(k for k, stage in enumerate(stages[1:]) if level < stage.levels.stop)
-        return number, self.discretisation.grid.blocks[number], level - stages[number + 1].levels.start
+        return (
+            number,
+            self.discretisation.grid.blocks[number],
+            level - stages[number + 1].levels.start,
+        )
 
     def _set_blocks(self, blocks: tuple[Block, ...]) -> None:
         old = self.discretisation
-        self.discretisation = Discretisation(old.system, replace(old.grid, blocks=blocks), old.inputs)
+        self.discretisation = Discretisation(
+            old.system, replace(old.grid, blocks=blocks), old.inputs
+        )
 
     def retry(self, keep_models: bool) -> bool:
         """Change the grid so that the failed step may succeed; false if nothing is left to try."""

@@ -92,7 +92,9 @@ def _cold_start(layout: Layout, inputs: np.ndarray) -> np.ndarray:
     pressure = (1 - share) * ends[0][mesh.point_pipe] + share * ends[1][mesh.point_pipe]
     guess[layout.pressure] = pressure
     flux = _START_SPEED * layout.gas.density(ends[0])
-    guess[layout.flow] = (flux / laws.mass_flux(layout.gas, 1, mesh.pipes.diameter))[mesh.point_pipe]
+    guess[layout.flow] = (flux / laws.mass_flux(layout.gas, 1, mesh.pipes.diameter))[
+        mesh.point_pipe
+    ]
     return guess
 
 

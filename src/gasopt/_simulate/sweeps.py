@@ -2,6 +2,9 @@
 
 With residuals τ, the forward sweep gives the change e of the states, J e = τ. With a gradient g,
 the backward sweep gives the adjoints λ, Jᵀλ = g. So g·e = λ·τ.
+
+J includes the storage that M1 leaves out. Without it an error in an M1 pipe would have no
+memory, and the hours in which the true linepack is still catching up would look exact.
 """
 
 from __future__ import annotations
@@ -39,7 +42,7 @@ def forward_sweep(trajectory: Trajectory, residuals: Tables) -> list[np.ndarray]
         unknowns, slopes = _carried_slopes(stage.layout, states)
         for row, side in enumerate(sides):
             level = stage.levels.start + row
-            for earlier, factor, carry in discretisation.history(level):
+            for earlier, factor, carry in discretisation.history(level, with_m1=True):
                 side = side - carry @ (factor * carried[earlier])
             if not _is_given(trajectory, level):
                 table[row] = assembly.solve(trajectory.factors(level), side)
@@ -68,7 +71,7 @@ def backward_sweep(
             if given is None and not _is_given(trajectory, level):
                 side = sides[row] - np.bincount(unknowns, slopes[row] * pull, layout.size)
                 table[row] = assembly_of(layout).solve(trajectory.factors(level), side, True)
-            for earlier, factor, carry in discretisation.history(level):
+            for earlier, factor, carry in discretisation.history(level, with_m1=True):
                 pulls[earlier] = pulls.get(earlier, 0.0) + factor * (carry.T @ table[row])
         adjoints.append(table)
     return adjoints[::-1]

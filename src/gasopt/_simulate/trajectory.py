@@ -13,6 +13,8 @@ from gasopt._grid.discretisation import Discretisation, Stage
 from gasopt._grid.view import View
 from gasopt._simulate.assembly import assembly_of
 
+KEPT_FACTORS = 4_000_000  # unknowns; the factors of later levels are computed again when needed
+
 
 @dataclass(frozen=True)
 class Collapse:
@@ -29,7 +31,7 @@ class Trajectory:
 
     discretisation: Discretisation
     states: Sequence[np.ndarray]
-    kept_factors: Sequence[Any] = field(default=())
+    kept_factors: dict[int, Any] = field(default_factory=dict)
     collapse: Collapse | None = None
 
     @property
@@ -45,12 +47,15 @@ class Trajectory:
         return [state for table in self.states for state in table]
 
     def factors(self, level: int) -> Any:
-        """The factorised Jacobian of a level: Newton's own, if it was kept."""
-        if self.kept_factors and self.kept_factors[level] is not None:
+        """The factorised Jacobian of a level with all storage: Newton's own, unless it has M1."""
+        if level in self.kept_factors:
             return self.kept_factors[level]
         assembly = assembly_of(self.discretisation.layouts[level])
         rate = self.discretisation.differences[level, 0]
-        return assembly.factorise(assembly.evaluate(self.levels[level], rate)[1])
+        factors = assembly.factorise(assembly.evaluate(self.levels[level], rate, with_m1=True)[1])
+        if level * assembly.size < KEPT_FACTORS:
+            self.kept_factors[level] = factors
+        return factors
 
     def shifted(self, changes: Sequence[np.ndarray]) -> Trajectory:
         """With a table of changes added to the unknowns of each stage."""

@@ -1,0 +1,43 @@
+"""Settings and controls as the tables of a case file."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from gasopt._grid.inputs import Inputs, arc_spec, inputs_of
+from gasopt._runs.physical_tables import SETPOINT_UNITS
+from gasopt._values.case import Case
+from gasopt._values.profile import Profile
+
+
+def schedule_of(given: Case, case: Case, inputs: Inputs) -> dict[str, Any]:
+    """All that `case`, run with `inputs`, does otherwise than the case that the user gave."""
+    tables: dict[str, dict[str, dict[str, Any]]] = {"nodes": {}, "arcs": {}}
+    for name, spec in case.arcs.items():
+        if spec.state and spec.state != arc_spec(given, name).state:
+            points = [
+                [f"{t!r} s", s] for t, s in zip(spec.state.times, spec.state.states, strict=True)
+            ]
+            tables["arcs"][name] = {"state": points if len(points) > 1 else points[0][1]}
+    original = inputs_of(given)
+    for key, profile in inputs.items():
+        if original.get(key) == profile:
+            continue
+        quantity: str = key.kind
+        if key.kind == "setpoint":
+            quantity = arc_spec(case, key.element).mode or ""
+        section = "arcs" if key.kind in ("setpoint", "share") else "nodes"
+        unit = {**SETPOINT_UNITS, "injection": "m3/s", "share": ""}.get(quantity, "bar")
+        tables[section].setdefault(key.element, {})[quantity] = _points(profile, unit)
+    return {section: table for section, table in tables.items() if table}
+
+
+def _points(profile: Profile, unit: str) -> Any:
+    # Within its tolerance a solver may end just below a bound of zero, which a case would refuse.
+    numbers = [0.0 if abs(value) < 1e-6 else float(value) for value in profile.values]
+    values = [f"{number!r} {unit}" if unit else number for number in numbers]
+    if len(values) == 1:
+        return values[0]
+    return [
+        [f"{float(time)!r} s", value] for time, value in zip(profile.times, values, strict=True)
+    ]
