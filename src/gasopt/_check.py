@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from gasopt._errors import Fault, InputError
 from gasopt._files import digest, xml
+from gasopt._files.attachments import decisions_for
 from gasopt._files.balance import FLOOR, SHARE
 from gasopt._files.build import case_from_nomination
 from gasopt._files.case import load_case
-from gasopt._files.decisions import read_decisions
 from gasopt._files.faults import Faults
 from gasopt._files.network import read_network
 from gasopt._files.nomination import read_nomination
@@ -223,7 +223,8 @@ class _Inspection:
                 elif kind == ".cs":
                     self._add(source.name, digest.of_stations(read_stations(source, network)))
                 else:
-                    self._add(source.name, digest.of_decisions(read_decisions(source, network)))
+                    groups, notes = decisions_for(source, network)
+                    self._add(source.name, digest.of_decisions(groups), notes)
                 return
             except InputError as error:
                 errors.append(error)

@@ -152,6 +152,7 @@ def test_a_guessed_code_page_is_named_beside_the_fault_that_it_causes(town, refu
         ('head = "20 kJ/kg"', 'head_min = "9 kJ/kg"\nhead_max = "8 kJ/kg"', "head_min is above"),
         ('"60 kJ/kg"', '"4 kJ/kg"', "heads are out of order"),
         ('"0.3 m3/s"', '"3 m3/s"', "lower bound of Q is above"),
+        ('csv = "day.csv"', "csv = {}", "names no csv file"),
         ("[arcs.tap]", "[arcs.main]", "A pipe takes no state"),
         ('"closed"', '"active"', "A valve has no state 'active'"),
         ('["0 h", "open"], ', "", "state at time 0 is missing"),
@@ -221,8 +222,5 @@ def test_the_examples_of_the_reference_run(tmp_path, monkeypatch):
     (tmp_path / "a.toml").write_text(re.search(r"```toml\n(.*?)```", page, re.DOTALL)[1])
     assert load_case(tmp_path / "a.toml").nodes["nC"].injection(1.5 * HOUR) == -62.5
     names = {}
-    exec(
-        re.search(r"```python\n(.*?)```", page, re.DOTALL)[1].replace("gasopt", "gasopt._files"),
-        names,
-    )
+    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], names)
     assert names["tighter"].nodes["T"].pressure_min(0) == 55

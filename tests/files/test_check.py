@@ -51,6 +51,16 @@ def test_files_are_checked_against_the_network_and_all_faults_are_listed(town, r
     assert len(refusal(check, *others, town / "town.net", town / "none.cs")) == 3
 
 
+def test_a_group_that_only_closes_a_removed_valve_is_left_out_with_a_note(town, refusal):
+    group = '<decisionGroup id="g"><decision id="d"><valve id="old" value="0"/></decision>'
+    town.edit("town.cdf", "</combined", group + "</decisionGroup></combined")
+    case = build_case(town / "town.net", decisions=town / "town.cdf")
+    assert [group.id for group in case.decisions] == ["yard"]
+    assert "only closes old" in case.notes[0]
+    town.edit("town.cdf", '"old" value="0"', '"old" value="1"')
+    assert "'old'" in refusal(check, town / "town.net", town / "town.cdf")[0]
+
+
 def test_a_nomination_alone_has_to_balance(town, refusal):
     assert "cannot balance" in refusal(check, town.edit("winter.scn", '"75"', '"50"'))[0]
 
@@ -80,12 +90,13 @@ def test_gaslib_summaries_agree_with_a_count_in_the_text(gaslib, size):
     ]
     if not files:
         pytest.skip(f"GasLib-{size} is not there")
-    summaries = check(*files).summary()["files"]
+    result = check(*files)
+    summaries, left_out = result.summary()["files"], sum("left out" in n for n in result.notes)
     assert len(summaries) == len(files)
     for facts in summaries:
         text = re.sub(r"(?s)<!--.*?-->", "", Path(facts["file"]).read_text(encoding="utf-8"))
         for key, tag in TAGS.get(facts["kind"], {}).items():
-            assert facts[key] == text.count(f"<{tag} ")
+            assert facts[key] + left_out * (facts["kind"] == "decisions") == text.count(f"<{tag} ")
         if facts["kind"] == "network" and size != "Integration":
             assert facts["nodes"] == size
         if facts["kind"] == "nomination":

@@ -41,6 +41,12 @@ def test_units_that_are_left_out_are_the_schemas_defaults_and_are_noted(town):
     assert "m3/s" in nomination.notes[0]
 
 
+def test_an_infinite_bound_is_no_bound(town, refusal):
+    network = read_network(town.edit("town.net", 'value="720"', 'value="INF"'))
+    assert network.nodes["north"].flow_max == math.inf
+    assert "finite" in refusal(read_network, town.edit("town.net", '"30"', '"INF"'))[0]
+
+
 def reversed_order(text):
     root = etree.fromstring(text.encode())
     for element in list(root.iter()):

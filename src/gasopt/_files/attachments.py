@@ -9,12 +9,13 @@ from functools import partial
 from typing import Any
 
 from gasopt._errors import Fault, InputError
-from gasopt._files.faults import Faults, quoted, suggest
+from gasopt._files.faults import Faults, listing, quoted, suggest
 from gasopt._files.network import read_network
 from gasopt._files.nomination import check_ids, read_nomination
 from gasopt._files.sheet import Sheet, read_sheet
 from gasopt._files.source import Source, find
 from gasopt._files.tables import join
+from gasopt._values.decisions import DecisionGroup
 from gasopt._values.network import Network
 from gasopt._values.nomination import Nomination
 
@@ -26,6 +27,7 @@ class Content:
     value: Any
     file: str
     arcs: Mapping[str, str]  # id → kind
+    notes: tuple[str, ...]
 
 
 class Attachments:
@@ -63,6 +65,8 @@ class Attachments:
         return self._read(value, f"nomination.{key}", ".scn", reader, Nomination)
 
     def _check_content(self, content: Content, network: Network, place: str) -> None:
+        for note in content.notes:
+            self.faults.note(note)
         arcs = _switchable(network)
         for key, kind in content.arcs.items():
             if arcs.get(key) != kind:
@@ -111,17 +115,53 @@ class Attachments:
 
 def _content(source: Source, network: Network | None, suffix: str) -> Content:
     value: Any
+    notes: list[str] = []
     if suffix == ".cs":
         from gasopt._files.stations import read_stations
 
         value = read_stations(source, network)
     else:
-        from gasopt._files.decisions import read_decisions
-
-        value = read_decisions(source, network)
+        value, notes = decisions_for(source, network)
     arcs = _switchable(network) if network else {}
     named = {key: kind for key, kind in arcs.items() if suffix == ".cdf" or key in value}
-    return Content(value, source.name, named)
+    return Content(value, source.name, named, tuple(notes))
+
+
+def decisions_for(
+    source: Source, network: Network | None
+) -> tuple[tuple[DecisionGroup, ...], list[str]]:
+    """The decision groups, and notes on those that only close arcs which the network lacks.
+
+    Such a group is met already, and published files keep them for arcs that were removed.
+    """
+    from gasopt._files.decisions import read_decisions
+
+    try:
+        return read_decisions(source, network), []
+    except InputError as error:
+        if network is None:
+            raise
+        refusal, groups, notes, excused = error, [], [], 0
+    try:
+        everything = read_decisions(source, None)
+    except InputError:
+        raise refusal from None
+    for group in everything:
+        switches = [switch for decision in group.decisions for switch in decision.switches]
+        if switches and all(
+            s.arc not in network.arcs and s.states == ("closed",) for s in switches
+        ):
+            arcs = listing(dict.fromkeys(switch.arc for switch in switches))
+            notes.append(
+                f"{source.name}: the group {group.id} is left out, for it only closes {arcs}, "
+                "which the network does not have."
+            )
+            excused += len(switches)
+        else:
+            groups.append(group)
+    if excused != len(refusal.faults):
+        raise refusal
+    return tuple(groups), notes
 
 
 def _switchable(network: Network) -> dict[str, str]:

@@ -131,7 +131,8 @@ def _merged(old: Any, new: Any, path: tuple[str, ...]) -> Any:
     if not isinstance(new, Mapping):
         return new
     merged = {}
-    if isinstance(old, Mapping) and "csv" not in new:  # another file shares nothing with the old
+    # A column of another file shares no key with the old one.
+    if isinstance(old, Mapping) and isinstance(new.get("csv", {}), Mapping):
         merged = {tidy_id(str(key)): value for key, value in old.items()}
     for group in _RIVALS.get(path[0], []) if len(path) == 2 else []:
         if any(new.get(key) is not None for key in group):

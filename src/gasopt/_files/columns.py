@@ -23,7 +23,7 @@ def read_column(raw: Mapping[str, Any], form: Amount, context: Context) -> Profi
     of_keys = Faults("")
     table = ColumnTable.read(raw, "", Context(of_keys))
     problems = [BadValue(f"{fault.place}: {fault.cause}", fault.cure) for fault in of_keys.found]
-    if "csv" not in raw:
+    if "csv" not in raw or isinstance(table.csv, Mapping):
         cure = 'Write it as in { csv = "file.csv", column = "name", unit = "m3/s" }.'
         problems.append(BadValue("The table names no csv file", cure))
     if problems or table.csv is None:  # the faults of a file that was not read are known

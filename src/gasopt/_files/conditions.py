@@ -68,7 +68,6 @@ def _node(given: dict[str, Any], nominated: NodeSpec, place: str, faults: Faults
         elif "injection" in fields:  # the nominated range went with the nominated flow
             fields.setdefault(bound, None)
     spec = replace(nominated, **fields)
-    initial = Profile.constant(spec.initial_pressure) if spec.initial_pressure else None
     for low, high, unit in (
         ("pressure_min", "pressure_max", "bar"),
         ("pressure_min", "pressure", "bar"),
@@ -81,7 +80,7 @@ def _node(given: dict[str, Any], nominated: NodeSpec, place: str, faults: Faults
             labels = labels[::-1]
         if low in names or high in names:
             _check_order(getattr(spec, low), getattr(spec, high), labels, unit, place, faults)
-    if initial and spec.pressure:
+    if spec.initial_pressure and spec.pressure:
         faults.add(place, "pressure and initial_pressure contradict each other", "Keep one.")
     return spec
 

@@ -111,12 +111,13 @@ def in_words(facts: Facts) -> list[str]:
     """A heading, then the details."""
     kind = facts["kind"]
     if kind == "network":
+        low, high = facts["height_min_m"], facts["height_max_m"]
+        heights = "all level" if low == high else f"at heights from {low:g} to {high:g} m"
         return [
             f"network {facts['name']!r}",
             f"{_count(facts['nodes'], 'node')}: {_counts(facts, *_NODES.values())}",
             f"{_count(facts['arcs'], 'arc')}: {_counts(facts, *map(_key, _ARCS))}",
-            f"{facts['pipe_length_km']:,.1f} km of pipe, at heights from "
-            f"{facts['height_min_m']:g} to {facts['height_max_m']:g} m",
+            f"{facts['pipe_length_km']:,.1f} km of pipe, {heights}",
             f"{_count(facts['parts'], 'connected part')}, {_count(facts['loops'], 'loop')}",
         ]
     if kind == "nomination":

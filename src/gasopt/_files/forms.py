@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 from typing import Any, get_args
 
 from pydantic_core import core_schema
@@ -72,7 +72,9 @@ class Amount(Form):
 
 class Count(Amount):
     def __init__(self, low: int, high: int) -> None:
-        super().__init__(None, Range(f"from {low} to {high}", low, high))
+        super().__init__(
+            None, Range(f"from {low} to {high}" if low < high else str(low), low, high)
+        )
         self.text = f"whole number, {self.allowed.text}"
 
     def read(self, value: Any, context: Context) -> int:
@@ -96,7 +98,7 @@ class Varying(Amount):
             return read_column(value, self, context)
         if isinstance(value, Profile):  # in gasopt's own units
             plain = Amount(None, self.allowed)
-            points = list(zip(value.times, value.values, strict=False))
+            points = list(zip_longest(value.times, value.values))
             return Profile(*_series(points, Amount().read, plain.read, context))
         if not isinstance(value, list | tuple):
             return Profile.constant(super().read(value, context))
@@ -167,7 +169,7 @@ class States(Form):
 
     def read(self, value: Any, context: Context) -> Schedule:
         if isinstance(value, Schedule):
-            points = list(zip(value.times, value.states, strict=False))
+            points = list(zip_longest(value.times, value.states))
             times, states = _series(points, Amount().read, self._state.read, context)
         elif isinstance(value, list | tuple):
             times, states = _series(value, _TIME.read, self._state.read, context)

@@ -37,6 +37,7 @@ _UNUSED = {
     "path",
     "speedLimit",
 }
+_NO_BOUND = {("_min", "-inf"), ("_max", "inf"), ("_max", "+inf")}
 _ALL_NAMES = {name for keys in _KEYS.values() for name in keys}
 
 
@@ -71,6 +72,8 @@ def _draft(file: XmlFile, element: Element, kind: str) -> Draft:
         name = tag(child)
         if (quantity := _KEYS[kind].get(name)) is None:
             _pass_over(file, child, kind)
+            continue
+        if (quantity[-4:], child.get("value", "").strip().lower()) in _NO_BOUND:
             continue
         if quantity in draft.quantities:
             file.fault(child, f"<{name}> is given twice", "Remove one of them.")

@@ -85,7 +85,7 @@ def _padded(cells: tuple[str, ...], width: int) -> tuple[str, ...]:
 def _split(text: str, delimiter: str, most: int | None = None) -> list[Row]:
     """The rows that are neither empty nor comments, without empty cells at their end."""
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    rows = []
+    rows: list[Row] = []
     for raw in islice(reader, most):
         cells = [_cell(cell) for cell in raw]
         while cells and not cells[-1]:
@@ -124,23 +124,21 @@ def _is_names(cells: tuple[str, ...]) -> bool:
 def _header(rows: list[Row]) -> int | None:
     """The row of names: the last one above the data, below any titles."""
     candidates: list[int] = []
+    time_first = True
     for index, (_, cells) in enumerate(rows):
-        if candidates and _is_data(cells, _time_first(rows[candidates[-1]][1])):
+        if candidates and _is_data(cells, time_first):
             # A first row with a damaged time looks like names too, but names no time.
             width = len(rows[candidates[-1]][1])
             timed = [i for i in candidates if len(rows[i][1]) >= width and _timed(rows[i][1])]
             return (timed or candidates)[-1]
         if _is_names(cells):
             candidates.append(index)
+            time_first = is_time(cells[0]) or not any(map(is_time, cells[1:]))
     return None
 
 
 def _timed(names: tuple[str, ...]) -> bool:
     return any(map(is_time, names)) and not _is_unit_row(names)
-
-
-def _time_first(names: tuple[str, ...]) -> bool:
-    return not any(map(is_time, names[1:])) or is_time(names[0])
 
 
 def _fit(text: str, delimiter: str) -> tuple[bool, bool, int]:
