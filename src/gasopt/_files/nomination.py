@@ -96,10 +96,11 @@ def _node(file: XmlFile, node: Element) -> Nominated:
         kind = "inner"
     file.only(node, ["pressure"] if inner else _NODE)
     low, high = _pressures(file, node)
+    present = {tag(element) for element in children(node)}
     gas = {
         key: _checked(file, node, attribute.xml, attribute.kind, attribute.allowed)
         for key, attribute in GAS.items()
-        if file.child(node, attribute.xml, required=False) is not None
+        if attribute.xml in present
     }
     place = f"line {node.sourceline}"
     return Nominated(

@@ -116,6 +116,7 @@ _SPELLINGS = (  # GasLib's, and what people type
 )
 _NUMBER = r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _PLAIN = re.compile(_NUMBER)
+_SHORT = re.compile(r"-?[0-9]{1,20}(?:\.[0-9]{0,20})?")  # the usual one, of a safe size
 _QUANTITY = re.compile(rf"({_NUMBER}|[+-]?(?i:nan|inf(?:inity)?)\b)(\s*)(.*)", re.DOTALL)
 
 
@@ -145,6 +146,8 @@ def unit(name: str, kind: str) -> Unit:
 
 def number(value: object) -> float:
     """A finite number, from a number or its text."""
+    if isinstance(value, str) and _SHORT.fullmatch(value):
+        return float(value) + 0.0
     text = value.strip().replace("−", "-") if isinstance(value, str) else None
     if text is not None and not _PLAIN.fullmatch(text):
         cure = "Use a decimal point, and no thousands separator." if "," in text else ""
