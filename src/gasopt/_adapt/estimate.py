@@ -33,10 +33,11 @@ class ObjectiveError:
     scale: float
     indicators: Indicators
     known: float = 0.0  # a part that refinement has no hold on
+    sense: int = 1  # -1 if the value is a maximum, whose negative the indicators belong to
 
     @property
     def signed(self) -> float:
-        return self.indicators.total + self.known
+        return self.sense * (self.indicators.total + self.known)
 
     @property
     def relative(self) -> float:
@@ -45,8 +46,10 @@ class ObjectiveError:
         return bound / self.scale if np.isfinite(bound) else np.inf
 
 
-def objective_scale(weights: np.ndarray, integrand: np.ndarray, floor: float) -> float:
-    return float(max(abs(weights @ integrand), _CANCELLING * weights @ np.abs(integrand), floor))
+def objective_scale(
+    value: float, weights: np.ndarray, integrand: np.ndarray, floor: float
+) -> float:
+    return float(max(abs(value), _CANCELLING * weights @ np.abs(integrand), floor))
 
 
 def levels_at(trajectory: Trajectory, times: np.ndarray | None) -> np.ndarray:
@@ -113,8 +116,8 @@ class Errors:
             along=errors_along(functional, trajectory, self.defects) if functional.alongs else 0.0,
         )
         integrand, weights = functional.integrand(trajectory), discretisation.weights
-        scale = objective_scale(weights, integrand, floor)
-        return ObjectiveError(float(weights @ integrand), scale, indicators)
+        value = float(weights @ integrand)
+        return ObjectiveError(value, objective_scale(value, weights, integrand, floor), indicators)
 
     @cached_property
     def _time_change(self) -> list[np.ndarray]:

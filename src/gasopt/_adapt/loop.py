@@ -23,7 +23,7 @@ class Estimate:
     needs: Sequence[Need] = ()
     objective: ObjectiveError | None = None
     pressure_bound: float | None = None
-    again: bool = False  # the task has changed its problem, and wants another solve
+    again: Grid | None = None  # for another solve that the task wants for its own reasons
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ def adapt(
         report(outcome.rounds[-1])
         if not estimate.needs and not estimate.again:
             return outcome
-        grid = marker.refined(estimate.grid, estimate.needs) if estimate.needs else estimate.grid
+        grid = estimate.again or marker.refined(estimate.grid, estimate.needs)
         if marker.system.size(grid) > size_limit:
             outcome.shortfall = (
                 f"the next grid would pass the size limit of {size_limit:,.0f} values"

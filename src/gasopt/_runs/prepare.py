@@ -17,6 +17,7 @@ from gasopt._values.case import Case
 from gasopt._values.state import State
 
 CaseLike = Case | str | os.PathLike[str]
+MODELS = ("M1", "M2", "M3")
 _SWITCHING_SECONDS = 120.0
 _TYPICAL_SUCTION = 50.0  # bar, for a station that has no pressure in state A
 

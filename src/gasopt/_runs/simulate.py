@@ -20,7 +20,7 @@ from gasopt._grid.limits import limits_of
 from gasopt._interrupt import Stopped, check_for_stop, should_stop, stoppable
 from gasopt._results.result import Result
 from gasopt._runs.describe import Draft, listed
-from gasopt._runs.prepare import CaseLike, as_case, check_choice, check_positive, prepared
+from gasopt._runs.prepare import MODELS, CaseLike, as_case, check_choice, check_positive, prepared
 from gasopt._runs.progress import Progress
 from gasopt._runs.schedule import schedule_of
 from gasopt._simulate.functional import functional_of
@@ -30,7 +30,6 @@ from gasopt._simulate.terms import Term, functional_of_terms
 from gasopt._simulate.trajectory import Trajectory
 from gasopt._values.state import State
 
-_MODELS = ("M1", "M2", "M3")
 _DEFAULT_TOL, _DEFAULT_PRESSURE_TOL = 1e-3, 0.01
 _DEFAULT_DT, _DEFAULT_DX = 300.0, 2000.0
 
@@ -71,7 +70,7 @@ def simulate(
     check_positive(tol=tol, pressure_tol=pressure_tol, abs_tol=abs_tol, dt=dt, dx=dx)
     check_positive(output_step=output_step, time_limit=time_limit, size_limit=size_limit)
     check_choice("order", order, (1, 2))
-    check_choice("model", model or "M3", _MODELS)
+    check_choice("model", model or "M3", MODELS)
     fixed = (dt, dx, model) != (None, None, None)
     if fixed and (tol or pressure_tol):
         cure = "Give a tolerance, or dt, dx and model, but not both."
@@ -86,7 +85,7 @@ def simulate(
             knots = every(system, output_step, "output_step")
             accuracy = Accuracy(tol, pressure_tol, abs_tol, knots if output_step else None)
             if fixed:
-                number = _MODELS.index(model or "M3") + 1
+                number = MODELS.index(model or "M3") + 1
                 grid = uniform_grid(
                     system, knots, dt or _DEFAULT_DT, dx or _DEFAULT_DX, number, order
                 )

@@ -147,12 +147,17 @@ def functional_of(case: Case, objective: Objective | None) -> Functional:
     rates += [_tracking(View.injection, *item) for item in objective.flow.items()]
     if price := objective.power:
         rates.append(lambda view, at: at(price) * sum(map(view.power, view.stations())))
-    factor = objective.linepack * 1e-6 / case.gas.norm_density
+    alongs = [linepack_along(case, objective.linepack * 1e-6)] if objective.linepack else []
+    return Functional(rates, alongs)
 
-    def linepack(time: Any, position: Any, p: Any, q: Any, diameter: Any) -> Any:
-        return factor * laws.area(diameter) * case.gas.density(p)
 
-    return Functional(rates, [Along(None, linepack)] if factor else [])
+def linepack_along(case: Case, weight: float) -> Along:
+    """`weight` times the standard m³ in all pipes."""
+
+    def density(time: Any, position: Any, p: Any, q: Any, diameter: Any) -> Any:
+        return weight / case.gas.norm_density * laws.area(diameter) * case.gas.density(p)
+
+    return Along(None, density)
 
 
 def _tracking(quantity: Callable[[View, str], Any], node: str, tracking: Tracking) -> Rate:

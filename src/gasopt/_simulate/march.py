@@ -19,11 +19,13 @@ from gasopt._simulate.trajectory import KEPT_FACTORS, Collapse, Trajectory
 from gasopt._values.state import State
 
 _SHORTEST_STEP = 0.5  # seconds
-_MOST_RETRIES = 200
 
 
 def march(
-    discretisation: Discretisation, near: Trajectory | None = None, keep_models: bool = False
+    discretisation: Discretisation,
+    near: Trajectory | None = None,
+    keep_models: bool = False,
+    retries: int = 200,
 ) -> Trajectory:
     """Solve every level. The trajectory's grid is finer wherever a step had to be retried.
 
@@ -32,15 +34,14 @@ def march(
     """
     with np.errstate(all="ignore"):
         run = _Run(discretisation, near)
-        for _ in range(_MOST_RETRIES):
+        while True:
             try:
                 run.advance()
                 return run.trajectory()
             except NoSolution as failure:
-                failed = failure.state
-                if not run.retry(keep_models):
-                    break
-        return run.trajectory(failed)
+                retries -= 1
+                if retries < 0 or not run.retry(keep_models):
+                    return run.trajectory(failure.state)
 
 
 class _Run:

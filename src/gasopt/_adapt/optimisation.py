@@ -1,0 +1,189 @@
+"""An optimisation as a task of the adaptive loop."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gasopt._adapt.estimate import ObjectiveError
+from gasopt._adapt.loop import Estimate, Outcome, Round, adapt
+from gasopt._adapt.marking import Need
+from gasopt._adapt.optimal_value import nearby_minimum, optimal_value_error
+from gasopt._adapt.simulation import Accuracy, subdivided
+from gasopt._adapt.starting import at_rest, marker_for, simulated_guess
+from gasopt._adapt.time_defects import shared_levels
+from gasopt._adapt.verification import Verification, verify
+from gasopt._grid.discretisation import Discretisation
+from gasopt._grid.grid import Grid
+from gasopt._grid.inputs import Inputs
+from gasopt._nlp.bounds import Shifts
+from gasopt._nlp.elastic import Compromise, largest_share, least_violation
+from gasopt._nlp.formulation import Formulation
+from gasopt._nlp.optimum import Optimum, solve_on_grid
+from gasopt._nlp.solvers import Attempt, Solver
+from gasopt._simulate.margins import Margins
+from gasopt._simulate.trajectory import Trajectory
+
+SIZE_LIMIT = 1_000_000
+_MOST_ROUNDS = 12
+_MOST_TIGHTENINGS = 3
+_MOST_DOUBTS = 2  # refinements to settle whether a limit really blocks
+
+
+@dataclass(frozen=True)
+class Answer:
+    """What one grid gave: an optimum, or else the compromise that shows why there is none.
+
+    With neither, the solver failed. `blocked` is set once "not reached" is certain.
+    """
+
+    trajectory: Trajectory
+    check: Verification | None = None
+    optimum: Optimum | None = None
+    error: ObjectiveError | None = None
+    compromise: Compromise | None = None
+    blocked: bool = False
+    failure: str = ""
+
+
+@dataclass
+class Optimisation:
+    problem: Formulation
+    solver: Solver
+    accuracy: Accuracy
+    window: float | None = None
+    attempts: list[Attempt] = field(default_factory=list, init=False)
+    _relaxed: Shifts = field(default_factory=Shifts, init=False)
+    _tightened: Shifts = field(default_factory=Shifts, init=False)
+    _last: Optimum | None = field(default=None, init=False)
+    _tightenings: int = field(default=0, init=False)
+    _doubts: int = field(default=0, init=False)
+
+    def run(
+        self, grid: Grid, size_limit: float, report: Callable[[Round], None]
+    ) -> Outcome[Answer]:
+        return adapt(self, grid, marker_for(self.problem), size_limit, _MOST_ROUNDS, report)
+
+    def solve(self, grid: Grid) -> Answer:
+        guess = simulated_guess(self.problem, grid, self._inputs())
+        optimum = self._optimum(guess, self.window)
+        if not optimum.solved and self._tightened.amounts:
+            self._tightened = Shifts()  # there was no room for it, so take the finer grid instead
+            return self.solve(subdivided(grid, 2, 2))
+        if not optimum.solved and len(optimum.attempts) > 1:
+            optimum = self._optimum(guess, None)  # an early window may have led into a dead end
+        if not optimum.solved:
+            compromise = self._noted(least_violation(self.problem, guess, self.solver.full_space()))
+            if not compromise.attempt.solved or compromise.blocking:
+                return self._without_optimum(guess, compromise)
+            self._relaxed = compromise.shifts if compromise.needs else self._relaxed
+            optimum = self._optimum(compromise.trajectory, None)
+            if not optimum.solved and self._relaxed is not compromise.shifts:
+                self._relaxed = compromise.shifts
+                optimum = self._optimum(compromise.trajectory, None)
+            if not optimum.solved:
+                return Answer(guess, failure=optimum.attempts[-1].message)
+        self._last = optimum
+        check = self._verified(optimum.trajectory)
+        if check.run.collapse:
+            return Answer(optimum.trajectory, check, optimum)
+        with np.errstate(all="ignore"):
+            error = optimal_value_error(
+                self.problem, optimum, check, self._tightened, self.accuracy.floor
+            )
+        blocked = self._cannot_be_mended(optimum.trajectory, check)
+        return Answer(optimum.trajectory, check, optimum, error, blocked=blocked)
+
+    def estimate(self, answer: Answer) -> Estimate:
+        grid, error, tol = answer.trajectory.discretisation.grid, answer.error, self.accuracy.tol
+        if answer.blocked or answer.check is None:
+            return Estimate(grid, objective=error)
+        if error is None:
+            self._doubts += 1
+            return Estimate(
+                grid, again=subdivided(grid, 2, 2) if self._doubts <= _MOST_DOUBTS else None
+            )
+        if tol and error.relative > tol:
+            self._tightened, self._tightenings = Shifts(), 0
+            return Estimate(grid, [Need(error.indicators, error.relative / tol)], error)
+        if not answer.check.violations:
+            return Estimate(grid, objective=error)
+        if self._tightenings < _MOST_TIGHTENINGS:
+            self._tighten(answer.trajectory.discretisation, answer.check)
+            return Estimate(grid, objective=error, again=grid)
+        self._tightened, self._tightenings = Shifts(), 0
+        return Estimate(grid, objective=error, again=subdivided(grid, 2, 2))
+
+    def reachable_share(self, answer: Answer) -> float | None:
+        """None if it cannot be told, or if not even state A keeps the limits."""
+        if answer.compromise and answer.compromise.share < 1:
+            return answer.compromise.share
+        if answer.check is None or np.any(answer.check.true.excess()[:, 0] > 1):
+            return None
+        compromise = self._share(answer.trajectory)
+        return compromise.share if compromise.attempt.solved and compromise.share < 0.9999 else None
+
+    def _inputs(self) -> Inputs:
+        if self._last is None:
+            return self.problem.first_guess
+        moved = self._last.trajectory.discretisation.inputs
+        return {**self.problem.first_guess, **{key: moved[key] for key in self.problem.controls}}
+
+    def _optimum(self, guess: Trajectory, window: float | None) -> Optimum:
+        shifts = self._relaxed + self._tightened
+        optimum = solve_on_grid(self.problem, guess, self.solver, shifts, window, self._last)
+        self.attempts += optimum.attempts
+        return optimum
+
+    def _noted(self, compromise: Compromise) -> Compromise:
+        self.attempts.append(compromise.attempt)
+        return compromise
+
+    def _share(self, near: Trajectory) -> Compromise:
+        fresh = Discretisation(
+            self.problem.system, near.discretisation.grid, self.problem.first_guess
+        )
+        return self._noted(
+            largest_share(self.problem, at_rest(fresh, near.levels[0]), self.solver.full_space())
+        )
+
+    def _verified(self, trajectory: Trajectory) -> Verification:
+        reported = np.empty(0) if self.accuracy.reported is None else self.accuracy.reported
+        return verify(trajectory.discretisation, self.problem.limits, reported)
+
+    def _without_optimum(self, guess: Trajectory, compromise: Compromise) -> Answer:
+        if not compromise.attempt.solved:
+            # Giving way on the limits does not help where the pipes cannot carry the gas at all.
+            part = self._share(guess)
+            if not part.attempt.solved or part.share > 0.99:
+                return Answer(guess, failure=compromise.attempt.message)
+            return Answer(
+                part.trajectory, self._verified(part.trajectory), compromise=part, blocked=True
+            )
+        check = self._verified(compromise.trajectory)
+        coarse = Margins(self.problem.limits, compromise.trajectory).excess().max(axis=1)
+        fine = check.true.excess().max(axis=1)
+        # A limit blocks if it is passed by clearly more than the two grids disagree.
+        certain = any(
+            min(coarse[n], fine[n]) - abs(coarse[n] - fine[n]) > 1 for n in compromise.blocking
+        )
+        return Answer(compromise.trajectory, check, compromise=compromise, blocked=certain)
+
+    def _cannot_be_mended(self, trajectory: Trajectory, check: Verification) -> bool:
+        """A limit is broken by the first state, or by prescribed values that no control moves."""
+        if not check.violations:
+            return False
+        coarse, fine = Margins(self.problem.limits, trajectory).excess(), check.true.excess()
+        stuck = (coarse[n, 1:].max() > 1 and fine[n].max() > 1 for n in self._tightened.amounts)
+        return bool(np.any(fine[:, 0] > 1)) or any(stuck)
+
+    def _tighten(self, coarse: Discretisation, check: Verification) -> None:
+        """Move each limit inwards by about as much as the verifying run passes it."""
+        true, shared = check.true, shared_levels(check.run.discretisation, coarse)
+        short = np.minimum(true.margins, check.reported.margins) + 0.3 * true.slacks
+        numbers = np.flatnonzero(short.min(axis=1) < 0)
+        amounts = np.maximum(-nearby_minimum(short[numbers], shared, 1.0), 0.0)
+        self._tightened += Shifts(coarse.times, dict(zip(numbers.tolist(), amounts, strict=True)))
+        self._tightenings += 1

@@ -1,0 +1,77 @@
+"""Run a schedule again with M3 on a finer grid, and check every limit on that run."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from gasopt._adapt.estimate import Errors
+from gasopt._adapt.simulation import SIZE_LIMIT, Accuracy, Simulation, subdivided
+from gasopt._grid.discretisation import Discretisation
+from gasopt._grid.first import STENCIL_STEPS
+from gasopt._grid.inputs import kink_times, times_between
+from gasopt._grid.limits import Limit
+from gasopt._interrupt import Stopped
+from gasopt._simulate.functional import Functional
+from gasopt._simulate.margins import Margins, Violation, supersonic_flow
+from gasopt._simulate.trajectory import Trajectory
+
+_ACCURACY = 0.25  # of the pressure slack
+_FINEST = 1e-3  # bar
+
+
+@dataclass(frozen=True)
+class Verification:
+    """`doubt` says why the run cannot be trusted; it is empty if it can."""
+
+    errors: Errors
+    limits: list[Limit]
+    doubt: str
+
+    @property
+    def run(self) -> Trajectory:
+        return self.errors.trajectory
+
+    @cached_property
+    def reported(self) -> Margins:
+        return Margins(self.limits, self.run)
+
+    @cached_property
+    def true(self) -> Margins:
+        """The margins of the run corrected by its own estimated error."""
+        return Margins(self.limits, self.errors.corrected)
+
+    @cached_property
+    def violations(self) -> list[Violation]:
+        """A limit has to hold both on the run as reported and on the corrected one."""
+        found = supersonic_flow(self.run) + self.reported.violations()
+        unique: dict[tuple[str, str, str], Violation] = {}
+        for violation in found + self.true.violations():
+            unique.setdefault((violation.element, violation.quantity, violation.side), violation)
+        return list(unique.values())
+
+
+def verify(coarse: Discretisation, limits: list[Limit], reported: np.ndarray) -> Verification:
+    """The finer grid has twice the cells and at least twice the steps, and keeps every old level."""
+    system = coarse.system
+    kinks = kink_times(coarse.inputs.values(), system.start, system.case.horizon)
+    blocks = list(subdivided(coarse.grid, 2, 2).blocks)
+    for number, old in enumerate(coarse.grid.blocks):
+        begin, end = old.knots[[0, -1]]
+        knots = np.r_[begin, times_between(np.r_[old.times, reported], begin, end), end]
+        bends = np.r_[begin, times_between(np.r_[old.kinks, kinks], begin, end), end]
+        blocks[number] = replace(
+            blocks[number], knots=knots, kinks=bends, least_steps=STENCIL_STEPS
+        )
+    tolerance = max(_ACCURACY * system.case.optimize.pressure_slack, _FINEST)
+    task = Simulation(system, Functional(), Accuracy(pressure_tol=tolerance), coarse.inputs)
+    grid = replace(coarse.grid, blocks=tuple(blocks), order=2)
+    outcome = task.run(grid, max(SIZE_LIMIT, 2 * system.size(grid)))
+    if outcome.stopped or outcome.solution is None:
+        raise Stopped(outcome.shortfall)
+    doubt = outcome.shortfall
+    if collapse := outcome.solution.trajectory.collapse:
+        doubt = f"it runs empty at {collapse.node} after {collapse.time / 3600:.4g} h"
+    return Verification(outcome.solution, limits, doubt)

@@ -1,0 +1,141 @@
+"""Two problems that explain a nomination which cannot be reached."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyomo.core as pyo
+
+from gasopt._nlp.bounds import Row, Shifts, constrain, impose, is_fixed, limit_rows
+from gasopt._nlp.formulation import Formulation
+from gasopt._nlp.model import Emitted, uncollected
+from gasopt._nlp.optimum import read_trajectory
+from gasopt._nlp.solvers import Attempt, Solver
+from gasopt._simulate.trajectory import Trajectory
+
+# The cost of passing a limit by one slack. Blame goes first to what the user asked for.
+_RELUCTANCE = {
+    "case": 1.0,
+    "network": 2.0,
+    "settling": 5.0,
+    "target": 10.0,
+    "machine": 100.0,
+    "physics": 100.0,
+}
+_USABLE_SLACK = 0.8  # of the ending's, which is part of its tolerance
+_TIE_BREAK = 1e-3  # the weight of the usual cost, at its first value
+
+
+@dataclass(frozen=True)
+class Compromise:
+    """`needs` holds, for each limit that has to give, by how many slacks."""
+
+    attempt: Attempt
+    trajectory: Trajectory
+    needs: dict[int, float]
+    shifts: Shifts  # under which the trajectory keeps every limit
+    share: float = 1.0
+
+    @property
+    def blocking(self) -> list[int]:
+        return [number for number, need in self.needs.items() if need > 1]
+
+
+def _whole_tolerances(problem: Formulation) -> dict[int, float]:
+    return {
+        number: _USABLE_SLACK * limit.gauge.least_slack
+        for number, limit in enumerate(problem.limits)
+        if limit.at_rest is not None
+    }
+
+
+def _relaxed(amounts: dict[int, float]) -> Shifts:
+    return Shifts(np.zeros(1), {number: np.array([-amount]) for number, amount in amounts.items()})
+
+
+def _emit(problem: Formulation, guess: Trajectory) -> tuple[Emitted, pyo.Expression]:
+    """The model without an objective, and the usual cost as a tie-break."""
+    emitted = Emitted(problem, guess)
+    cost = emitted.model.cost.expr
+    emitted.apply_hook()
+    for objective in emitted.model.component_data_objects(pyo.Objective):
+        objective.deactivate()
+    return emitted, _TIE_BREAK / max(abs(pyo.value(cost, exception=False) or 0.0), 1.0) * cost
+
+
+def _is_a_control_range(problem: Formulation, emitted: Emitted, row: Row) -> bool:
+    layout, state = emitted.discretisation.layouts[row.level], emitted.variables.states[row.level]
+    machine = problem.limits[row.number].origin in ("machine", "physics")
+    return machine and any(row.variable is each for each in state[layout.size :])
+
+
+def least_violation(problem: Formulation, guess: Trajectory, solver: Solver) -> Compromise:
+    """Each limit may give by one amount for all times. Their weighted sum leaves few that do."""
+    with uncollected():
+        emitted, tie_break = _emit(problem, guess)
+        model, variables, given = emitted.model, emitted.variables, _whole_tolerances(problem)
+        model.give = pyo.Var(
+            range(len(problem.limits)), bounds=(0, None), initialize=0.0, dense=False
+        )
+        slacks: dict[int, float] = {}
+        for row in limit_rows(problem, variables, _relaxed(given)):
+            if is_fixed(row):
+                continue
+            if _is_a_control_range(problem, emitted, row):
+                impose(problem, variables, row)
+                continue
+            limit, give = problem.limits[row.number], model.give[row.number]
+            size = max(limit.curve[1]) / 2 if limit.curve else row.bound
+            slacks[row.number] = max(slacks.get(row.number, 1e-4), float(limit.slack(size)))
+            give.value = max(give.value, limit.side * (row.bound - pyo.value(row.value)))
+            constrain(problem, variables, row, row.value + limit.side * give)
+        price = {
+            n: 0.05 * _RELUCTANCE[problem.limits[n].origin] / slack for n, slack in slacks.items()
+        }
+        model.violation = pyo.Objective(
+            expr=sum(price[n] * model.give[n] for n in slacks) + tie_break
+        )
+        attempt = solver.solve(emitted)
+    if not attempt.solved:
+        return Compromise(attempt, guess, {}, Shifts())
+    needs = {}
+    for number, slack in slacks.items():
+        give = max(model.give[number].value, 0.0)
+        if give > 1e-3 * slack:
+            needs[number] = (give + given.get(number, 0.0)) / slack
+            given[number] = given.get(number, 0.0) + give + 0.02 * slack
+    return Compromise(attempt, read_trajectory(emitted, guess), needs, _relaxed(given))
+
+
+def largest_share(problem: Formulation, rest: Trajectory, solver: Solver) -> Compromise:
+    """Every profile of the case moves only a share of its way from state A; make that share large.
+
+    `rest` holds state A throughout.
+    """
+    with uncollected():
+        emitted, tie_break = _emit(problem, rest)
+        model, variables, start = emitted.model, emitted.variables, problem.system.start
+        model.reach = share = pyo.Var(bounds=(0, 1), initialize=0.01)
+        model.scaled = pyo.ConstraintList()
+        for column, (key, profile) in enumerate(problem.system.inputs.items()):
+            first = float(profile(start))
+            for variable in variables.column(column, variables.free):
+                if key not in problem.controls and variable.fixed and variable.value != first:
+                    model.scaled.add(variable == first + share * (variable.value - first))
+                    variable.unfix()
+                    variable.value = first
+        for row in limit_rows(
+            problem, variables, _relaxed(_whole_tolerances(problem)), merge=False
+        ):
+            limit = problem.limits[row.number]
+            resting = float(limit.bound(start)) if limit.at_rest is None else limit.at_rest
+            change = float(limit.bound(rest.times[row.level])) - resting
+            if change != 0:
+                constrain(problem, variables, row, row.value + (1 - share) * change)
+            elif not is_fixed(row):
+                impose(problem, variables, row)
+        model.shortfall = pyo.Objective(expr=10 * (1 - share) + tie_break)
+        attempt = solver.solve(emitted)
+    trajectory = read_trajectory(emitted, rest) if attempt.solved else rest
+    return Compromise(attempt, trajectory, {}, Shifts(), min(max(share.value, 0.0), 1.0))

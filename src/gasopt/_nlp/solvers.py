@@ -1,0 +1,128 @@
+"""Hand an emitted model to a solver, and read what came of it."""
+
+from __future__ import annotations
+
+import logging
+import math
+import shutil
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import Any
+
+import pyomo.core as pyo
+from pyomo.opt import SolverFactory, TerminationCondition
+
+from gasopt._errors import Fault, InputError
+from gasopt._interrupt import check_for_stop, seconds_left, should_stop
+from gasopt._nlp.bridge import SOLVER_NAME
+from gasopt._nlp.model import Emitted
+
+FULL_SPACE, REDUCED_SPACE = "full-space", "reduced-space"
+
+# The model is already in bar and m³/s, and MUMPS's own scaling triples the time of a solve.
+_IPOPT_OPTIONS = {
+    "mumps_permuting_scaling": 0,
+    "mumps_scaling": 0,
+    "max_iter": 300,
+    "tol": 1e-7,
+    "mu_strategy": "adaptive",
+}
+_SOLVED = (
+    TerminationCondition.optimal,
+    TerminationCondition.locallyOptimal,
+    TerminationCondition.globallyOptimal,
+)
+
+
+@dataclass(frozen=True)
+class Attempt:
+    solved: bool
+    message: str
+    iterations: int | None
+
+
+@dataclass(frozen=True)
+class Solver:
+    """`name` is that of any Pyomo solver that returns duals."""
+
+    name: str = SOLVER_NAME
+    method: str = FULL_SPACE
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def named(
+        cls, name: str | None, method: str = FULL_SPACE, options: Mapping[str, Any] | None = None
+    ) -> Solver:
+        """Raises an InputError for a solver that is not there. "ipopt" falls back on the bundled one."""
+        if name is None or (name == "ipopt" and not shutil.which("ipopt")):
+            name = SOLVER_NAME
+        if name != SOLVER_NAME:
+            _external(name)
+        return cls(name, method, options or {})
+
+    @property
+    def label(self) -> str:
+        return "SLSQP" if self.method == REDUCED_SPACE else self.name
+
+    def full_space(self) -> Solver:
+        """For the elastic problems, which have too many free variables for SQP."""
+        return Solver() if self.method == REDUCED_SPACE else self
+
+    def solve(self, emitted: Emitted, warm: bool = False) -> Attempt:
+        model = emitted.model
+        if self.method == REDUCED_SPACE:
+            from gasopt._nlp.reduced import solve_reduced
+
+            results = solve_reduced(emitted, self.options)
+        elif self.name == SOLVER_NAME:
+            for name in ("ipopt_zL_out", "ipopt_zU_out"):
+                model.add_component(name, pyo.Suffix(direction=pyo.Suffix.IMPORT))
+            options = {**_IPOPT_OPTIONS, **(_WARM_OPTIONS if warm else {}), **self.options}
+            results = SolverFactory(SOLVER_NAME).solve(
+                model, options=options, should_stop=should_stop
+            )
+        else:
+            try:
+                results = self._solve_externally(model)
+            except Exception as error:  # whatever another program does, it has not solved the model
+                check_for_stop()
+                return Attempt(False, f"{self.name} failed: {error}", None)
+        solved = results.solver.termination_condition in _SOLVED
+        if not solved:
+            check_for_stop()
+        if solved and len(model.dual) == 0 and emitted.rows and self.name != SOLVER_NAME:
+            cause = f"{self.name} returned no duals, and the error estimate needs them"
+            raise InputError(Fault("", "solver", cause, "Choose a solver that does."))
+        iterations = getattr(results.solver, "iterations", None)
+        message = str(results.solver.message).replace("\\x3a", ":")
+        return Attempt(solved, message, iterations if isinstance(iterations, int) else None)
+
+    def _solve_externally(self, model: Any) -> Any:
+        limit = {} if math.isinf(seconds_left()) else {"timelimit": math.ceil(seconds_left())}
+        solver = _external(self.name)
+        results = solver.solve(model, options=dict(self.options), load_solutions=False, **limit)
+        if results.solver.termination_condition in _SOLVED:
+            model.solutions.load_from(results)
+        return results
+
+
+_WARM_OPTIONS = {}
+
+
+def _external(name: str) -> Any:
+    import_module("pyomo.environ")
+    with suppress(ImportError):
+        import_module("pyomo_pounce")  # registers itself
+    logger = logging.getLogger("pyomo")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)  # Pyomo logs a traceback for a name that it does not know
+    try:
+        solver = SolverFactory(name)
+        if solver.available(exception_flag=False):
+            return solver
+    finally:
+        logger.setLevel(level)
+    cure = "Install it and put it on the PATH. For POUNCE: pip install pyomo-pounce."
+    raise InputError(Fault("", "solver", f"Pyomo cannot find a solver named {name!r}", cure))

@@ -1,0 +1,253 @@
+"""`optimize`: validate a nomination, and find the cheapest way to it."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from gasopt._adapt.estimate import levels_at
+from gasopt._adapt.loop import Outcome
+from gasopt._adapt.optimisation import SIZE_LIMIT, Answer, Optimisation
+from gasopt._adapt.simulation import Accuracy
+from gasopt._adapt.starting import first_grid, knots_of, simulated_guess
+from gasopt._errors import Fault, GasoptError, InputError
+from gasopt._grid.discretisation import System
+from gasopt._grid.first import every, uniform_grid
+from gasopt._grid.grid import Grid
+from gasopt._interrupt import Stopped, should_stop, stoppable
+from gasopt._nlp.bounds import Shifts
+from gasopt._nlp.formulation import Hook, formulate
+from gasopt._nlp.model import Emitted, uncollected
+from gasopt._nlp.solvers import FULL_SPACE, REDUCED_SPACE, Solver
+from gasopt._results.result import Result
+from gasopt._runs.describe import Draft, listed
+from gasopt._runs.physical_tables import controls_table
+from gasopt._runs.prepare import MODELS, CaseLike, as_case, check_choice, check_positive, prepared
+from gasopt._runs.prices import price_tables
+from gasopt._runs.progress import Progress
+from gasopt._runs.schedule import schedule_of
+from gasopt._simulate.stationary import lowest_place
+from gasopt._values.state import State
+
+_LARGEST_MODEL = 5 * SIZE_LIMIT
+
+
+def optimize(
+    case: CaseLike,
+    *,
+    tol: float = 1e-3,
+    abs_tol: float = 1e-4,
+    hook: Hook | None = None,
+    method: str = FULL_SPACE,
+    solver: str | None = None,
+    solver_options: Mapping[str, Any] | None = None,
+    order: int = 2,
+    window: float | None = None,
+    output_step: float | None = None,
+    start: State | None = None,
+    time_limit: float | None = None,
+    size_limit: float = SIZE_LIMIT,
+    progress: bool | None = None,
+) -> Result:
+    """Can the network get from state A to the nomination, and what is the cheapest way?
+
+    Args:
+        tol: The relative error allowed in the optimal value.
+        abs_tol: The error allowed in an optimal value near zero.
+        hook: Called with the Pyomo model of each grid, to add variables, constraints and costs.
+        method: "full-space" (IPOPT on all variables) or "reduced-space" (SQP on the controls).
+        solver: Any Pyomo solver that returns duals, in place of the bundled IPOPT.
+        solver_options: Options for that solver.
+        order: 2 for BDF2 in time, 1 for the first-order box scheme.
+        window: Seconds; optimise one window after another, not the whole horizon at once.
+        output_step: Seconds between the rows of the tables; by default, every step has one.
+        start: A state to start from, at its own time, in place of the stationary state A.
+        time_limit: Seconds after which the best result so far is returned as "unfinished".
+        size_limit: The most values, over all time levels, that refinement may ask for.
+        progress: Whether to print each round to standard error; by default only on long runs.
+    """
+    started, given = time.perf_counter(), as_case(case)
+    check_positive(tol=tol, abs_tol=abs_tol, window=window, output_step=output_step)
+    check_positive(time_limit=time_limit, size_limit=size_limit)
+    check_choice("order", order, (1, 2))
+    check_choice("method", method, (FULL_SPACE, REDUCED_SPACE))
+    if solver and method == REDUCED_SPACE:
+        cause = "the reduced-space method has its own SQP solver"
+        raise InputError(Fault("", "solver", cause, "Leave out the solver, or the method."))
+    engine = Solver.named(solver, method, solver_options or {})
+    draft = Draft(
+        "optimize", given, started, {"tol": tol, "method": method, "solver": engine.label}
+    )
+    with stoppable(time_limit):
+        try:
+            draft.case = prepared(given, start)
+            problem = formulate(System(draft.case, start), hook)
+            reported = every(problem.system, output_step, "output_step") if output_step else None
+            accuracy = Accuracy(tol, None, abs_tol, reported)
+            task = Optimisation(problem, engine, accuracy, window or given.optimize.window)
+            grid = _within_limit(problem.system, first_grid(problem, accuracy, order), size_limit)
+            outcome = task.run(grid, size_limit, Progress(progress))
+            if outcome.solution is None:
+                raise Stopped(outcome.shortfall)
+        except InputError:
+            raise
+        except Stopped as reason:
+            message = f"The run has no result, because {reason}."
+            return draft.result("unfinished", message, verdict="undecided")
+        except GasoptError as failure:
+            return _without_start(draft, failure)
+        answer, share = outcome.solution, None
+        if answer.blocked:
+            with suppress(Stopped):
+                share = task.reachable_share(answer)
+            draft.figures["reachable_share"] = share and math.floor(share * 1000) / 1000
+    _describe(draft, task, outcome)
+    verdict, status, message = _judged(answer, outcome, share)
+    moved = answer.trajectory.discretisation.inputs
+    return draft.result(
+        status,
+        message,
+        verdict=verdict,
+        _schedule=schedule_of(given, draft.case, moved) if answer.check else {},
+        _model=answer.optimum.emitted.with_views if answer.optimum else None,
+    )
+
+
+def _without_start(draft: Draft, failure: GasoptError) -> Result:
+    """No switching or no state A was found. Only the search for a switching can prove anything."""
+    if getattr(getattr(failure, "result", None), "verdict", None) == "not reached":
+        return draft.result("not reached", str(failure), verdict="not reached")
+    return draft.result(
+        "unfinished" if should_stop() else "failed", str(failure), verdict="undecided"
+    )
+
+
+def _within_limit(system: System, grid: Grid, size_limit: float) -> Grid:
+    if system.size(grid) > max(size_limit, _LARGEST_MODEL):
+        cause = f"the Pyomo model would have {system.size(grid):.3g} variables"
+        cure = "Take a longer control step or a coarser grid."
+        raise InputError(Fault(system.case.file, "optimize.control_step", cause, cure))
+    return grid
+
+
+def _describe(draft: Draft, task: Optimisation, outcome: Outcome[Answer]) -> None:
+    answer, problem = outcome.solution, task.problem
+    assert answer
+    counts = [attempt.iterations for attempt in task.attempts if attempt.iterations is not None]
+    draft.figures |= {"controls": problem.control_count, "solves": len(task.attempts)}
+    draft.figures["iterations"] = sum(counts) if counts else None
+    draft.add_work(outcome.rounds, answer.trajectory.discretisation.grid, problem.system)
+    if answer.check is None:
+        return
+    run = answer.check.run
+    with np.errstate(all="ignore"):
+        draft.add_run(run, levels_at(run, task.accuracy.reported), answer.check.errors)
+    draft.estimated_error = None
+    draft.add_limits(problem.limits, answer.check.violations)
+    moved = [
+        key for key, p in run.discretisation.inputs.items() if p is not problem.system.inputs[key]
+    ]
+    draft.tables["controls"] = controls_table(run, problem.control_times, moved)
+    if answer.optimum and answer.error:
+        draft.add_objective(answer.error)
+        tables, draft.figures["active_bounds"] = price_tables(
+            problem, answer.optimum, answer.error.scale
+        )
+        draft.tables |= tables
+        if len(answer.optimum.attempts) > 1:
+            draft.notes.append(
+                f"The horizon was solved in {len(answer.optimum.attempts)} windows. The estimated "
+                "error leaves out what solving it whole might save."
+            )
+
+
+def _judged(answer: Answer, outcome: Outcome[Answer], share: float | None) -> tuple[str, str, str]:
+    """The verdict, the status and the message."""
+    check = answer.check
+    if check is None:
+        return (
+            "undecided",
+            "failed",
+            f"The solver found no optimum, and no limit that blocks one: {answer.failure}",
+        )
+    if answer.blocked:
+        return "not reached", "not reached", _why_not(answer, share)
+    status = (
+        "unfinished" if outcome.stopped else "tolerance not met" if outcome.shortfall else "failed"
+    )
+    because = f" The search ended because {outcome.shortfall}." if outcome.shortfall else ""
+    if check.doubt:
+        return "undecided", status, f"The verifying run cannot be trusted: {check.doubt}.{because}"
+    if check.violations:
+        return (
+            "undecided",
+            status,
+            f"The best schedule so far falls short: {listed(check.violations)}.{because}",
+        )
+    if answer.optimum is None:
+        return "undecided", status, f"The nomination is too close to its limits to tell.{because}"
+    kept = "The verifying run keeps every limit and ends at rest in state B."
+    if outcome.shortfall:
+        return (
+            "reached",
+            status,
+            f"{kept} The cost is not within its tolerance, because {outcome.shortfall}.",
+        )
+    return "reached", "ok", kept
+
+
+def _why_not(answer: Answer, share: float | None) -> str:
+    assert answer.check
+    reach = (
+        ""
+        if share is None
+        else f" At most {math.floor(share * 100)} % of the change from A to B can be reached."
+    )
+    if answer.compromise and answer.compromise.share < 1:
+        trajectory = answer.trajectory
+        lowest = lowest_place(trajectory.discretisation.layouts[-1], trajectory.levels[-1])
+        return (
+            f"The pipes cannot carry these flows: the pressure gives out first at {lowest}.{reach}"
+        )
+    violations, first = answer.check.violations, answer.check.true.excess()[:, 0]
+    message = f"At best, {listed(violations)}.{reach}"
+    if at_start := [answer.check.true.violation(n, 0) for n in np.argsort(-first) if first[n] > 1]:
+        message += f" The first state already breaks a limit: {listed(at_start, 2)}."
+    return message
+
+
+def build_model(
+    case: CaseLike,
+    *,
+    dt: float | None = None,
+    dx: float = 20_000.0,
+    model: str = "M2",
+    order: int = 2,
+    hook: Hook | None = None,
+    start: State | None = None,
+) -> Any:
+    """The Pyomo model of a case on a fixed grid, unsolved, with a simulation as its first guess.
+
+    `dt` (seconds) defaults to the control step. Solve it with `SolverFactory("gasopt.ipopt")`,
+    or write it to an `.nl` file. Nothing estimates its error; `optimize` does that.
+    """
+    import pyomo.environ  # noqa: F401  (registers the writers)
+
+    check_positive(dt=dt, dx=dx)
+    check_choice("order", order, (1, 2))
+    check_choice("model", model, MODELS)
+    problem = formulate(System(prepared(as_case(case), start), start), hook)
+    system = problem.system
+    step = dt or system.case.optimize.control_step
+    grid = uniform_grid(system, knots_of(problem), step, dx, MODELS.index(model) + 1, order)
+    guess = simulated_guess(problem, _within_limit(system, grid, 0), problem.first_guess)
+    with uncollected():
+        emitted = Emitted(problem, guess)
+        emitted.apply_hook()
+        emitted.add_limits(Shifts())
+        return emitted.with_views()
