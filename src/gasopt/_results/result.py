@@ -10,14 +10,23 @@ import numpy as np
 
 from gasopt._errors import Fault, InputError
 from gasopt._results.history import History
-from gasopt._results.tables import Series, Table
+from gasopt._results.tables import Records, Series, Table
 from gasopt._values.state import State
 
 if TYPE_CHECKING:
+    from pathlib import Path
+
     import pandas
+
+    from gasopt._plots import Plots
+    from gasopt._results.files import PathLike
+
+TABLES: list[str] = []  # the tables that users see, by the names of their files
 
 
 def _table(name: str, meaning: str) -> Any:
+    TABLES.append(name)
+
     def frame(self: Result) -> pandas.DataFrame:
         import pandas
 
@@ -76,7 +85,7 @@ class Result:
 
     @property
     def schedule(self) -> dict[str, Any]:
-        """The switching and the optimal controls as case tables: `vary(case, **result.schedule)`."""
+        """The switching and optimal controls as case tables: `vary(case, **result.schedule)`."""
         from copy import deepcopy
 
         return deepcopy(dict(self._schedule))
@@ -98,14 +107,10 @@ class Result:
 
     def state(self, time: str | float | None = None) -> State:
         """The state at a reported time, such as "6 h" or seconds; by default the last."""
-        from gasopt._files.units import quantity
-
         times = self._history.times
         if len(times) == 0:
             raise InputError(Fault("", "time", "this result holds no state", self.message))
-        wanted = (
-            times[-1] if time is None else quantity(time, "time") if isinstance(time, str) else time
-        )
+        wanted = times[-1] if time is None else self._seconds(time)
         nearest = float(times[np.argmin(np.abs(times - wanted))])
         if not abs(nearest - wanted) <= 1e-3:
             cause = f"the result has no state at {wanted:g} s; the nearest is at {nearest:g} s"
@@ -118,6 +123,49 @@ class Result:
         return State(
             nearest, corrected, injection, arc_flow, setpoint, share, *self._history.at(nearest)
         )
+
+    def save(self, folder: PathLike) -> Path:
+        """Write the files of `--out`, which `load_result` reads. Returns the folder written.
+
+        A failed or unfinished run leaves a complete result in place, and goes into a subfolder.
+        """
+        from gasopt._results.store import save_result
+
+        return save_result(self, folder)
+
+    def report(self, file: PathLike) -> Path:
+        """Write one self-contained HTML page. Returns the file written.
+
+        A failed or unfinished run leaves the report of a complete one in place, and goes beside it.
+        """
+        from gasopt._plots.report import write_report
+
+        return write_report(self, file)
+
+    @property
+    def plot(self) -> Plots:
+        """`result.plot()` draws an overview, and `result.plot.map()` and others one subject."""
+        from gasopt._plots import Plots
+
+        return Plots(self)
+
+    @staticmethod
+    def _seconds(time: str | float) -> float:
+        from gasopt._files.faults import BadValue
+        from gasopt._files.units import quantity
+
+        try:
+            return quantity(time, "time") if isinstance(time, str) else float(time)
+        except BadValue as error:
+            raise InputError(Fault("", "time", error.cause, error.cure)) from None
+
+    def _series(self, name: str) -> Series:
+        table = self._tables.get(name)
+        return table if isinstance(table, Series) else Series.of(np.empty(0), {})
+
+    def _records(self, name: str) -> Records:
+        table = self._tables.get(name)
+        return table if isinstance(table, Records) else Records({})
 
     def _row(self, name: str, time: float) -> dict[str, float]:
         table = self._tables.get(name)
@@ -132,3 +180,13 @@ class Result:
 
     def __repr__(self) -> str:
         return f"<Result of {self.command} {self.name!r}: {self.status}>"
+
+    def __str__(self) -> str:
+        from gasopt._results.words import in_words
+
+        return in_words(self)
+
+    def _repr_html_(self) -> str:
+        from gasopt._results.markup import summary_html
+
+        return summary_html(self)

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gasopt._results.files import csv_text
+
 if TYPE_CHECKING:
     import pandas
 
@@ -31,6 +33,19 @@ class Series:
         index = pandas.Index(self.times, name="time_s")
         return pandas.DataFrame(self.values, index=index, columns=list(self.names), copy=True)
 
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self.values[:, self.names.index(name)]
+
+    def csv(self) -> str:
+        # One format for a whole row is many times quicker than cell by cell.
+        pattern = "%.15g" + ",%.12g" * len(self.names) + "\n"
+        rows = np.column_stack([self.times, self.values + 0.0]).tolist()
+        body = "".join(pattern % tuple(row) for row in rows)
+        return csv_text(["time_s", *self.names]) + body.replace("nan", "")
+
 
 @dataclass(frozen=True, eq=False)
 class Records:
@@ -48,6 +63,25 @@ class Records:
         import pandas
 
         return pandas.DataFrame(dict(self.columns), copy=True)
+
+    def __len__(self) -> int:
+        return min(map(len, self.columns.values()), default=0)
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self.columns[name]
+
+    def where(self, **wanted: Any) -> Records:
+        """The rows with these values."""
+        rows = np.ones(len(self), bool)
+        for name, value in wanted.items() if len(self) else ():
+            rows &= self.columns[name] == value
+        return Records({name: column[rows] for name, column in self.columns.items()})
+
+    def rows(self) -> list[tuple[Any, ...]]:
+        return list(zip(*(column.tolist() for column in self.columns.values()), strict=True))
+
+    def csv(self) -> str:
+        return csv_text(list(self.columns), self.rows())
 
 
 Table = Series | Records

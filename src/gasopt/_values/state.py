@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
 
 import numpy as np
 
@@ -20,6 +22,13 @@ class State:
     share: Mapping[str, float]
     pipe_pressure: Mapping[str, np.ndarray]
     pipe_flow: Mapping[str, np.ndarray]
+
+    def save(self, file: str | PathLike[str]) -> Path:
+        """Write the state as JSON, for `load_state` and `--start`."""
+        from gasopt._results.files import write_atomically
+        from gasopt._results.state_file import state_text
+
+        return write_atomically(file, state_text(self))
 
     def __repr__(self) -> str:
         return f"<State at {self.time / 3600:g} h: {len(self.node_pressure)} nodes>"

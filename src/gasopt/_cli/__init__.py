@@ -1,0 +1,21 @@
+"""The `gasopt` command."""
+
+from __future__ import annotations
+
+import os
+import sys
+from typing import NoReturn
+
+_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+def main() -> NoReturn:
+    """Run the command in `sys.argv`, and end the process."""
+    # Before numpy loads: our dense matrices are tiny, so starting a pool only costs time.
+    if not any(name in os.environ for name in _THREADS):
+        os.environ.update(dict.fromkeys(_THREADS, "1"))
+    from gasopt._cli.console import prepare_console, reserve_stdout
+    from gasopt._cli.session import run
+
+    prepare_console()
+    sys.exit(run(sys.argv[1:], reserve_stdout))

@@ -1,0 +1,120 @@
+"""The commands. Each turns its options into a call of the Python function of the same name."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any
+
+import typer
+
+import gasopt
+from gasopt._cli import options as o
+from gasopt._cli.job import Job
+
+app = typer.Typer(
+    add_completion=False,
+    rich_markup_mode=None,  # rich would double the start-up time
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"gasopt {gasopt.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _gasopt(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Simulate gas networks and validate nominations, with error control.
+
+    Exit codes: 0 done; 1 not reached, undecided, or tolerance not met; 2 bad input.
+    """
+
+
+def _job(function: str, *arguments: Any, **options: Any) -> Job:
+    """`--json` is left to the session, which also answers where no command could be read."""
+    del options["json"]
+    quiet = options.pop("quiet")
+    outputs = {name: options.pop(name, None) for name in ("out", "report")}
+    keywords = {name: value for name, value in options.items() if value is not None}
+
+    def work() -> Any:
+        if "start" in keywords:
+            from gasopt._results.state_file import load_state
+
+            keywords["start"] = load_state(keywords["start"])
+        return getattr(gasopt, function)(*arguments, progress=not quiet, **keywords)
+
+    return Job(work, quiet, **outputs)
+
+
+@app.command()
+def optimize(
+    case: o.Case,
+    tol: o.Tol = None,
+    abs_tol: o.AbsTol = None,
+    method: o.Method = None,
+    solver: o.Solver = None,
+    order: o.Order = None,
+    window: o.Window = None,
+    start: o.Start = None,
+    time_limit: o.TimeLimit = None,
+    size_limit: o.SizeLimit = None,
+    output_step: o.OutputStep = None,
+    out: o.Out = None,
+    report: o.Report = None,
+    json: o.Json = False,
+    quiet: o.Quiet = False,
+) -> Job:
+    """Validate a nomination, and find the cheapest way to it."""
+    return _job("optimize", **locals())
+
+
+@app.command()
+def simulate(
+    case: o.Case,
+    tol: o.Tol = None,
+    pressure_tol: o.PressureTol = None,
+    abs_tol: o.AbsTol = None,
+    dt: Annotated[o.Number, o.option("SECONDS", "Fix the grid: its time step.")] = None,
+    dx: Annotated[o.Number, o.option("METRES", "Fix the grid: its longest cell.")] = None,
+    model: Annotated[o.Text, o.option("M1|M2|M3", "Fix the grid: its model.")] = None,
+    order: o.Order = None,
+    start: o.Start = None,
+    time_limit: o.TimeLimit = None,
+    size_limit: o.SizeLimit = None,
+    output_step: o.OutputStep = None,
+    out: o.Out = None,
+    report: o.Report = None,
+    json: o.Json = False,
+    quiet: o.Quiet = False,
+) -> Job:
+    """Simulate a case, to a tolerance or on a fixed grid."""
+    return _job("simulate", **locals())
+
+
+@app.command()
+def check(
+    files: Annotated[list[str], o.argument("FILE...", "Cases, GasLib files, zips, CSV tables.")],
+    json: o.Json = False,
+    quiet: o.Quiet = False,
+) -> Job:
+    """Read and diagnose files, and solve nothing."""
+    return Job(lambda: gasopt.check(*files))
+
+
+@app.command()
+def example(
+    name: Annotated[o.Text, o.argument("[NAME]", "The case to copy.")] = None,
+    folder: Annotated[str, o.argument("[DIR]", "Where to; by default the working folder.")] = ".",
+    json: o.Json = False,
+    quiet: o.Quiet = False,
+) -> Job:
+    """List the bundled cases, or copy one out."""
+    return Job(lambda: gasopt.example(name, folder))

@@ -1,0 +1,51 @@
+"""The options that several commands share. None leaves a default to the Python function."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any
+
+import typer
+
+
+def _duration(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        from gasopt._files.faults import BadValue
+        from gasopt._files.units import quantity
+
+        try:
+            return quantity(text, "time")
+        except BadValue:
+            raise typer.BadParameter(f"{text!r} is neither seconds nor such as '15 min'") from None
+
+
+def option(metavar: str, about: str, *names: str) -> Any:
+    parser = _duration if metavar == "SECONDS" else None
+    return typer.Option(*names, metavar=metavar, help=about, parser=parser, show_default=False)
+
+
+def argument(metavar: str, about: str) -> Any:
+    return typer.Argument(metavar=metavar, help=about, show_default=False)
+
+
+Number, Count, Text = float | None, int | None, str | None
+
+Case = Annotated[str, argument("CASE", "A case file.")]
+Tol = Annotated[Number, option("NUMBER", "The relative error allowed in the objective (1e-3).")]
+AbsTol = Annotated[Number, option("NUMBER", "The error allowed in an objective near zero.")]
+PressureTol = Annotated[
+    Number, option("BAR", "The error allowed in every pressure (0.01 without an objective).")
+]
+Method = Annotated[Text, option("NAME", "full-space (the default) or reduced-space.")]
+Solver = Annotated[Text, option("NAME", "A Pyomo solver in place of the bundled IPOPT.")]
+Order = Annotated[Count, option("1|2", "The order of the time scheme (2).")]
+Window = Annotated[Number, option("SECONDS", "Optimise in windows of this length.")]
+OutputStep = Annotated[Number, option("SECONDS", "Report at exactly these intervals.")]
+Start = Annotated[Text, option("STATE", "Go on from a saved state, or from an --out folder.")]
+TimeLimit = Annotated[Number, option("SECONDS", "Then stop, and keep the best result so far.")]
+SizeLimit = Annotated[Number, option("VALUES", "The largest grid that refinement may ask for.")]
+Out = Annotated[Text, option("DIR", "Write summary.json and the tables into this folder.")]
+Report = Annotated[Text, option("FILE.html", "Write one page with the verdict and pictures.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object in place of the words.")]
+Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")]

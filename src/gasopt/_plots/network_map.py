@@ -1,0 +1,176 @@
+"""The network as a map, coloured by pressure or by model."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
+
+from gasopt._plots.choice import NothingToPlot, binding, elements
+from gasopt._plots.style import GREY, INK, MODEL_COLOURS, RED, label
+from gasopt._results.result import Result
+from gasopt._results.words import hours
+
+_SMALL = 30  # nodes, up to which all are named
+_MOST_NAMED, _PIECES = 10, 8
+_NODE_MARKS = {"inner": ("o", 0.45), "exit": ("v", 1.0), "entry": ("^", 1.5)}
+_ARC_MARKS = {"valve": ("X", 0.9), "control valve": ("D", 0.6), "compressor station": ("o", 2.0)}
+_CUT_OFF = "#c8c8c8"
+
+
+class NetworkMap:
+    def __init__(self, result: Result) -> None:
+        self.result = result
+        self.nodes, self.arcs = result._records("nodes"), result._records("arcs")
+        if not len(self.nodes):
+            raise NothingToPlot("network")
+        self.number = {name: n for n, name in enumerate(self.nodes["node"].tolist())}
+        ends = [[self.number[name] for name in self.arcs[end].tolist()] for end in ("tail", "head")]
+        self.ends = np.array(ends, int).T
+        self.places = _places(np.column_stack([self.nodes["x"], self.nodes["y"]]), self.ends)
+        self.small = len(self.nodes) <= _SMALL
+        self.size = float(np.clip(600 / len(self.nodes) ** 0.72, 4, 50))  # of a mark, in pt²
+        self.width = 1.0 + self.size / 25
+
+    @property
+    def aspect(self) -> float:
+        """Height over width."""
+        width, height = np.ptp(self.places, axis=0) + 1e-12
+        return float(height / width)
+
+    def draw(self, axes: Axes, color: str, time: float | None) -> None:
+        faces = self._pressures(axes, time) if color == "pressure" else self._models(axes, time)
+        for kind, (marker, share) in _NODE_MARKS.items():
+            own = self.nodes["kind"] == kind
+            if own.any() and (kind != "inner" or len(self.nodes) <= 5 * _SMALL):
+                look: dict[str, Any] = {"marker": marker, "edgecolors": INK, "zorder": 3}
+                edge = 0.6 if self.small else 0.3
+                axes.scatter(*self.places[own].T, share * self.size, faces[own], lw=edge, **look)
+                if kind != "inner":
+                    axes.scatter([], [], 30, "white", lw=0.6, label=kind, **look)
+        self._switchable(axes)
+        self._names(axes)
+        axes.set_aspect("equal", adjustable="datalim")
+        axes.margins(0.06)
+        axes.set_axis_off()
+
+    def _pressures(self, axes: Axes, time: float | None) -> np.ndarray:
+        table, pressure = self.result._series("pressure"), np.full(len(self.nodes), np.nan)
+        axes.set_title("Network")
+        if len(table):
+            row = -1 if time is None else int(np.argmin(np.abs(table.times - time)))
+            pressure = table.values[row]
+            axes.set_title(f"Pressure at {hours(table.times[row])}")
+        known = pressure[np.isfinite(pressure)]
+        low, high = (known.min(), known.max()) if known.size else (0.0, 1.0)
+        margin = max(0.5 - (high - low), 0.0) / 2
+        scale = ScalarMappable(Normalize(low - margin, high + margin), "viridis")
+        scale.set_cmap(scale.get_cmap().with_extremes(bad=_CUT_OFF if known.size else GREY))
+        along = np.linspace(0, 1, _PIECES + 1)
+        tail, head = self.ends.T
+        points = (
+            self.places[tail, None]
+            + along[:, None] * (self.places[head] - self.places[tail])[:, None]
+        )
+        middles = (along[1:] + along[:-1]) / 2
+        values = pressure[tail, None] + middles * (pressure[head] - pressure[tail])[:, None]
+        pieces = np.stack([points[:, :-1], points[:, 1:]], axis=2).reshape(-1, 2, 2)
+        self._lines(axes, pieces, scale.to_rgba(np.ma.masked_invalid(values.ravel())), self.width)
+        if known.size:
+            axes.figure.colorbar(scale, ax=axes, label="bar", fraction=0.03, shrink=0.8, pad=0.01)
+            if known.size < len(pressure):
+                axes.plot([], [], color=_CUT_OFF, label="cut off")
+        return scale.to_rgba(np.ma.masked_invalid(pressure))
+
+    def _models(self, axes: Axes, time: float | None) -> np.ndarray:
+        meshes = self.result._records("meshes")
+        if not len(meshes):
+            raise NothingToPlot("models")
+        axes.set_title("The finest model of each pipe")
+        if time is not None:
+            begun = meshes["block"][meshes["start_s"] <= time]
+            meshes = meshes.where(block=begun.max(initial=0))
+            axes.set_title(f"Models at {hours(time)}")
+        finest = dict(sorted(zip(meshes["pipe"].tolist(), meshes["model"].tolist(), strict=True)))
+        models = np.array([finest.get(arc, "") for arc in self.arcs["arc"].tolist()])
+        self._lines(axes, self.places[self.ends[models == ""]], GREY, self.width / 2)
+        for model, colour in MODEL_COLOURS.items():
+            self._lines(axes, self.places[self.ends[models == model]], colour, self.width)
+            axes.plot([], [], color=colour, linewidth=2.5, label=model)
+        return np.ones((len(self.nodes), 4))
+
+    @staticmethod
+    def _lines(axes: Axes, segments: Any, colours: Any, width: float) -> None:
+        lines = LineCollection(segments, colors=colours, linewidths=width, capstyle="round")
+        lines.set_rasterized(len(segments) > 2000)
+        axes.add_collection(lines)
+
+    def _switchable(self, axes: Axes) -> None:
+        for kind, (marker, share) in _ARC_MARKS.items():
+            own = self.arcs["kind"].astype(str) == kind
+            if own.any() and (self.small or kind == "compressor station"):
+                middles = self.places[self.ends[own]].mean(axis=1)
+                look: dict[str, Any] = {"marker": marker, "edgecolors": INK, "zorder": 4}
+                axes.scatter(*middles.T, share * max(self.size, 20), "white", label=kind, **look)
+
+    def _names(self, axes: Axes) -> None:
+        """All of a small network. Of a large one, what is at a bound, where there is room."""
+        broken = elements(self.result._records("violations"), quantity="pressure")
+        rings = [self.places[self.number[name]] for name in broken if name in self.number]
+        if rings:
+            look: dict[str, Any] = {"facecolors": "none", "edgecolors": RED, "zorder": 5}
+            size = 3 * self.size + 40
+            axes.scatter(*np.transpose(rings), size, lw=1.2, label="broken bound", **look)
+        kinds = ("compressor station", "control valve") if self.small else ("compressor station",)
+        nodes = self.number if self.small else binding(self.result, ["pressure"])[:_MOST_NAMED]
+        spots = [(name, self.places[self.number[name]]) for name in nodes if name in self.number]
+        for (arc, kind, *_), ends in zip(self.arcs.rows(), self.ends, strict=True):
+            if kind in kinds:
+                spots.append((arc, self.places[ends].mean(axis=0)))
+        taken: list[np.ndarray] = []
+        room = np.ptp(self.places, axis=0).max() * np.array([0.2, 0.04])
+        for name, spot in spots:
+            if not self.small and any((np.abs(spot - other) < room).all() for other in taken):
+                continue
+            taken.append(spot)
+            self._name(axes, name, spot)
+
+    def _name(self, axes: Axes, name: str, spot: np.ndarray) -> None:
+        """Above or below, on the side that fewer of the node's arcs leave by."""
+        own = self.ends[(self.ends == self.number.get(name, -1)).any(axis=1)]
+        below = self.small and (self.places[own][..., 1] - spot[1]).sum() > 1e-9
+        axes.annotate(
+            label(name),
+            tuple(spot),
+            (0, -8 if below else 7),
+            textcoords="offset points",
+            ha="center",
+            va="top" if below else "bottom",
+            fontsize=8,
+            zorder=6,
+            bbox={"fc": "white", "ec": "none", "alpha": 0.7, "pad": 0.6},
+        )
+
+
+def _places(given: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """The nodes' own coordinates, or a layout if most nodes have none."""
+    if len(given) == 1 or 2 * np.unique(given, axis=0, return_counts=True)[1].max() <= len(given):
+        return given.astype(float)
+    import networkx
+
+    graph = networkx.empty_graph(len(given))
+    graph.add_edges_from(ends.tolist())
+    # Joined for the layout alone, or separate networks would each shrink to a point.
+    networkx.add_path(graph, [min(part) for part in networkx.connected_components(graph)])
+    if len(given) <= 300:
+        layout = networkx.kamada_kawai_layout(graph)
+    else:
+        layout = networkx.spring_layout(graph, pos=networkx.spectral_layout(graph), seed=0)
+    places = np.array([layout[node] for node in range(len(given))])
+    places -= places.mean(axis=0)
+    places = places @ np.linalg.svd(places, full_matrices=False)[2].T  # the long side lies flat
+    return -places if places[0, 0] > 0 else places
