@@ -1,0 +1,1 @@
+"""Many runs of one case: nominations, outages and uncertain demand."""

@@ -1,0 +1,102 @@
+"""Keep a pool busy with tasks that are made only as workers come free."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import BrokenExecutor
+from contextlib import suppress
+from dataclasses import dataclass, field
+from queue import Empty, SimpleQueue
+from typing import Any
+
+from gasopt._interrupt import check_for_stop, should_stop
+from gasopt._studies.pools import Pool
+
+_POLL = 0.2  # seconds between looks at the clocks and at Ctrl-C
+
+
+@dataclass(frozen=True)
+class Lost:
+    """In place of the value of a task whose worker died or hung."""
+
+    reason: str
+    seconds: float
+    hung: bool = False
+
+
+@dataclass
+class _Flight:
+    number: int
+    sent: float = field(default_factory=time.monotonic)
+    began: float | None = None
+
+
+def completed(
+    pool: Pool,
+    function: Callable[..., Any],
+    tasks: Iterable[tuple[int, tuple[Any, ...]]],
+    patience: float = math.inf,
+) -> Generator[tuple[int, Any], None, None]:
+    """The number and the value of each task as it ends. One may run for `patience` seconds.
+
+    Raises Stopped on Ctrl-C, and BrokenExecutor if the pool can take no more tasks.
+    """
+    waiting = iter(tasks)
+    flights: dict[Any, _Flight] = {}
+    stuck: list[Any] = []
+    ended: SimpleQueue[Any] = SimpleQueue()
+    broken, task = None, next(waiting, None)
+    try:
+        while flights or (task and not broken):
+            try:
+                stuck = [future for future in stuck if not future.done()]
+                room = pool.width() - len(stuck)
+                if room <= 0 and not flights:
+                    raise BrokenExecutor("every worker hangs")
+                while task and not broken and len(flights) < room and not should_stop():
+                    future = pool.submit(function, *task[1])
+                    flights[future] = _Flight(task[0])
+                    future.add_done_callback(ended.put)
+                    task = next(waiting, None)
+            except RuntimeError as error:  # also from an executor that was shut down
+                broken = BrokenExecutor(str(error))
+            with suppress(Empty):
+                ended.get(timeout=_POLL)
+            for future, flight in list(flights.items()):
+                value = _value(pool, future, flight, patience)
+                # Ctrl-C can also kill a worker, which is no fault of its task.
+                if value is flight or (isinstance(value, Lost) and should_stop()):
+                    continue
+                del flights[future]
+                if not pool.drop(future):
+                    stuck.append(future)
+                yield flight.number, value
+            if flights or task:
+                check_for_stop()
+        if broken and task:
+            raise broken
+    finally:
+        for future in flights:
+            with suppress(Exception):
+                pool.drop(future)
+
+
+def _value(pool: Pool, future: Any, flight: _Flight, patience: float) -> Any:
+    """The flight itself while it goes on."""
+    now = time.monotonic()
+    if future.done():
+        try:
+            return future.result()
+        except (KeyboardInterrupt, SystemExit):
+            raise
+        except BaseException as error:  # some cancellations are no Exceptions
+            words = " ".join(str(error).split()[:60])
+            return Lost(f"{type(error).__name__}: {words}", now - flight.sent)
+    if flight.began is None:
+        with suppress(BrokenExecutor):
+            flight.began = now if patience < math.inf and pool.has_started(future) else None
+    elif now - flight.began > patience:
+        return Lost(f"no answer after {patience:.3g} s", now - flight.began, hung=True)
+    return flight

@@ -1,0 +1,153 @@
+"""The folder of a batch: a journal of finished rows, and the table and summary made from it.
+
+The journal only grows, a line of JSON at a time, so a kill can tear its last line at most. Each
+row is filed under the fingerprint of all that it was computed from, and is used for nothing else.
+"""
+
+from __future__ import annotations
+
+import errno
+import json
+import os
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import asdict
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from gasopt._errors import Fault, InputError
+from gasopt._results.files import PathLike, blamed, check_folder, json_text, write_atomically
+from gasopt._results.words import counted
+from gasopt._studies.batch_result import BatchResult
+from gasopt._studies.rows import Row
+
+_KIND, _FORMAT = "gasopt journal", 1
+_ELSEWHERE = "Move it, or name another folder."
+
+
+class Journal:
+    """Held by one batch at a time. `rows` has the final rows of all runs in this folder."""
+
+    def __init__(self, folder: PathLike, study: str) -> None:
+        check_folder(folder)
+        place = Path(folder).expanduser()
+        self._study, self._path = study, place / f"{study}.journal"
+        self._table, self._summary = place / f"{study}.csv", place / "summary.json"
+        self.rows: dict[str, Row] = {}
+        self.notes: list[str] = []
+        self._last_plan: dict[str, Any] = {"common": None, "keys": []}
+        with blamed(folder):
+            self._check_own()
+            place.mkdir(parents=True, exist_ok=True)
+            self._file = self._path.open("a+b", buffering=0)
+            try:
+                self._lock()
+                self._read()
+            except BaseException:
+                self.close()
+                raise
+
+    def close(self) -> None:
+        self._file.close()
+
+    def begin(self, common: str, keys: Sequence[str]) -> None:
+        """Set the earlier table aside if it has rows that the new one will not have."""
+        plan, last = {"common": common, "keys": list(keys)}, self._last_plan
+        gone = (self.rows.keys() & last["keys"]) - set(keys)
+        if gone and self._table.exists():
+            names = (self._table.with_stem(f"{self._study}-{n}") for n in count(1))
+            aside = next(name for name in names if not os.path.lexists(name))
+            with blamed(self._table):
+                self._table.rename(aside)
+            why = (
+                "the case, an option or gasopt's version has changed"
+                if common != last["common"]
+                else f"the input of {counted(len(gone), 'row')} has changed or is no longer named"
+            )
+            self.notes.append(f"Since the last run here, {why}. Its table is now {aside.name}.")
+        if plan != last:
+            self._append(plan)
+
+    def add(self, key: str, row: Row) -> None:
+        if row.is_final:
+            self._append({"key": key, "row": asdict(row)})
+
+    def publish(self, result: BatchResult) -> None:
+        write_atomically(self._table, result._csv())
+        write_atomically(self._summary, json_text(result.summary()))
+
+    def _append(self, record: dict[str, Any]) -> None:
+        self._write(json_text(record, indent=None).encode())
+
+    def _write(self, content: bytes) -> None:
+        with blamed(self._path):
+            while content:
+                content = content[self._file.write(content) :]
+            os.fsync(self._file.fileno())
+
+    def _check_own(self) -> None:
+        foreign = [] if self._path.exists() else [self._table]
+        if (
+            _parsed(self._summary.read_bytes() if self._summary.is_file() else b"").get("command")
+            != self._study
+        ):
+            foreign.append(self._summary)
+        cause = "The output would replace this, which is not from an earlier run of this kind"
+        if faults := [Fault(str(p), "", cause, _ELSEWHERE) for p in foreign if os.path.lexists(p)]:
+            raise InputError(faults)
+
+    def _lock(self) -> None:
+        """The system lifts the lock when its process ends, so a killed batch leaves none."""
+        try:
+            if sys.platform == "win32":
+                import msvcrt
+
+                self._file.seek(0)
+                msvcrt.locking(self._file.fileno(), msvcrt.LK_NBLCK, 1)
+            else:
+                import fcntl
+
+                fcntl.lockf(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            if error.errno in (errno.EACCES, errno.EAGAIN):  # others: a file system without locks
+                cause = "Another batch is writing to this folder"
+                cure = "Wait for it, or name another folder."
+                raise InputError(Fault(str(self._path.parent), "", cause, cure)) from None
+
+    def _read(self) -> None:
+        self._file.seek(0)
+        content = self._file.read()
+        if not content:
+            return self._append({"kind": _KIND, "format": _FORMAT})
+        first, *lines = content.split(b"\n")
+        head = _parsed(first)
+        if head.get("kind") != _KIND or not isinstance(head.get("format"), int):
+            cause = "This is not a journal of gasopt, or its first line is damaged"
+            raise InputError(Fault(str(self._path), "", cause, _ELSEWHERE))
+        if head["format"] > _FORMAT:
+            cause = f"Format {head['format']} is newer than this gasopt, which reads {_FORMAT}"
+            raise InputError(Fault(str(self._path), "format", cause, "Upgrade gasopt."))
+        for line in lines:
+            with suppress(KeyError, TypeError):  # the row of a damaged line is run again
+                self._take(_parsed(line))
+        if not content.endswith(b"\n"):
+            self._write(b"\n")
+
+    def _take(self, record: dict[str, Any]) -> None:
+        if "keys" in record:
+            self._last_plan = {"common": record["common"], "keys": list(map(str, record["keys"]))}
+            return
+        row = Row(**record["row"])
+        texts = row.verdict, row.blocking_bound, row.status, row.message
+        numbers = row.objective or 0.0, row.estimated_error or 0.0, row.seconds
+        if all(isinstance(t, str) for t in texts) and all(isinstance(n, float) for n in numbers):
+            self.rows[record["key"]] = row
+
+
+def _parsed(text: bytes) -> dict[str, Any]:
+    with suppress(ValueError, RecursionError):
+        if isinstance(record := json.loads(text), dict):
+            return record
+    return {}

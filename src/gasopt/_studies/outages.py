@@ -1,0 +1,124 @@
+"""`outages`: one nomination with each station out in turn."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from gasopt._errors import Fault, InputError
+from gasopt._files.faults import listing, suggest
+from gasopt._grid.inputs import arc_spec, format_time, states_at, switching_times
+from gasopt._grid.topology import topologies_of
+from gasopt._results.files import PathLike
+from gasopt._runs.prepare import CaseLike, as_case, prepared
+from gasopt._studies.batch_result import BatchResult
+from gasopt._studies.fingerprint import fingerprint
+from gasopt._studies.options import seconds_of
+from gasopt._studies.pools import Workers
+from gasopt._studies.rows import Entry, Plan, Recipe
+from gasopt._studies.sweep import sweep
+from gasopt._values.case import Case
+from gasopt._values.network import Station
+from gasopt._values.profile import Schedule, State
+
+NO_OUTAGE = "(none)"
+
+
+def outages(
+    case: CaseLike,
+    *,
+    stations: Iterable[str] | None = None,
+    trip: str | float | None = None,
+    command: str = "optimize",
+    jobs: int | None = None,
+    executor: Executor | None = None,
+    scheduler: str | None = None,
+    out: PathLike | None = None,
+    time_limit: float | None = None,
+    progress: bool | None = None,
+    **options: Any,
+) -> BatchResult:
+    """Optimise or simulate a case as it is, and then with each station out in turn.
+
+    State A is the case's own, with the station running. From its trip on, the station is in
+    bypass if it has one, and else closed. The other arguments are those of `batch`.
+
+    Args:
+        stations: The ids to take out; by default every station that runs after the trip.
+        trip: When it trips, such as "2 h" or seconds; by default after a twelfth of the horizon.
+    """
+    started, workers = time.perf_counter(), Workers(jobs, executor, scheduler)
+    recipe, given = Recipe.checked(command, options, time_limit), as_case(case)
+    names, start = _stations(given, stations), options.get("start")
+    settled = prepared(given, start)  # one switching for all rows, so that they compare
+    begin, end = start.time if start else 0.0, settled.horizon
+    moment = begin + (end - begin) / 12 if trip is None else seconds_of("trip", trip)
+    if not begin < moment < end:
+        cure = f"Choose a time after {format_time(begin)} and before {format_time(end)}."
+        raise InputError(Fault("", "trip", f"{format_time(moment)} is outside the run", cure))
+    return sweep(_plan(settled, names, moment), recipe, workers, out, progress, started)
+
+
+def _stations(case: Case, asked: Iterable[str] | None) -> list[str]:
+    known = [arc.id for arc in case.network.arcs.values() if isinstance(arc, Station)]
+    names = known if asked is None else [asked] if isinstance(asked, str) else list(asked)
+    if not names:
+        cause = "there is no station to take out"
+        raise InputError(Fault(case.file, "stations", cause, "Screen a network's stations."))
+    if unknown := [name for name in names if name not in known]:
+        raise InputError(
+            Fault("", "stations", f"{name!r} is no station", suggest(str(name), known))
+            for name in unknown
+        )
+    return list(dict.fromkeys(names))
+
+
+def _plan(case: Case, names: list[str], trip: float) -> Plan:
+    later = [states_at(case, time) for time in (trip, *switching_times(case, trip))]
+    running = [name for name in names if any(states[name] == "active" for states in later)]
+    notes = [f"Each station trips at {format_time(trip)}."]
+    if idle := [name for name in names if name not in running]:
+        notes.append(f"Left out, for they do not run after that: {listing(idle, 20)}.")
+    entries = [Entry((NO_OUTAGE, ""), "", lambda: case)]
+    for name in running:
+        state = _state_when_out(case, name, trip)
+        make = partial(_tripped, case, name, trip, state)
+        entries.append(Entry((name, state), fingerprint(name, trip, state), make))
+    return Plan("outages", case, ("station", "state"), entries, notes)
+
+
+def _state_when_out(case: Case, name: str, trip: float) -> State:
+    station = case.network.arcs[name]
+    assert isinstance(station, Station)
+    if not station.has_bypass:
+        return "closed"
+    try:
+        bypassed = topologies_of(_tripped(case, name, trip, "bypass"))
+    except InputError:  # the bypass would join two pressures that are both held
+        return "closed"
+    shorted = any(
+        topology.junction[arc.tail] == topology.junction[arc.head]
+        for topology in bypassed
+        for arc in topology.regulators.values()
+    )
+    return "closed" if shorted else "bypass"
+
+
+def _tripped(case: Case, name: str, trip: float, out: State) -> Case:
+    spec, arcs = arc_spec(case, name), dict(case.arcs)
+    old = spec.state or Schedule.constant("active")
+    times = sorted({*old.times, trip})
+    # What the case closes anyway stays closed.
+    states = [old(t) if t < trip or old(t) == "closed" else out for t in times]
+    arcs[name] = replace(spec, state=Schedule(tuple(times), tuple(states)))
+    # Stations that followed its setpoint go on holding it.
+    for topology in topologies_of(case):
+        for follower, leader in topology.leaders.items():
+            if leader == name and arc_spec(case, follower).mode is None:
+                own = arc_spec(case, follower)
+                arcs[follower] = replace(own, mode=spec.mode, setpoint=spec.setpoint)
+    return replace(case, arcs=arcs)

@@ -1,0 +1,215 @@
+"""Where tasks run: in local processes, on the user's executor, or on a Dask cluster."""
+
+from __future__ import annotations
+
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, Executor
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Protocol
+
+from gasopt._errors import Fault, InputError
+from gasopt._studies.options import check_count
+
+_THREAD_COUNTS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMEXPR")
+_ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in _THREAD_COUNTS} | {
+    "VECLIB_MAXIMUM_THREADS": "1"
+}
+_SET_PARENT_DEATH_SIGNAL = 1  # PR_SET_PDEATHSIG
+_UNKNOWN_WIDTH = 64  # tasks in flight on an executor that does not tell its size
+_CONNECT_SECONDS = 10
+
+
+class Pool(Protocol):
+    def width(self) -> int:
+        """How many tasks can run at once."""
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Any: ...
+
+    def has_started(self, future: Any) -> bool: ...
+
+    def drop(self, future: Any) -> bool:
+        """Have done with a task. False if it goes on holding a worker."""
+
+
+@dataclass(frozen=True)
+class Workers:
+    """The user's choice of where to run."""
+
+    jobs: int | None = None
+    executor: Executor | None = None
+    scheduler: str | None = None
+
+    def __post_init__(self) -> None:
+        given = [name for name, value in vars(self).items() if value is not None]
+        if len(given) > 1:
+            cause = f"{' and '.join(given)} each say where to run"
+            raise InputError(Fault("", given[0], cause, "Give one of them."))
+        if self.jobs is not None:
+            check_count("jobs", self.jobs, 1)
+        if self.executor is not None and not hasattr(self.executor, "submit"):
+            cure = "Give a concurrent.futures executor."
+            raise InputError(Fault("", "executor", f"it is {self.executor!r}", cure))
+        if self.scheduler is not None and not (isinstance(self.scheduler, str) and self.scheduler):
+            cure = "Give its address, such as tcp://127.0.0.1:8786."
+            raise InputError(Fault("", "scheduler", f"it is {self.scheduler!r}", cure))
+
+    @contextmanager
+    def pool(self) -> Iterator[Pool]:
+        if self.scheduler is not None:
+            with closing(_Cluster(self.scheduler)) as cluster:
+                yield cluster
+        elif self.executor is not None:
+            # Tasks in threads of this process would restore one another's thread counts.
+            with one_thread():
+                yield _Borrowed(self.executor)
+        else:
+            with closing(_Processes(self.jobs)) as processes:
+                yield processes
+
+
+def one_thread() -> Any:
+    """A context in which BLAS has one thread, for workers that we did not start."""
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1)
+
+
+class _Processes:
+    """A crash breaks a whole executor, so each worker has its own, and takes no other with it."""
+
+    def __init__(self, jobs: int | None) -> None:
+        from multiprocessing import Pipe
+
+        from loky import cpu_count
+
+        self._width = int(jobs or cpu_count())
+        self._idle: list[Any] = []
+        self._busy: dict[Any, Any] = {}
+        self._lifeline, self._held_end = Pipe(duplex=False)
+
+    def width(self) -> int:
+        return self._width
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        from loky import ProcessPoolExecutor
+
+        while self._idle:
+            worker = self._idle.pop()
+            with suppress(BrokenExecutor):  # it died while idle
+                return self._assign(worker, function, arguments)
+        worker = ProcessPoolExecutor(
+            1, initializer=_start_worker, initargs=(self._lifeline,), env=_ONE_THREAD
+        )
+        return self._assign(worker, function, arguments)
+
+    def _assign(self, worker: Any, function: Callable[..., Any], arguments: Any) -> Any:
+        future = worker.submit(function, *arguments)
+        self._busy[future] = worker
+        return future
+
+    def has_started(self, future: Any) -> bool:
+        return True
+
+    def drop(self, future: Any) -> bool:
+        worker = self._busy.pop(future)
+        if future.done() and future.exception() is None:
+            self._idle.append(worker)
+        else:
+            worker.shutdown(kill_workers=True)
+        return True
+
+    def close(self) -> None:
+        for worker in (*self._busy.values(), *self._idle):
+            worker.shutdown(kill_workers=True)
+        self._held_end.close()
+        self._lifeline.close()
+
+
+def _start_worker(lifeline: Any) -> None:
+    """Leave Ctrl-C to the parent, and end with it, however it ends."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if sys.platform == "linux":  # this also ends a worker that hangs in C
+        import ctypes
+
+        ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, int(signal.SIGKILL))
+
+    def wait_for_parent() -> None:
+        with suppress(EOFError, OSError):
+            lifeline.recv_bytes()
+        os._exit(1)
+
+    threading.Thread(target=wait_for_parent, daemon=True).start()
+
+
+class _Borrowed:
+    """The user's executor, which is never shut down."""
+
+    def __init__(self, executor: Executor) -> None:
+        self._executor = executor
+
+    def width(self) -> int:
+        return getattr(self._executor, "_max_workers", None) or _UNKNOWN_WIDTH
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        return self._executor.submit(function, *arguments)
+
+    def has_started(self, future: Any) -> bool:
+        return not hasattr(future, "running") or future.running()
+
+    def drop(self, future: Any) -> bool:
+        return bool(future.done() or future.cancel())
+
+
+class _Cluster:
+    """One task at a time for each Dask worker: its threads would only share one interpreter."""
+
+    def __init__(self, address: str) -> None:
+        try:
+            from distributed import Client
+        except ImportError:
+            cure = "Install it with `pip install 'gasopt[cluster]'`."
+            raise InputError(Fault("", "scheduler", "Dask is not installed", cure)) from None
+        try:
+            self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            cause = f"no Dask scheduler answers at {address!r} ({error})"
+            cure = "Give the address that `dask scheduler` printed."
+            raise InputError(Fault("", "scheduler", cause, cure)) from None
+
+    def width(self) -> int:
+        """A cluster that scales on demand has no worker until it has a task."""
+        return max(len(self._ask(self._client.nthreads)), 1)
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        # As one opaque callable, or Dask would take the case apart in search of futures.
+        task = _Sealed(partial(function, *arguments))
+        return self._ask(lambda: self._client.submit(task, key=f"gasopt-{os.urandom(8).hex()}"))
+
+    def has_started(self, future: Any) -> bool:
+        return any(future.key in keys for keys in self._ask(self._client.processing).values())
+
+    def drop(self, future: Any) -> bool:
+        return bool(future.done())
+
+    def close(self) -> None:
+        self._client.close()
+
+    def _ask(self, request: Callable[[], Any]) -> Any:
+        try:
+            return request()
+        except Exception as error:  # a closed client raises plain Exceptions too
+            raise BrokenExecutor(f"the Dask scheduler does not answer: {error}") from error
+
+
+@dataclass(frozen=True, repr=False)
+class _Sealed:
+    task: Callable[[], Any]
+
+    def __call__(self) -> Any:
+        return self.task()

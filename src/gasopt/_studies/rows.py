@@ -1,0 +1,156 @@
+"""One row of a batch: what it is asked, and how a worker answers it."""
+
+from __future__ import annotations
+
+import inspect
+import math
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import gasopt
+from gasopt._errors import Fault, GasoptError, InputError
+from gasopt._files.faults import suggest
+from gasopt._results.result import Result
+from gasopt._runs.prepare import MODELS, check_choice, check_positive
+from gasopt._studies.dispatch import Lost
+from gasopt._studies.pools import one_thread
+from gasopt._values.case import Case
+
+_POSITIVE = ("tol", "abs_tol", "pressure_tol", "dt", "dx", "window", "output_step", "size_limit")
+_CHOICES = {"order": (1, 2), "model": MODELS, "method": ("full-space", "reduced-space")}
+GRACE = 15.0  # seconds past the time limit, for a worker to start and to reach a safe stop
+
+
+@dataclass(frozen=True, kw_only=True)
+class Row:
+    verdict: str = ""  # a simulation has none
+    objective: float | None = None
+    estimated_error: float | None = None
+    seconds: float = 0.0
+    blocking_bound: str = ""
+    status: str
+    message: str
+
+    @property
+    def is_final(self) -> bool:
+        """Whether another try would give the same."""
+        return self.status not in ("unfinished", "crashed", "bad input")
+
+    @property
+    def outcome(self) -> str:
+        """The verdict, and with it any status that qualifies it."""
+        if not self.verdict:
+            return "breaks bounds" if self.status == "ok" and self.blocking_bound else self.status
+        plain = self.status in ("ok", self.verdict)
+        return self.verdict if plain else f"{self.verdict} ({self.status})"
+
+    @property
+    def reason(self) -> str:
+        return self.blocking_bound if self.status in ("ok", "not reached") else self.message
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A row to be. `key` is the fingerprint of what sets it apart from the others."""
+
+    labels: tuple[str, ...]
+    key: str
+    case: Callable[[], Case]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`columns` name the labels of each entry; the first heads the table, the others end it."""
+
+    study: str
+    case: Case
+    columns: tuple[str, ...]
+    entries: Sequence[Entry]
+    notes: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What is done with the case of every row."""
+
+    command: str
+    options: Mapping[str, Any]
+    time_limit: float | None
+
+    @classmethod
+    def checked(cls, command: str, given: Mapping[str, Any], time_limit: float | None) -> Recipe:
+        """A wrong option is refused once, and not in every row."""
+        check_choice("command", command, ("optimize", "simulate"))
+        parameters = list(inspect.signature(getattr(gasopt, command)).parameters.values())[1:]
+        known = {p.name: p.default for p in parameters if p.name not in ("time_limit", "progress")}
+        given = {
+            name: tuple(value) if isinstance(value, Iterator) else value
+            for name, value in given.items()
+            if value is not None
+        }
+        if unknown := [name for name in given if name not in known]:
+            cause = f"{command} has no such option"
+            raise InputError(Fault("", name, cause, suggest(name, known)) for name in unknown)
+        check_positive(time_limit=time_limit, **{name: given.get(name) for name in _POSITIVE})
+        for name in _CHOICES.keys() & given:
+            check_choice(name, given[name], _CHOICES[name])
+        if given.keys() & {"dt", "dx", "model"} and given.keys() & {"tol", "pressure_tol"}:
+            cure = "Give a tolerance, or dt, dx and model, but not both."
+            raise InputError(Fault("", "tol", "a fixed grid cannot be refined", cure))
+        if "solver" in given:
+            from gasopt._nlp.solvers import Solver
+
+            Solver.named(given["solver"])
+        return cls(command, known | given, time_limit)
+
+    @property
+    def patience(self) -> float:
+        """Seconds after which a row counts as hung."""
+        return math.inf if self.time_limit is None else 1.25 * self.time_limit + GRACE
+
+    def run(self, case: Case) -> Row:
+        """In the worker. Only the row travels back, so the batch's memory stays flat."""
+        started, function = time.perf_counter(), getattr(gasopt, self.command)
+        try:
+            with one_thread():
+                result = function(case, time_limit=self.time_limit, progress=False, **self.options)
+        except Exception as error:
+            return self.failed(error, time.perf_counter() - started)
+        return Row(
+            verdict=result.verdict or "",
+            objective=result.objective,
+            estimated_error=result.estimated_error,
+            seconds=result.seconds,
+            blocking_bound=_blocking_bound(result),
+            status=result.status,
+            message=result.message,
+        )
+
+    def failed(self, error: Exception, seconds: float = 0.0) -> Row:
+        if isinstance(error, GasoptError):
+            status = "bad input" if isinstance(error, InputError) else "failed"
+            return self._unanswered(status, str(error), seconds)
+        return self._unanswered("crashed", f"The run raised {error!r}.", seconds)
+
+    def lost(self, lost: Lost) -> Row:
+        if lost.hung:
+            message = f"The run hung past its time limit: {lost.reason}."
+            return self._unanswered("unfinished", message, lost.seconds)
+        return self._unanswered("crashed", f"Its worker was lost. {lost.reason}", lost.seconds)
+
+    def _unanswered(self, status: str, message: str, seconds: float) -> Row:
+        verdict = "undecided" if self.command == "optimize" else ""
+        message = " ".join(message.splitlines())
+        return Row(verdict=verdict, seconds=seconds, status=status, message=message)
+
+
+def _blocking_bound(result: Result) -> str:
+    """The worst of the broken bounds, in the words of the result."""
+    figures = result.summary()
+    if collapse := figures.get("collapse"):
+        return f"the network runs empty at {collapse['node']}"
+    if broken := figures.get("violations"):
+        return str(broken[0])
+    return result.message if result.verdict == "not reached" else ""

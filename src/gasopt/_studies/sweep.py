@@ -1,0 +1,111 @@
+"""Run the entries of a plan, and keep each row as soon as it is finished."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor
+from contextlib import ExitStack, closing
+from typing import Any
+
+import gasopt
+from gasopt._errors import InputError
+from gasopt._interrupt import Stopped, stoppable
+from gasopt._results.files import PathLike
+from gasopt._runs.progress import Progress
+from gasopt._studies.batch_result import BatchResult
+from gasopt._studies.dispatch import Lost, completed
+from gasopt._studies.fingerprint import fingerprint
+from gasopt._studies.journal import Journal
+from gasopt._studies.pools import Pool, Workers
+from gasopt._studies.rows import Plan, Recipe, Row
+
+_WRITING_SHARE = 0.05  # of the time, at most, goes into writing the whole table anew
+
+
+def sweep(
+    plan: Plan,
+    recipe: Recipe,
+    workers: Workers,
+    out: PathLike | None,
+    progress: bool | None,
+    started: float,
+) -> BatchResult:
+    run = _Sweep(plan, recipe, Progress(progress), started)
+    with ExitStack() as stack:
+        pool = stack.enter_context(workers.pool())
+        if out is not None:
+            run.resume(stack.enter_context(closing(Journal(out, plan.study))))
+        with stoppable(None):
+            try:
+                run.finish(pool)
+            except Stopped as reason:
+                run.notes.append(f"The batch stopped, because {reason}.")
+            except BrokenExecutor as reason:
+                run.notes.append(f"The batch stopped, because no worker is left: {reason}.")
+            return run.publish()
+
+
+class _Sweep:
+    def __init__(self, plan: Plan, recipe: Recipe, progress: Progress, started: float) -> None:
+        self.plan, self.recipe, self.progress, self.started = plan, recipe, progress, started
+        self.rows: dict[int, Row] = {}
+        self.notes = list(plan.notes)
+        self.journal: Journal | None = None
+        self.keys: list[str] = []
+        self.resumed, self.next_writing = 0, 0.0
+
+    def resume(self, journal: Journal) -> None:
+        recipe = self.recipe
+        common = fingerprint(gasopt.__version__, self.plan.case, recipe.command, recipe.options)
+        self.keys = [fingerprint(common, entry.key) for entry in self.plan.entries]
+        journal.begin(common, self.keys)
+        self.rows = {n: journal.rows[key] for n, key in enumerate(self.keys) if key in journal.rows}
+        self.journal, self.resumed = journal, len(self.rows)
+        self.notes += journal.notes
+        for note in journal.notes:
+            self.progress.say(note)
+        if self.resumed:
+            self.progress.say(f"{self.resumed} of {len(self.keys)} rows are kept from earlier runs")
+        self.publish()
+        self.next_writing = 0.0
+
+    def finish(self, pool: Pool) -> None:
+        answers = completed(pool, self.recipe.run, self._tasks(), self.recipe.patience)
+        with closing(answers):
+            for number, value in answers:
+                self._keep(number, self.recipe.lost(value) if isinstance(value, Lost) else value)
+
+    def _tasks(self) -> Iterator[tuple[int, tuple[Any, ...]]]:
+        for number, entry in enumerate(self.plan.entries):
+            if number not in self.rows:
+                try:
+                    yield number, (entry.case(),)
+                except InputError as error:
+                    self._keep(number, self.recipe.failed(error))
+
+    def _keep(self, number: int, row: Row) -> None:
+        self.rows[number] = row
+        if self.journal:
+            self.journal.add(self.keys[number], row)
+            if time.perf_counter() >= self.next_writing:
+                self.publish()
+        place = f"{len(self.rows)}/{len(self.plan.entries)} {self.plan.entries[number].labels[0]}"
+        self.progress.say(f"{place}: {row.outcome} ({row.seconds:.1f} s)")
+
+    def publish(self) -> BatchResult:
+        now, clock, entries = time.perf_counter(), time.process_time(), self.plan.entries
+        result = BatchResult(
+            command=self.plan.study,
+            name=self.plan.case.name,
+            seconds=now - self.started,
+            notes=tuple(self.notes),
+            _columns=self.plan.columns,
+            _rows=[(entries[n].labels, self.rows[n]) for n in sorted(self.rows)],
+            _asked=len(entries),
+            _resumed=self.resumed,
+        )
+        if self.journal:
+            self.journal.publish(result)
+            self.next_writing = now + (time.process_time() - clock) / _WRITING_SHARE
+        return result
