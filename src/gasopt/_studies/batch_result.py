@@ -42,7 +42,7 @@ class BatchResult:
 
     @property
     def status(self) -> str:
-        """ "ok" if every row is; "unfinished" or "failed" if one has no answer; else the gravest."""
+        """That of the gravest row; "failed" if one has no answer, "unfinished" if one is left."""
         statuses = {row.status for _, row in self._rows}
         if len(self._rows) < self._asked:
             return "unfinished"

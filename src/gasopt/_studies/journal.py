@@ -89,10 +89,8 @@ class Journal:
 
     def _check_own(self) -> None:
         foreign = [] if self._path.exists() else [self._table]
-        if (
-            _parsed(self._summary.read_bytes() if self._summary.is_file() else b"").get("command")
-            != self._study
-        ):
+        summary = _parsed(self._summary.read_bytes() if self._summary.is_file() else b"")
+        if summary.get("command") != self._study:
             foreign.append(self._summary)
         cause = "The output would replace this, which is not from an earlier run of this kind"
         if faults := [Fault(str(p), "", cause, _ELSEWHERE) for p in foreign if os.path.lexists(p)]:

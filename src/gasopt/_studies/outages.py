@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Iterable
 from concurrent.futures import Executor
@@ -114,11 +115,13 @@ def _tripped(case: Case, name: str, trip: float, out: State) -> Case:
     times = sorted({*old.times, trip})
     # What the case closes anyway stays closed.
     states = [old(t) if t < trip or old(t) == "closed" else out for t in times]
-    arcs[name] = replace(spec, state=Schedule(tuple(times), tuple(states)))
+    arcs[name] = replace(spec, state=Schedule(tuple(times), tuple(states)), flow_min=None)
     # Stations that followed its setpoint go on holding it.
     for topology in topologies_of(case):
         for follower, leader in topology.leaders.items():
             if leader == name and arc_spec(case, follower).mode is None:
                 own = arc_spec(case, follower)
                 arcs[follower] = replace(own, mode=spec.mode, setpoint=spec.setpoint)
-    return replace(case, arcs=arcs)
+    # Gas runs back through the bypass until the pressures meet, which is no fault of the network.
+    freed = {**case.network.arcs, name: replace(case.network.arcs[name], flow_min=-math.inf)}
+    return replace(case, arcs=arcs, network=replace(case.network, arcs=freed))

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import multiprocessing
 import os
 import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, Executor
+from concurrent.futures import BrokenExecutor, Executor, ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
@@ -84,14 +85,12 @@ class _Processes:
     """A crash breaks a whole executor, so each worker has its own, and takes no other with it."""
 
     def __init__(self, jobs: int | None) -> None:
-        from multiprocessing import Pipe
-
         from loky import cpu_count
 
         self._width = int(jobs or cpu_count())
         self._idle: list[Any] = []
         self._busy: dict[Any, Any] = {}
-        self._lifeline, self._held_end = Pipe(duplex=False)
+        self._lifeline, self._held_end = multiprocessing.Pipe(duplex=False)
 
     def width(self) -> int:
         return self._width
@@ -125,8 +124,11 @@ class _Processes:
         return True
 
     def close(self) -> None:
-        for worker in (*self._busy.values(), *self._idle):
+        for worker in self._busy.values():
             worker.shutdown(kill_workers=True)
+        with ThreadPoolExecutor(self._width) as threads:
+            for worker in self._idle:
+                threads.submit(worker.shutdown)
         self._held_end.close()
         self._lifeline.close()
 
@@ -134,6 +136,8 @@ class _Processes:
 def _start_worker(lifeline: Any) -> None:
     """Leave Ctrl-C to the parent, and end with it, however it ends."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # Under loky's start method, the lock that Pyomo makes is reported as leaked after a kill.
+    multiprocessing.set_start_method(None, force=True)
     if sys.platform == "linux":  # this also ends a worker that hangs in C
         import ctypes
 

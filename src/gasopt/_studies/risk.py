@@ -2,12 +2,33 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Mapping
-from concurrent.futures import Executor
+from concurrent.futures import BrokenExecutor, Executor
+from contextlib import closing
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from gasopt._errors import Fault, InputError
+from gasopt._grid.discretisation import System
+from gasopt._grid.first import every
+from gasopt._interrupt import Stopped, stoppable
 from gasopt._results.result import Result
-from gasopt._runs.prepare import CaseLike
+from gasopt._runs.prepare import CaseLike, as_case, check_positive, prepared
+from gasopt._runs.progress import Progress
+from gasopt._studies.days import Ensemble
+from gasopt._studies.demand import Demand, uncertain_flows
+from gasopt._studies.dispatch import Lost, completed
+from gasopt._studies.options import check_count, check_share, seconds_of
+from gasopt._studies.pools import Pool, Workers, one_thread
+from gasopt._studies.risk_result import RiskResult
+from gasopt._studies.tally import Tally
+from gasopt._values.case import Case
+
+_CHUNK = 20  # days to a task; fixed, so that not even rounding depends on the workers
+_TRIES = 2
 
 
 def risk(
@@ -21,13 +42,101 @@ def risk(
     correlation_time: str | float = "6 h",
     step: str | float = "1 h",
     confidence: float = 0.95,
-    pressure_tol: float = 0.05,
+    pressure_tol: float = 0.02,
     jobs: int | None = None,
     executor: Executor | None = None,
     scheduler: str | None = None,
     progress: bool | None = None,
-) -> Any:
+) -> RiskResult:
     """Simulate many days with random errors in the withdrawals, and count the broken bounds.
 
-    The result has `status`, `summary()`, `save(folder)`, `probabilities` and `plot()`.
+    Args:
+        schedule: The result of `optimize`, or its `schedule`; by default the case's setpoints.
+        samples: The number of days.
+        seed: The same seed gives the same result, on any number of workers.
+        sigma: The standard deviation of each withdrawal, as a share of it; or one for each node.
+        correlation: Between the errors of any two exits, from 0 to 1.
+        correlation_time: The time over which an error's memory falls to 1/e; it may be math.inf.
+        step: The time between the points of the errors, and between those of the pressure bands.
+        confidence: The level of the interval around each probability.
+        pressure_tol: The error in bar allowed in the pressures of each day.
+        jobs, executor, scheduler: Where to run, as in `batch`.
+        progress: Whether to print progress to standard error; by default only on long runs.
     """
+    started, workers = time.perf_counter(), Workers(jobs, executor, scheduler)
+    check_count("samples", samples, 1)
+    check_count("seed", seed, 0)
+    check_share("correlation", correlation)
+    check_share("confidence", confidence, ends=False)
+    memory, spacing = seconds_of("correlation_time", correlation_time), seconds_of("step", step)
+    check_positive(step=spacing, pressure_tol=pressure_tol)
+    scheduled, notes = _scheduled(as_case(case), schedule)
+    system, say = System(prepared(scheduled, None)), Progress(progress)
+    sizes = uncertain_flows(system, sigma)
+    demand = Demand(
+        {key: system.inputs[key] for key in sizes},
+        np.array(list(sizes.values())),
+        np.r_[0.0, every(system, spacing, "step"), system.case.horizon],
+        float(correlation),
+        memory,
+        int(seed),
+    )
+    tally = Tally(system.case, demand.times, int(samples))
+    with workers.pool() as pool, stoppable(None):
+        try:
+            with one_thread():
+                ensemble = Ensemble.adapted(system, demand, pressure_tol, say.say)
+            _run_days(pool, ensemble, tally, say)
+            if tally.surprised:
+                say.say("The grid is too coarse for some ordinary days, so every day is checked.")
+                tally = Tally(system.case, demand.times, int(samples))
+                _run_days(pool, replace(ensemble, lowest=None), tally, say)
+        except (Stopped, BrokenExecutor) as reason:
+            notes.append(f"The study stopped, because {reason}.")
+    return RiskResult(
+        name=scheduled.name,
+        seconds=time.perf_counter() - started,
+        notes=(*notes, *tally.notes()),
+        _tally=tally,
+        _confidence=float(confidence),
+        _tolerance=pressure_tol,
+        _seed=int(seed),
+    )
+
+
+def _scheduled(case: Case, schedule: Any) -> tuple[Case, list[str]]:
+    notes = []
+    if isinstance(schedule, Result):
+        if schedule.command == "optimize" and not schedule.schedule and schedule.status != "ok":
+            cause = f"the optimisation ended as {schedule.status!r}, without a schedule"
+            raise InputError(Fault("", "schedule", cause, "Leave it out, or optimise again."))
+        if schedule.verdict not in (None, "reached"):
+            notes.append(f"The schedule is that of a nomination that is {schedule.verdict}.")
+        schedule = schedule.schedule
+    if schedule is not None and not isinstance(schedule, Mapping):
+        cure = "Give the result of `optimize`, or its `schedule`."
+        raise InputError(Fault("", "schedule", f"it is {schedule!r}", cure))
+    if schedule:
+        from gasopt._files.build import vary
+
+        case = vary(case, **schedule)
+    return case, notes
+
+
+def _run_days(pool: Pool, ensemble: Ensemble, tally: Tally, progress: Progress) -> None:
+    """Ends at the first surprise. The days of a lost worker are run again."""
+    waiting = dict.fromkeys(range(0, tally.asked, _CHUNK), "")
+    for _ in range(_TRIES):
+        tasks = [(first, (range(first, min(first + _CHUNK, tally.asked)),)) for first in waiting]
+        with closing(completed(pool, ensemble.run, tasks)) as answers:
+            for first, days in answers:
+                if isinstance(days, Lost):
+                    waiting[first] = days.reason
+                    continue
+                del waiting[first]
+                tally.add(first, days)
+                if tally.surprised:
+                    return
+                progress.say(f"{tally.days:,}/{tally.asked:,} days, {tally.failed:,} failed")
+    if waiting:
+        raise BrokenExecutor(f"the same days were lost twice ({next(iter(waiting.values()))})")

@@ -17,6 +17,7 @@ from gasopt._files.build import vary
 from gasopt._files.faults import listing
 from gasopt._files.nomination import read_nomination
 from gasopt._files.source import Source, find
+from gasopt._grid.inputs import node_spec
 from gasopt._results.files import PathLike
 from gasopt._studies.fingerprint import fingerprint
 from gasopt._studies.rows import Entry, Plan
@@ -90,12 +91,8 @@ def _overrides(case: Case) -> list[str]:
     tables = case.recipe.tables.get("nodes") or {}
     fixed = [key for key, table in tables.items() if {"injection", "withdrawal"} & set(table)]
     ends = [node.id for node in case.network.nodes.values() if node.kind != "inner"]
-    if fixed and all(
-        key in fixed or (case.nodes.get(key) and case.nodes[key].pressure) for key in ends
-    ):
-        cause = (
-            "the case sets the flow or pressure of every entry and exit, so no target would count"
-        )
+    if fixed and all(key in fixed or node_spec(case, key).pressure for key in ends):
+        cause = "the case sets the flow or pressure of every entry and exit, whatever is nominated"
         cure = f"Take the flows of {listing(fixed)} out of [nodes], and name a [nomination] start."
         raise InputError(Fault(case.file, "nodes", cause, cure))
     note = f"The case sets the flow at {listing(fixed)}, whatever a target nominates there."

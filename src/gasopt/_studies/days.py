@@ -1,0 +1,132 @@
+"""Simulate many uncertain days on one grid, which is adapted once to the hardest of them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gasopt._adapt.estimate import Errors
+from gasopt._adapt.loop import Outcome
+from gasopt._adapt.simulation import SIZE_LIMIT, Accuracy, Simulation
+from gasopt._errors import GasoptError
+from gasopt._grid.discretisation import Discretisation, System
+from gasopt._grid.first import STENCIL_STEPS, coarse_grid, kinks_of
+from gasopt._grid.grid import Grid
+from gasopt._grid.inputs import SAME_TIME, Inputs, kink_times, times_between
+from gasopt._grid.limits import LOWER, Limit, limits_of
+from gasopt._interrupt import Stopped
+from gasopt._simulate.functional import Functional
+from gasopt._simulate.march import march
+from gasopt._simulate.margins import Margins, supersonic_flow
+from gasopt._simulate.trajectory import Trajectory
+from gasopt._studies.demand import PILOT, Demand
+from gasopt._studies.pools import one_thread
+from gasopt._values.case import Case
+
+_PILOT_DAYS = 200  # drawn, to pick the hardest from
+_PILOT_ACCURACY = 0.5  # of the tolerance, which leaves room for the days that it has not seen
+_AUDIT_EVERY = 10
+_DEEPER = 0.9  # of the pilot's lowest pressure at a node; errors grow fast as pressures fall
+
+
+@dataclass(frozen=True, eq=False)
+class Day:
+    broken: np.ndarray  # for each limit
+    collapsed: bool
+    pressures: np.ndarray  # for each reported time and node
+    error: float | None = None  # in bar, on the days that were checked
+    surprising: bool = False  # an ordinary day, for which the grid was too coarse
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble:
+    """All that a worker needs. Without `lowest`, the error of every day is checked."""
+
+    case: Case
+    demand: Demand
+    tolerance: float
+    grid: Grid
+    lowest: np.ndarray | None = None  # the least pressure of each node on the pilot days
+
+    @classmethod
+    def adapted(
+        cls, system: System, demand: Demand, tolerance: float, say: Callable[[str], None]
+    ) -> Ensemble:
+        start, end = demand.times[[0, -1]]
+        kinks = times_between(np.r_[kinks_of(system), demand.times], start, end)
+        corners = kink_times((limit.bound for limit in limits_of(system.case)), start, end)
+        grid = coarse_grid(system, corners, kinks, 2, STENCIL_STEPS)
+        pilots = [demand.inputs(system, day, PILOT) for day in demand.hard_days(_PILOT_DAYS)]
+        lows = []
+        for inputs in (system.inputs, *pilots):
+            outcome = _refined(system, inputs, grid, _PILOT_ACCURACY * tolerance, SIZE_LIMIT / 5)
+            assert outcome.solution
+            run = outcome.solution.trajectory
+            # A day that runs empty, or nearly, says nothing about the grid for the others.
+            if run.collapse is None and not outcome.shortfall:
+                grid = run.discretisation.grid
+                lows.append(np.fmin.reduce(run.node_pressures()))
+        say(f"grid: {len(grid.times) - 1:,} steps, {system.size(grid):,.0f} values")
+        lowest = np.fmin.reduce(lows) if len(lows) > 1 else None
+        return cls(system.case, demand, tolerance, grid, lowest)
+
+    def run(self, numbers: Sequence[int]) -> list[Day]:
+        system, limits = System(self.case), limits_of(self.case)
+        with one_thread(), np.errstate(all="ignore"):
+            return [self._day(system, limits, number) for number in numbers]
+
+    def _day(self, system: System, limits: list[Limit], number: int) -> Day:
+        inputs = self.demand.inputs(system, number)
+        run = march(Discretisation(system, self.grid, inputs))
+        margins = Margins(limits, run)
+        doubtful = self._is_doubtful(run, margins)
+        if not doubtful and number % _AUDIT_EVERY:
+            return self._judged(run, margins)
+        error = math.inf if run.collapse else Errors(run).pressure_bound
+        if error <= self.tolerance:
+            return replace(self._judged(run, margins), error=error)
+        with suppress(GasoptError):  # no first step on any grid, so the collapse stands
+            errors = _refined(system, inputs, self.grid, self.tolerance, SIZE_LIMIT).solution
+            assert errors
+            run = errors.trajectory
+            error = math.inf if run.collapse else errors.pressure_bound
+        day = self._judged(run, Margins(limits, run))
+        return replace(day, error=None if day.collapsed else error, surprising=not doubtful)
+
+    def _is_doubtful(self, run: Trajectory, margins: Margins) -> bool:
+        """Whether the day is unlike the pilot's, or the error could turn a pressure's verdict."""
+        if self.lowest is None or run.collapse:
+            return True
+        in_bar = [limit.gauge.unit == "bar" for limit in margins.limits]
+        left = (margins.margins + margins.slacks)[in_bar].min(axis=1, initial=np.inf)
+        deeper = np.fmin.reduce(run.node_pressures()) < _DEEPER * self.lowest
+        return bool(np.any(np.abs(left) < self.tolerance) or deeper.any())
+
+    def _judged(self, run: Trajectory, margins: Margins) -> Day:
+        broken = margins.excess().max(axis=1, initial=-np.inf) > 1
+        levels = np.searchsorted(run.times, self.demand.times - 2 * SAME_TIME)
+        table = run.node_pressures()
+        # After a collapse no pressure can be counted on, so all count as zero.
+        pressures = np.vstack([table, 0 * table[-1]])[levels]
+        collapsed = bool(run.collapse or supersonic_flow(run))
+        if collapsed:
+            broken |= np.array([_is_least_pressure(limit) for limit in margins.limits], bool)
+        return Day(broken, collapsed, pressures.astype(np.float32))
+
+
+def _is_least_pressure(limit: Limit) -> bool:
+    return limit.side == LOWER and limit.gauge.quantity in ("pressure", "inlet pressure")
+
+
+def _refined(
+    system: System, inputs: Inputs, grid: Grid, tolerance: float, size_limit: float
+) -> Outcome[Errors]:
+    task = Simulation(system, Functional(), Accuracy(pressure_tol=tolerance), inputs)
+    outcome = task.run(grid, size_limit)
+    if outcome.stopped:
+        raise Stopped(outcome.shortfall)
+    return outcome
