@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import gasopt
 from gasopt._cli import options as o
-from gasopt._cli.job import Job
+from gasopt._cli import studies
+from gasopt._cli.job import Job, call
 
 app = typer.Typer(
     add_completion=False,
@@ -37,23 +38,6 @@ def _gasopt(
     """
 
 
-def _job(function: str, *arguments: Any, **options: Any) -> Job:
-    """`--json` is left to the session, which also answers where no command could be read."""
-    del options["json"]
-    quiet = options.pop("quiet")
-    outputs = {name: options.pop(name, None) for name in ("out", "report")}
-    keywords = {name: value for name, value in options.items() if value is not None}
-
-    def work() -> Any:
-        if "start" in keywords:
-            from gasopt._results.state_file import load_state
-
-            keywords["start"] = load_state(keywords["start"])
-        return getattr(gasopt, function)(*arguments, progress=not quiet, **keywords)
-
-    return Job(work, quiet, **outputs)
-
-
 @app.command()
 def optimize(
     case: o.Case,
@@ -73,7 +57,7 @@ def optimize(
     quiet: o.Quiet = False,
 ) -> Job:
     """Validate a nomination, and find the cheapest way to it."""
-    return _job("optimize", **locals())
+    return call("optimize", **locals())
 
 
 @app.command()
@@ -96,7 +80,7 @@ def simulate(
     quiet: o.Quiet = False,
 ) -> Job:
     """Simulate a case, to a tolerance or on a fixed grid."""
-    return _job("simulate", **locals())
+    return call("simulate", **locals())
 
 
 @app.command()
@@ -107,6 +91,10 @@ def check(
 ) -> Job:
     """Read and diagnose files, and solve nothing."""
     return Job(lambda: gasopt.check(*files))
+
+
+for study in (studies.batch, studies.outages, studies.risk):
+    app.command()(study)
 
 
 @app.command()

@@ -8,9 +8,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import gasopt
 from gasopt._errors import Fault, GasoptError, InputError
 from gasopt._interrupt import stoppable
 from gasopt._results.files import check_file
+
+_WRITE_AS_THEY_GO = ("batch", "outages")
+_SAVED = {"start": "load_state", "schedule": "load_result"}  # options that name what was saved
 
 
 class OutputError(GasoptError):
@@ -64,3 +68,21 @@ class Job:
         if faults:
             raise OutputError(str(InputError(faults)))
         return written
+
+
+def call(function: str, **options: Any) -> Job:
+    """The job of calling a public function with the options that were given."""
+    del options["json"]  # the session sees to it, also where no command could be read
+    quiet = options.pop("quiet")
+    outputs = {name: options.pop(name, None) for name in ("out", "report")}
+    keywords = {name: value for name, value in options.items() if value is not None}
+    if function in _WRITE_AS_THEY_GO:
+        keywords["out"] = outputs.pop("out")
+
+    def work() -> Any:
+        for name, loader in _SAVED.items():
+            if name in keywords:
+                keywords[name] = getattr(gasopt, loader)(keywords[name])
+        return getattr(gasopt, function)(progress=not quiet, **keywords)
+
+    return Job(work, quiet, **outputs)

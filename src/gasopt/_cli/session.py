@@ -15,6 +15,7 @@ from gasopt._errors import Fault, GasoptError, InputError
 from gasopt._results.files import json_text
 
 _WITH_VERDICT = ("optimize", "steady")
+_LISTS = ("--targets", "--stations")
 _DONE, _SHORT, _BAD_INPUT = 0, 1, 2
 
 
@@ -67,7 +68,7 @@ def _parse(arguments: Sequence[str]) -> Job | int:
 
     try:
         parsed = get_command(app).main(
-            _spread_targets(arguments) or ["--help"], "gasopt", standalone_mode=False
+            _spread_lists(arguments) or ["--help"], "gasopt", standalone_mode=False
         )
     except Exception as error:
         # Some releases of typer bring their own click, so its errors are known by their shape.
@@ -81,15 +82,15 @@ def _parse(arguments: Sequence[str]) -> Job | int:
     return parsed
 
 
-def _spread_targets(arguments: Sequence[str]) -> list[str]:
+def _spread_lists(arguments: Sequence[str]) -> list[str]:
     """`--targets A B` as `--targets A --targets B`, for typer's options take one value each."""
     spread: list[str] = []
-    listing = False
+    option = ""
     for argument in arguments:
         if argument.startswith("-"):
-            listing = argument.partition("=")[0] == "--targets"
-        elif listing and spread[-1] != "--targets":
-            spread.append("--targets")
+            option = argument.partition("=")[0]
+        elif option in _LISTS and spread[-1] != option:
+            spread.append(option)
         spread.append(argument)
     return spread
 

@@ -48,7 +48,7 @@ class Plots:
             legend_below(large, [axes], 6 if network.aspect < _FLAT else 3)
             for number, (draw, name) in enumerate(small, 1):
                 draw(result, rest.add_subplot(*shape, number), name)
-            legend_below(rest, rest.axes, 6)
+            legend_below(rest, rest.axes, 6 if network.aspect < _FLAT else 4)
             figure.suptitle(f"{headline(result)}: {label(result.name)}", weight="bold", size=11)
         return figure
 

@@ -9,9 +9,9 @@ from gasopt._plots.choice import FLOWS
 from gasopt._plots.style import BLUE, HOUR, INK, RED, fit_height, label, time_axis
 from gasopt._results.result import Result
 from gasopt._results.tables import Records
+from gasopt._results.words import heading
 
 _Curve = tuple[np.ndarray, np.ndarray]
-_UNITS = {"_kJ_per_kg": " (kJ/kg)", "_m3_per_s": " (m³/s)", "_bar": " (bar)"}
 
 
 def draw_pressure(result: Result, axes: Axes, node: str) -> None:
@@ -50,11 +50,8 @@ def draw_flow(result: Result, axes: Axes, name: str) -> None:
 def draw_control(result: Result, axes: Axes, column: str) -> None:
     table = result._series("controls")
     element, _, quantity = column.rpartition(" ")
-    for ending, unit in _UNITS.items():
-        quantity = quantity.replace(ending, unit)
-    quantity = quantity.replace("_", " ")
     _draw(axes, table.times, table[column], {}, least=0.02 * np.abs(table[column]).max() + 0.01)
-    axes.set(title=label(element), ylabel=quantity[:1].upper() + quantity[1:])
+    axes.set(title=label(element), ylabel=heading(quantity))
 
 
 def draw_linepack(result: Result, axes: Axes) -> None:
@@ -82,7 +79,7 @@ def _draw(
         return
     axes.plot(times / HOUR, values, color=BLUE, marker="o" if len(times) == 1 else None)
     low, high = np.nanmin(values), np.nanmax(values)
-    reach = 2 * max(high - low, 2 * least)  # a bound further off would flatten the curve
+    reach = max(1.5 * (high - low), 4 * least)  # a bound further off would flatten the curve
     seen, lines = [low, high], {}
     for side, profiles in sides.items():
         if not profiles:

@@ -46,7 +46,8 @@ class NetworkMap:
         faces = self._pressures(axes, time) if color == "pressure" else self._models(axes, time)
         for kind, (marker, share) in _NODE_MARKS.items():
             own = self.nodes["kind"] == kind
-            if own.any() and (kind != "inner" or len(self.nodes) <= 5 * _SMALL):
+            telling = self.small or kind == "entry" or (kind == "exit" and color == "pressure")
+            if own.any() and telling:
                 look: dict[str, Any] = {"marker": marker, "edgecolors": INK, "zorder": 3}
                 edge = 0.6 if self.small else 0.3
                 axes.scatter(*self.places[own].T, share * self.size, faces[own], lw=edge, **look)
@@ -55,7 +56,7 @@ class NetworkMap:
         self._switchable(axes)
         self._names(axes)
         axes.set_aspect("equal", adjustable="datalim")
-        axes.margins(0.06)
+        axes.margins(0.06, 0.14 if self.small else 0.04)
         axes.set_axis_off()
 
     def _pressures(self, axes: Axes, time: float | None) -> np.ndarray:
@@ -126,7 +127,9 @@ class NetworkMap:
             size = 3 * self.size + 40
             axes.scatter(*np.transpose(rings), size, lw=1.2, label="broken bound", **look)
         kinds = ("compressor station", "control valve") if self.small else ("compressor station",)
-        nodes = self.number if self.small else binding(self.result, ["pressure"])[:_MOST_NAMED]
+        bounded = elements(self.result._records("bounds"), quantity="pressure", origin="case")
+        notable = list(dict.fromkeys([*binding(self.result, ["pressure"]), *bounded]))
+        nodes = self.number if self.small else notable[:_MOST_NAMED]
         spots = [(name, self.places[self.number[name]]) for name in nodes if name in self.number]
         for (arc, kind, *_), ends in zip(self.arcs.rows(), self.ends, strict=True):
             if kind in kinds:

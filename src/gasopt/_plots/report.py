@@ -83,13 +83,17 @@ def _sections(result: Result) -> Iterator[str]:
     plot, table = result.plot, result._records
     stations = ranked_stations(result)[:12]
     plan: list[tuple[str, str, list[Records | Callable[[], Figure]]]] = [
-        ("Broken bounds", "Each at its worst moment.", [table("violations")]),
+        ("Broken bounds", "Each at its worst moment.", [_in_hours(table("violations"))]),
         ("Network", "", [plot.map]),
         ("Pressures", "Nodes at a bound first, then those that move most.", [plot.pressures]),
         ("Flows", "The entries and exits that move most.", [plot.flows]),
         ("Stations", "", [lambda: plot.stations(stations), _station_ranges(result)]),
         ("Controls", "", [plot.controls]),
-        ("Active bounds", "What it costs to tighten each by one unit.", [table("shadow_prices")]),
+        (
+            "Active bounds",
+            "The price is the cost of one unit tighter at all times.",
+            [_prices(result)],
+        ),
         ("Linepack", "", [plot.linepack]),
         ("Models and meshes", "", [lambda: plot.map("model"), plot.meshes]),
         ("Error control", "", [plot.rounds, _rounds(table("rounds"))]),
@@ -121,6 +125,25 @@ def _station_ranges(result: Result) -> Records:
         ends = ((np.nanmin(path[name]), np.nanmax(path[name])) for name in columns)
         rows.append([station, *(" to ".join(dict.fromkeys(f"{x:.2f}" for x in e)) for e in ends)])
     return Records.of(" ".join(["station", *columns]), rows)
+
+
+def _prices(result: Result) -> Records:
+    """The table has a row for each bound and time, and the page one for each bound."""
+    table, rows = result._records("shadow_prices"), []
+    keys = ("element", "quantity", "side", "unit")
+    for bound in dict.fromkeys(Records({key: table[key] for key in keys if len(table)}).rows()):
+        own = table.where(**dict(zip(keys, bound, strict=True)))
+        hours = (own["time_s"] / 3600).round(2)
+        rows.append((*bound, hours.min(), hours.max(), own["price_per_unit"].sum()))
+    rows.sort(key=lambda row: -row[-1])
+    return Records.of(" ".join([*keys, "first_h", "last_h", "price"]), rows)
+
+
+def _in_hours(table: Records) -> Records:
+    columns = dict(table.columns)
+    if "time_s" in columns:
+        columns["time_h"] = (columns.pop("time_s") / 3600).round(2)
+    return Records(columns)
 
 
 def _rounds(rounds: Records) -> Records:

@@ -29,6 +29,8 @@ _LONGEST_LABEL = 36
 _STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # ids may hold dollar signs
     "text.usetex": False,
+    "figure.constrained_layout.h_pad": 0.06,
+    "figure.constrained_layout.w_pad": 0.07,
     "font.size": 9,
     "axes.titlesize": 9.5,
     "axes.titleweight": "bold",

@@ -120,8 +120,8 @@ def _draw_estimates(result: Result, axes: Axes, column: str, tolerance: float | 
 
 def _plain_log(axis: Any, ratio: float) -> None:
     """Matplotlib would write powers of ten as formulas, which are switched off."""
-    subs = (1,) if ratio > 300 else (1, 2, 5) if ratio > 6 else range(1, 10)
-    axis.set_major_locator(LogLocator(subs=list(subs)))
+    subs = (1,) if ratio > 300 else (1, 2, 5) if ratio > 6 else (1, 1.5, 2, 3, 5, 7)
+    axis.set_major_locator(LogLocator(subs=subs))
     axis.set_major_formatter(
         FuncFormatter(lambda x, _: np.format_float_positional(x, 12, trim="-"))
     )

@@ -7,7 +7,7 @@ from html import escape
 from typing import TYPE_CHECKING, Any
 
 from gasopt._results.tables import Records
-from gasopt._results.words import facts, headline
+from gasopt._results.words import facts, heading, headline
 
 if TYPE_CHECKING:
     from gasopt._results.result import Result
@@ -60,7 +60,7 @@ def table_html(table: Records, most: int) -> str:
         pairs = zip(kinds, map(_cell, cells), strict=True)
         return "<tr>" + "".join(f"<{tag}{kind}>{text}</{tag}>" for kind, text in pairs) + "</tr>"
 
-    head = row("th", (name.replace("_", " ") for name in shown))
+    head = row("th", map(heading, shown))
     body = "".join(row("td", cells) for cells in Records(shown).rows())
     rest = f"<p>These are the first {most} of {len(table):,} rows.</p>" if len(table) > most else ""
     return f'<div class="wide"><table class="rows">{head}{body}</table></div>{rest}'
@@ -71,4 +71,4 @@ def _cell(value: Any) -> str:
         return escape(str(value))
     if value != value:
         return ""
-    return f"{value:.2e}" if 0 < abs(value) < 0.01 else f"{value:.6g}"
+    return f"{value:.2e}" if 0 < abs(value) < 0.01 else f"{value:.{4 if abs(value) < 1 else 6}g}"

@@ -51,6 +51,8 @@ def load_state(path: PathLike) -> State:
         }
         state = State(_number(data["time_s"]), **parts)
         require(state.time >= 0, "its time is negative")
+        pressures = np.concatenate([[*state.node_pressure.values()], *state.pipe_pressure.values()])
+        require(not (pressures <= 0).any(), "a pressure is not positive")
         lengths = [{pipe: len(values) for pipe, values in parts[f].items()} for f in _PROFILES]
         require(lengths[0] == lengths[1], "the pipes' pressures and flows do not match")
     return state

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from gasopt._results.result import Result
 
 _WIDTH, _MOST_LISTED = 100, 5
+_UNITS = {"_kJ_per_kg": "kJ/kg", "_m3_per_s": "m³/s", "_bar": "bar", "_MW": "MW", "_h": "h"}
 
 
 def headline(result: Result) -> str:
@@ -43,6 +44,13 @@ def in_words(result: Result) -> str:
 
 def hours(seconds: float) -> str:
     return f"{seconds / 3600:.4g} h"
+
+
+def heading(column: str) -> str:
+    """`head_kJ_per_kg` as "Head (kJ/kg)"."""
+    ending = next((ending for ending in _UNITS if column.endswith(ending)), "")
+    words = column.removesuffix(ending).replace("_", " ")
+    return words[:1].upper() + words[1:] + (ending and f" ({_UNITS[ending]})")
 
 
 def counted(number: int, thing: str) -> str:

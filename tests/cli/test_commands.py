@@ -1,0 +1,156 @@
+import inspect
+import json
+import os
+import re
+from pathlib import Path
+
+import pandas
+import pytest
+from typer.main import get_command
+
+import gasopt as package
+from gasopt._cli.commands import app
+
+COMMANDS = get_command(app).commands
+
+
+def test_simulate_meets_the_reference_and_writes_its_files(gasopt, loop):
+    answer = gasopt(
+        "simulate", loop, "--pressure-tol", 0.02, "--output-step", "1 h", "--out", "a b/c", "--json"
+    )
+    assert (answer.code, answer.json["status"]) == (0, "ok")
+    assert "round 1" in answer.err
+    saved = json.loads(Path("a b/c/summary.json").read_text())
+    assert saved["objective"] == answer.json["objective"]
+    known = pandas.read_csv(loop.with_suffix(".csv"), index_col=0)
+    pressure = pandas.read_csv("a b/c/pressure.csv", index_col="time_s")
+    assert pressure.index.tolist() == list(range(0, 43201, 3600))
+    assert (pressure - known).abs().max().max() <= 0.02
+
+
+def test_optimize_says_reached_and_writes_a_report(gasopt, small):
+    answer = gasopt("optimize", small(), "--tol", 1e-2, "--report", "r.html", "--quiet")
+    assert (answer.code, answer.err) == (0, "")
+    assert answer.out.startswith("Reached: small\n")
+    assert "<title>Reached: small</title>" in Path("r.html").read_text(encoding="utf-8")
+
+
+def test_not_reached_is_exit_code_1(gasopt, small):
+    answer = gasopt("optimize", small("150 bar"), "--tol", 1e-2, "--json")
+    assert (answer.code, answer.json["verdict"]) == (1, "not reached")
+    assert "nE" in answer.json["message"]
+
+
+def test_a_missed_tolerance_is_exit_code_1(gasopt, loop):
+    answer = gasopt("simulate", loop, "--tol", 1e-9, "--size-limit", 2000, "--json")
+    assert (answer.code, answer.json["status"]) == (1, "tolerance not met")
+
+
+def test_a_run_goes_on_from_the_folder_of_another(gasopt, small):
+    case = small()
+    gasopt("simulate", case, "--out", "first")
+    case.write_text(case.read_text().replace('"6 h"', '"8 h"'))
+    assert gasopt("simulate", case, "--start", "first", "--out", "second").code == 0
+    first, second = (pandas.read_csv(f"{name}/pressure.csv") for name in ("first", "second"))
+    assert second.iloc[0].tolist() == pytest.approx(first.iloc[-1].tolist(), abs=0.1)
+
+
+def test_a_time_limit_keeps_the_earlier_result(gasopt, loop):
+    gasopt("simulate", loop, "--dt", 3600, "--out", "out")
+    before = Path("out/pressure.csv").read_bytes()
+    answer = gasopt("simulate", loop, "--time-limit", 1e-6, "--out", "out", "--json", "-q")
+    assert (answer.code, answer.json["status"]) == (1, "unfinished")
+    assert Path("out/pressure.csv").read_bytes() == before
+    assert package.load_result(answer.json["out"]).status == "unfinished"
+    assert "Kept the earlier result" in answer.err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "named"),
+    [
+        (["--tol", "-1"], "--tol"),
+        (["--tol", "nan"], "--tol"),
+        (["--tol", "small"], "--tol"),
+        (["--toll", "1"], "--tol"),
+        (["--order", "3"], "--order"),
+        (["--output-step", "5 bar"], "--output-step"),
+        (["--start", "nowhere.json"], "nowhere.json"),
+        (["--out", "mine.txt"], "is a file"),
+        (["--out", "mine.txt/deeper"], "is a file"),
+        (["--out", ""], "empty"),
+        (["--report", "."], "folder"),
+        (["--report", "mine.txt"], ".html"),
+        (["extra.toml"], "extra.toml"),
+    ],
+)
+def test_a_bad_option_is_refused_before_the_solve(gasopt, loop, arguments, named):
+    Path("mine.txt").write_text("mine")
+    answer = gasopt("simulate", loop, *arguments, "--json")
+    assert (answer.code, answer.json["status"]) == (2, "bad input")
+    assert named in answer.json["message"] and named in answer.err
+    assert "round" not in answer.err and "Traceback" not in answer.err
+    assert os.listdir() == ["mine.txt"]
+
+
+@pytest.mark.parametrize("command", ["optimize", "simulate", "steady", "check", "outages", "risk"])
+def test_all_faults_of_a_case_are_listed(gasopt, small, command):
+    case = small("55 furlongs")
+    case.write_text(case.read_text().replace("nodes.nC", "nodes.nCC"))
+    plain, answer = gasopt(command, case), gasopt(command, case, "--json")
+    assert (plain.code, plain.out, plain.err.count("error: ")) == (2, "", 2)
+    assert [set(fault) for fault in answer.json["faults"]] == [
+        {"file", "place", "cause", "cure"}
+    ] * 2
+    assert answer.json["objective"] is None
+
+
+def test_a_crash_is_a_failure_with_one_json_object(gasopt, loop, monkeypatch):
+    monkeypatch.setattr("gasopt._runs.optimize.optimize", lambda **_: 1 / 0)
+    answer = gasopt("optimize", loop, "--json")
+    assert (answer.code, answer.json["status"], answer.json["verdict"]) == (
+        1,
+        "failed",
+        "undecided",
+    )
+
+
+def test_a_result_that_cannot_be_written_is_shown_but_no_success(gasopt, loop, monkeypatch):
+    def full(_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", full)
+    answer = gasopt("simulate", loop, "--dt", 3600, "--out", "out", "--json")
+    assert (answer.code, answer.json["status"]) == (1, "failed")
+    assert answer.json["objective"] > 0 and "No space left" in answer.err
+    assert os.listdir("out") == []
+
+
+def test_batch_takes_several_targets(gasopt):
+    samples = Path(__file__).parents[1] / "files/samples"
+    targets = samples / "summer.scn", samples / "winter.scn"
+    options = "--command", "simulate", "--jobs", 1, "--out", "out", "--json"
+    answer = gasopt("batch", samples / "town.toml", "--targets", *targets, *options)
+    assert len(answer.json["rows"]) == len(pandas.read_csv("out/batch.csv")) == 2
+
+
+def test_version_and_help(gasopt):
+    assert vars(gasopt("--version")) == {
+        "code": 0,
+        "out": f"gasopt {package.__version__}\n",
+        "err": "",
+    }
+    assert all(name in gasopt().out for name in COMMANDS)
+    assert gasopt("optimise").code == 2
+
+
+@pytest.mark.parametrize("name", ["optimize", "simulate", "risk"])
+def test_every_option_is_a_keyword_of_the_function(name):
+    options = {parameter.name for parameter in COMMANDS[name].params}
+    keywords = set(inspect.signature(getattr(package, name)).parameters)
+    assert options - keywords <= {"out", "report", "json", "quiet"}
+
+
+def test_the_manual_names_every_option_and_no_other():
+    manual = (Path(__file__).parents[2] / "docs/commands.md").read_text(encoding="utf-8")
+    options = {o for c in COMMANDS.values() for p in c.params for o in p.opts if o[:2] == "--"}
+    assert set(re.findall(r"--[a-z][a-z-]*", manual)) == options | {"--help", "--version"}
