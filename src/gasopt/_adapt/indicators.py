@@ -56,9 +56,9 @@ class Indicators:
     @property
     def margin(self) -> float:
         """How far `total` may be off."""
-        parts = self.model.sum(axis=1), self.model.sum(axis=0), self.space.sum(axis=0), self.time
-        by_block, by_pipe, space, time = (np.abs(part).sum() for part in parts)
-        return float(UNCERTAINTY * (max(by_block, by_pipe) + space + time))
+        model = max(np.abs(self.model.sum(axis=axis)).sum() for axis in (0, 1))
+        by_pipe = self.linepack.sum(axis=0), (self.space - self.linepack).sum(axis=0)
+        return float(UNCERTAINTY * (model + np.abs(by_pipe).sum() + np.abs(self.time).sum()))
 
 
 def weigh(

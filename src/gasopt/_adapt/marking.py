@@ -21,7 +21,6 @@ _AIM = 0.7  # of the tolerance, so that the next round is likely the last
 _BOLDEST, _MILDEST = 0.004, 0.7  # how far one round may reduce the error
 _RAM_COST = 0.5  # of a cell
 _LINGERING = 0.5  # of a block's linepack error comes back in the next, once the pipe stores gas
-_STEP_GROWTH = 4.0  # from one block to the next
 _MOST_DOUBLINGS = 4
 
 
@@ -50,15 +49,11 @@ class Marker:
     def refined(self, grid: Grid, needs: Sequence[Need]) -> Grid:
         choices = [self._choose(grid, need) for need in needs]
         models, cells, split = (np.maximum.reduce(part) for part in zip(*choices, strict=True))
-        steps = np.array([block.longest_step for block in grid.blocks])
-        wanted = steps / split
-        for k in range(1, len(steps)):
-            wanted[k] = min(wanted[k], _STEP_GROWTH * wanted[k - 1])
         blocks = []
         for k, block in enumerate(grid.blocks):
-            if wanted[k] < steps[k]:
+            if split[k] > 1:
                 least = int(block.least_steps * split[k])
-                block = replace(block, step=wanted[k], least_steps=least)
+                block = replace(block, step=block.longest_step / split[k], least_steps=least)
             blocks.append(self.system.solvable(block.with_models(models[k], cells[k])))
         return replace(grid, blocks=tuple(blocks))
 
@@ -87,7 +82,7 @@ class _Options:
         self.lowest = np.maximum(floor, M1 if need.may_coarsen else self.models)
         self.fewest_doublings = -np.log2(self.cells & -self.cells) if need.may_coarsen else 0
         self.ram, self.time = np.abs(parts.ram), np.abs(parts.time)
-        self.space = np.abs(parts.linepack + parts.trapezoid)
+        self.space = np.abs(parts.linepack) + np.abs(parts.trapezoid)
         storage = np.abs(parts.storage)
         for k in range(1, len(storage)):
             storage[k] = np.maximum(storage[k], _LINGERING * storage[k - 1])

@@ -49,11 +49,19 @@ def reconstruct(
     source = laws.momentum_source(gas, p, q, *shape[:, mesh.point_pipe])
     falling, filling = source, np.zeros_like(p)  # −∂p/∂x and −∂q/∂x
     if len(times) > 1:
-        dynamic = (layout.models > 1) / pipes.length
-        falling = source + (dynamic * pipes.inertia)[mesh.point_pipe] * np.gradient(
-            q, times, axis=0
-        )
-        filling = (dynamic * pipes.capacity)[mesh.point_pipe] * np.gradient(density, times, axis=0)
+        inertia, capacity = np.array([pipes.inertia, pipes.capacity])[:, mesh.point_pipe]
+        length = pipes.length[mesh.point_pipe]
+        filling = capacity / length * np.gradient(density, times, axis=0)
+        falling = source + inertia / length * np.gradient(q, times, axis=0)
+        if layout.has_m1:
+            # M1 has one flow, but a pipe that fills takes in more than it gives out.
+            left, right = a[~layout.dynamic_cells], b[~layout.dynamic_cells]
+            gain = length[left] / 4 * (filling[:, left] + filling[:, right])
+            for end, sign in ((left, 1), (right, -1)):
+                dimensions = shape[:, mesh.point_pipe[end]]
+                tilted = laws.momentum_source(gas, p[:, end], q[:, end] + sign * gain, *dimensions)
+                falling[:, end] = tilted
+                filling[:, end] = 0.0
     # It is p², not p, that is nearly linear along a pipe.
     pa, pb = p[:, a], p[:, b]
     square = (pa**2 + pb**2) / 2 + dx / 4 * (pb * falling[:, b] - pa * falling[:, a])

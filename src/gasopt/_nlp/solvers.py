@@ -26,8 +26,12 @@ _IPOPT_OPTIONS = {
     "mumps_permuting_scaling": 0,
     "mumps_scaling": 0,
     "max_iter": 300,
-    "tol": 1e-7,
-    "mu_strategy": "adaptive",
+    "tol": 1e-6,
+    "mu_init": 1e-3,
+    "mumps_pivot_order": 6,
+    "min_refinement_steps": 0,
+    "residual_ratio_max": 1e-8,
+    "constr_mult_init_max": 0.0,
 }
 _SOLVED = (
     TerminationCondition.optimal,
