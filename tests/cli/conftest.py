@@ -52,9 +52,10 @@ def small(tmp_path, loop):
             horizon = "6 h"
             nodes.nS.pressure = "60 bar"
             nodes.nC.withdrawal = "30 m3/s"
-            nodes.nE.withdrawal = [["1 h", "70 m3/s"], ["2 h", "75 m3/s"]]
+            nodes.nE.withdrawal = "70 m3/s"
             nodes.nE.pressure_min = [["1 h", "40 bar"], ["2 h", "{bound}"]]
             arcs.cs.head = "20 kJ/kg"
+            arcs.cs.head_max = "25 kJ/kg"
             objective.power = 1.0
             """,
             encoding="utf-8",

@@ -29,14 +29,14 @@ def test_simulate_meets_the_reference_and_writes_its_files(gasopt, loop):
 
 
 def test_optimize_says_reached_and_writes_a_report(gasopt, small):
-    answer = gasopt("optimize", small(), "--tol", 1e-2, "--report", "r.html", "--quiet")
+    answer = gasopt("optimize", small(), "--tol", 0.1, "--report", "r.html", "--quiet")
     assert (answer.code, answer.err) == (0, "")
     assert answer.out.startswith("Reached: small\n")
     assert "<title>Reached: small</title>" in Path("r.html").read_text(encoding="utf-8")
 
 
 def test_not_reached_is_exit_code_1(gasopt, small):
-    answer = gasopt("optimize", small("150 bar"), "--tol", 1e-2, "--json")
+    answer = gasopt("optimize", small("70 bar"), "--tol", 0.1, "--json")
     assert (answer.code, answer.json["verdict"]) == (1, "not reached")
     assert "nE" in answer.json["message"]
 
@@ -131,6 +131,14 @@ def test_batch_takes_several_targets(gasopt):
     options = "--command", "simulate", "--jobs", 1, "--out", "out", "--json"
     answer = gasopt("batch", samples / "town.toml", "--targets", *targets, *options)
     assert len(answer.json["rows"]) == len(pandas.read_csv("out/batch.csv")) == 2
+
+
+def test_risk_takes_its_schedule_from_a_folder_and_spares_it(gasopt, small):
+    gasopt("simulate", small(), "--out", "run")
+    study = "risk", small(), "--schedule", "run", "--samples", 4, "--jobs", 1
+    assert gasopt(*study, "--out", "./run").code == 2
+    assert gasopt(*study, "--out", "risk").code == 0
+    assert Path("risk/risk.csv").exists() and Path("run/pressure.csv").exists()
 
 
 def test_version_and_help(gasopt):

@@ -13,6 +13,13 @@ import gasopt
 posix = pytest.mark.skipif(os.name != "posix", reason="it sends POSIX signals")
 
 
+def finish(process):
+    try:
+        return process.communicate(timeout=120)
+    finally:
+        process.kill()
+
+
 def start(arguments, before="", **environment):
     # A test runner in the background passes on that Ctrl-C is ignored.
     script = (
@@ -42,16 +49,16 @@ def test_what_a_library_prints_stays_off_standard_output(loop):
         "quiet = c.check\n"
         "c.check = lambda *files: (os.write(1, b'noise'), print('more'), quiet(*files))[2]"
     )
-    out, err = start(["check", loop, "--json"], noisy).communicate(timeout=120)
+    out, err = finish(start(["check", loop, "--json"], noisy))
     assert json.loads(out)["status"] == "ok"
     assert b"noise" in err and b"more" in err
 
 
 def test_an_ascii_console_shows_everything(tmp_path):
-    out, _ = start(["example"], PYTHONIOENCODING="ascii").communicate(timeout=120)
+    out, _ = finish(start(["example"], PYTHONIOENCODING="ascii"))
     assert b"20 m3/s" in out
     process = start(["check", tmp_path / "Süd.toml"], PYTHONIOENCODING="ascii")
-    _, err = process.communicate(timeout=120)
+    _, err = finish(process)
     assert process.returncode == 2 and rb"S\xfcd.toml" in err
 
 
@@ -67,7 +74,7 @@ def test_ctrl_c_keeps_the_best_simulation_so_far(loop, tmp_path):
     process = start(["simulate", loop, "--tol", 1e-10, "--out", tmp_path, "--json"])
     assert process.stderr.readline().startswith(b"round 1")
     process.send_signal(signal.SIGINT)
-    out, err = process.communicate(timeout=120)
+    out, err = finish(process)
     assert (process.returncode, json.loads(out)["status"]) == (1, "unfinished")
     assert b"Traceback" not in err
     saved = gasopt.load_result(tmp_path)
@@ -75,9 +82,12 @@ def test_ctrl_c_keeps_the_best_simulation_so_far(loop, tmp_path):
 
 
 # Sends the signal from one of IPOPT's callbacks, in the first solve after round 1.
+# Without refinement there is always such a solve, and it is small.
 _INSIDE_IPOPT = """
 import cyipopt
+from gasopt._adapt.marking import Marker
 from gasopt._runs.progress import Progress
+Marker.refined = lambda self, grid, *_, **__: grid
 rounds, report, Problem = [], Progress.__call__, cyipopt.Problem
 Progress.__call__ = lambda self, done: (rounds.append(done), report(self, done))
 
@@ -100,7 +110,7 @@ cyipopt.Problem = lambda n, m, problem_obj, *a, **k: Problem(n, m, Signalling(pr
 def test_ctrl_c_inside_ipopt_keeps_the_best_schedule_so_far(small, tmp_path):
     arguments = ["optimize", small(), "--tol", 1e-6, "--out", tmp_path / "out", "--json"]
     process = start(arguments, _INSIDE_IPOPT)
-    out, err = process.communicate(timeout=120)
+    out, err = finish(process)
     summary = json.loads(out)
     assert (process.returncode, summary["status"], summary["rounds"]) == (1, "unfinished", 1)
     assert b"Traceback" not in err

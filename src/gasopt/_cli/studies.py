@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import os
 from typing import Annotated
 
 import typer
 
 from gasopt._cli import options as o
 from gasopt._cli.job import Job, call
+from gasopt._errors import Fault, InputError
 
 Command = Annotated[o.Text, o.option("NAME", "optimize (the default) or simulate.")]
 Jobs = Annotated[o.Count, o.option("N", "Local processes; by default one for each core.")]
@@ -74,8 +76,12 @@ def risk(
     pressure_tol: Annotated[o.Number, o.option("BAR", "The error allowed (0.02).")] = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
+    out: o.Out = None,
     json: o.Json = False,
     quiet: o.Quiet = False,
 ) -> Job:
     """How likely is uncertain demand to break each bound?"""
+    if out and schedule and os.path.realpath(out) == os.path.realpath(schedule):
+        cause = "The study would replace the result that it takes its schedule from"
+        raise InputError(Fault(out, "", cause, "Name another folder for --out."))
     return call("risk", **locals())

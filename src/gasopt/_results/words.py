@@ -93,8 +93,6 @@ def _operation(result: Result) -> Iterator[tuple[str, str]]:
             place = f"{pressure.names[column]}, {hours(pressure.times[row])}"
             ends.append(f"{pressure.values[row, column]:.2f} bar ({place})")
         yield "Pressures", "from {} to {}".format(*ends)
-    if (share := figures.get("reachable_share")) is not None and result.verdict != "reached":
-        yield "Reachable", f"{share:.0%} of the change from A to B"
     if active := figures.get("active_bounds"):
         yield "Active bounds", _listed(active)
 
