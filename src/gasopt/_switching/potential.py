@@ -1,0 +1,71 @@
+"""The stationary laws in the potential u = 2 ∫ p/z dp, in which real gas flows like ideal gas.
+
+A level pipe loses c q|q| of it, whatever the pressure. So the switching model needs no other
+nonlinear term, and no pressure at all. The unit of u is (10 bar)².
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from gasopt._physics import laws
+from gasopt._values.gas import PASCAL_PER_BAR, Gas
+from gasopt._values.network import Loss, Pipe
+
+_UNIT = 100.0
+_TRUSTED = 250.0  # bar; the laws of z are not meant for more
+_USUAL_FLUX = 150.0  # kg/(m² s), for friction that depends on the Reynolds number
+
+Line = tuple[float, float]  # intercept and slope
+
+
+class Potential:
+    def __init__(self, gas: Gas, usual_pressure: float) -> None:
+        self.gas = gas
+        self._pressures = np.r_[0.0, np.geomspace(0.01, 5000, 4000)]
+        slopes = self.slope(self._pressures)
+        steps = 0.5 * (slopes[1:] + slopes[:-1]) * np.diff(self._pressures)
+        self._values = np.r_[0.0, np.cumsum(steps)]
+        self._per_density = 2 * gas.rt / PASCAL_PER_BAR / _UNIT  # du = this × ρ dp
+        # Gravity takes ρ² per metre, which is nearly a multiple of u.
+        weight = laws.GRAVITY / PASCAL_PER_BAR * gas.density(usual_pressure) ** 2
+        self.decay_per_metre = self._per_density * weight / float(self(usual_pressure))
+
+    def __call__(self, pressure: float | np.ndarray) -> np.ndarray:
+        return np.interp(pressure, self._pressures, self._values)
+
+    def pressure(self, potential: float) -> float:
+        return float(np.interp(potential, self._values, self._pressures))
+
+    def slope(self, pressure: float | np.ndarray) -> np.ndarray:
+        """du/dp."""
+        z = np.maximum(self.gas.compressibility(np.minimum(pressure, _TRUSTED)), 0.2)
+        return 2 / _UNIT * pressure / z
+
+    def pipe_resistance(self, pipe: Pipe) -> float:
+        flow = _USUAL_FLUX / laws.mass_flux(self.gas, 1.0, pipe.diameter)
+        friction = laws.wall_friction(self.gas, _USUAL_FLUX, pipe.diameter, pipe.roughness)
+        return float(self._per_density * pipe.length * friction / flow**2)
+
+    def drag_resistance(self, loss: Loss) -> float:
+        flow = _USUAL_FLUX / laws.mass_flux(self.gas, 1.0, loss.diameter)
+        drop = laws.drag_loss(self.gas, 1.0, flow, loss.drag, loss.diameter)
+        return float(self._per_density * self.gas.density(1.0) * drop / flow**2)
+
+    def chord(self, step: float, low: float, high: float) -> Line:
+        """A line in u(p) below u(p + step) − u(p), which is concave, for p from low to high."""
+        ends = np.array([low, max(high, low + 1e-3)])
+        (first, last), rise = self(ends), self(ends + step) - self(ends)
+        slope = (rise[1] - rise[0]) / (last - first)
+        return float(rise[0] - slope * first), float(slope)
+
+    def tangent(self, step: float, pressure: float) -> Line:
+        """A line above the same curve, which touches it at `pressure`."""
+        return self.chord(step, 0.99 * pressure, 1.01 * pressure)
+
+    def tangents(self, step: float, low: float, high: float) -> list[Line]:
+        low = max(low, 0.03 * high)
+        count = 2 + math.ceil(math.log(max(high / low, 1.0)) / 0.5)
+        return [self.tangent(step, pressure) for pressure in np.geomspace(low, high, count)]

@@ -1,0 +1,178 @@
+"""The search for a switching: SCIP proposes, the full physics confirms, and what fails is cut off."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from gasopt._switching.audit import Blocker, contradictions
+from gasopt._switching.confirm import Trial, try_switching
+from gasopt._switching.flows import Give
+from gasopt._switching.master import RIGID, Master
+from gasopt._switching.point import Point, machines_of
+from gasopt._switching.snapshot import Snapshot
+from gasopt._values.profile import State
+
+Verdict = Literal["reached", "not reached", "undecided"]
+
+# The errors of the piecewise-linear flow laws, in bar, that are refined and that are worth a trial.
+_ACCURATE, _PROMISING = 0.05, 2.0
+_REFINEMENTS = 2  # before a proposal is tried all the same
+_GIVE = (Give(30.0), Give(math.inf))
+_SETBACKS = 2  # trials that come no closer, after which a descent ends
+_MANY_LOOPS = 30  # beyond them, enclosing the pipes' laws makes SCIP slow
+# The shares of the time after which each step makes way for the next.
+_DESCENT_SHARE, _SEARCH_SHARE, _PROOF_SHARE = 0.8, 0.85, 0.9
+
+
+@dataclass(frozen=True)
+class Finding:
+    verdict: Verdict
+    reason: str
+    trial: Trial | None  # the confirmed one, or else the closest
+    blockers: tuple[Blocker, ...]
+    trials: int
+
+
+def find_switching(snapshots: Sequence[Snapshot], margin: float, time_limit: float) -> Finding:
+    """One setting for all snapshots, which keeps `margin` bar from the limits where it can."""
+    if blockers := [blocker for snapshot in snapshots for blocker in contradictions(snapshot)]:
+        reason = "What is prescribed breaks a bound, whatever the switching."
+        return Finding("not reached", reason, None, tuple(blockers), 0)
+    return _Search(snapshots, margin, time_limit).run()
+
+
+class _Search:
+    def __init__(self, snapshots: Sequence[Snapshot], margin: float, time_limit: float) -> None:
+        self.snapshots, self.margin, self.time_limit = snapshots, margin, time_limit
+        self.started = time.monotonic()
+        self.trials: list[Trial] = []
+        self.confirmed: Trial | None = None
+        self.in_doubt = False  # a setting was cut off although no limit was seen to block it
+
+    def run(self) -> Finding:
+        proven = False
+        for step in (self._try_all_open, self._descend_if_meshed):
+            if not self.confirmed:
+                step()
+        if not self.confirmed and self._exhaust(False, _SEARCH_SHARE):
+            proven = self._exhaust(True, _PROOF_SHARE) and not self.in_doubt
+        if not self.confirmed:
+            self._descend(1.0)
+        count = len(self.trials)
+        if self.confirmed:
+            return Finding("reached", "A simulation confirms the state.", self.confirmed, (), count)
+        closest = self._closest()
+        blockers = tuple(closest.blockers) if closest else ()
+        if proven:
+            return Finding(
+                "not reached", "No switching keeps every limit.", closest, blockers, count
+            )
+        reason = (
+            "A solver failed on a switching that may work."
+            if self.in_doubt
+            else f"The time limit of {self.time_limit:g} s was not enough to decide."
+        )
+        return Finding("undecided", reason, closest, blockers, count)
+
+    def _left(self, share: float = 1.0) -> float:
+        return share * self.time_limit - (time.monotonic() - self.started)
+
+    def _closest(self) -> Trial | None:
+        failed = (trial for trial in self.trials if trial.blockers)
+        return min(failed, key=lambda trial: trial.shortfall, default=None)
+
+    def _try_all_open(self) -> None:
+        """If it works, nothing needs less power."""
+        if not self.snapshots[0].case.decisions:
+            self._try([_all_open(snapshot) for snapshot in self.snapshots])
+
+    def _descend_if_meshed(self) -> None:
+        network = self.snapshots[0].case.network
+        if len(network.arcs) - len(network.nodes) > _MANY_LOOPS:
+            self._descend(_DESCENT_SHARE)
+
+    def _exhaust(self, relaxed: bool, share: float) -> bool:
+        """Try what the model proposes; true if it has nothing more to propose."""
+        if self._left(share) <= 0:
+            return False
+        master = self._master(relaxed, RIGID)
+        while points := self._proposal(master, share):
+            trial = self._try(points)
+            if self.confirmed:
+                return False
+            self.in_doubt |= relaxed and not trial.blockers
+            refined = master.refine(_ACCURATE)
+            # Only the proof has to be exact. Otherwise, once the model is as good as it gets, the
+            # switches far from the trouble are no use.
+            master.exclude(points, None if relaxed or refined else _suspects(trial))
+        return master.outcome == "infeasible"
+
+    def _descend(self, share: float) -> None:
+        """Switch so as to break the limits less, judging by the flows of the closest state."""
+        for give in _GIVE:
+            if self._left(share) <= 0:
+                return
+            master, setbacks, closest = self._master(False, give), 0, self._closest()
+            master.linearise(closest.points if closest else ())
+            while setbacks < _SETBACKS and (points := self._proposal(master, share)):
+                trial, best = self._try(points), self._closest()
+                if self.confirmed:
+                    return
+                setbacks += bool(closest and trial.shortfall > 0.9 * closest.shortfall) or not best
+                closest = best
+                master.exclude(points)
+                master.linearise(trial.points)
+            if master.outcome != "infeasible" or closest:
+                return
+
+    def _master(self, relaxed: bool, give: Give) -> Master:
+        master = Master(self.snapshots, relaxed, give)
+        for trial in self.trials:
+            if trial.blockers:
+                master.exclude(trial.points)
+        return master
+
+    def _proposal(self, master: Master, share: float) -> list[Point]:
+        for refinements in itertools.count():
+            if self._left(share) <= 0 or master.solve(self._left(share)) != "found":
+                break
+            enough = refinements >= _REFINEMENTS or master.error() <= _PROMISING
+            if enough or not master.refine(_ACCURATE):
+                return master.points()
+        return []
+
+    def _try(self, points: Sequence[Point]) -> Trial:
+        trial = try_switching(points, self.margin, self._left)
+        self.trials.append(trial)
+        if trial.settings:
+            self.confirmed = trial
+        return trial
+
+
+def _all_open(snapshot: Snapshot) -> Point:
+    case = snapshot.case
+    states = {name: options[0] for name, options in snapshot.options.items()}
+    running = {name: machines_of(case, name) for name, s in states.items() if s == "active"}
+    configurations = {name: m.configurations[0].id for name, m in running.items() if m}
+    flows = dict.fromkeys(case.network.arcs, 0.01 * snapshot.throughput)
+    return Point(snapshot, states, {}, configurations, {}, flows, {})
+
+
+def _suspects(trial: Trial) -> set[str] | None:
+    """The switches on the borders of the zones in which limits are broken."""
+    if not trial.blockers:
+        return None
+    point = trial.points[0]
+    arcs, blocked = point.case.network.arcs, {blocker.element for blocker in trial.blockers}
+    blocked |= {end for name in blocked & arcs.keys() for end in (arcs[name].tail, arcs[name].head)}
+    cut: dict[str, State] = {
+        name: "closed" for name, state in point.states.items() if state == "active"
+    }
+    zones = [zone for zone in point.snapshot.parts(point.states | cut) if blocked & set(zone)]
+    near = {node for zone in zones for node in zone}
+    return {name for name in point.states if {arcs[name].tail, arcs[name].head} & near}
