@@ -2,6 +2,7 @@ import inspect
 import json
 import os
 import re
+import tomllib
 from pathlib import Path
 
 import pandas
@@ -123,6 +124,17 @@ def test_a_result_that_cannot_be_written_is_shown_but_no_success(gasopt, loop, m
     assert (answer.code, answer.json["status"]) == (1, "failed")
     assert answer.json["objective"] > 0 and "No space left" in answer.err
     assert os.listdir("out") == []
+
+
+def test_steady_writes_one_row_and_settings_that_a_case_takes(gasopt, small):
+    pytest.importorskip("pyscipopt")
+    answer = gasopt("steady", small(), "--out", "out", "--json")
+    assert (answer.code, answer.json["verdict"]) == (0, "reached")
+    pressure, flow = (pandas.read_csv(f"out/{name}.csv") for name in ("pressure", "flow"))
+    assert pressure["nS"].tolist() == pytest.approx([60])
+    assert flow.iloc[0].to_dict() == pytest.approx({"time_s": 0, "nS": 100, "nC": -30, "nE": -70})
+    settings = tomllib.loads(Path("out/schedule.toml").read_text(encoding="utf-8"))
+    assert package.vary(package.load_case(small()), **settings).arcs["cs"].state(0) == "active"
 
 
 def test_batch_takes_several_targets(gasopt):

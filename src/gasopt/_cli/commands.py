@@ -84,6 +84,25 @@ def simulate(
 
 
 @app.command()
+def steady(
+    case: Annotated[str, o.argument("CASE|NET", "A case file, or a network.")],
+    scn: Annotated[o.Text, o.argument("[SCN]", "The network's nomination.")] = None,
+    compressors: Annotated[o.Text, o.option("CS", "The machines of the stations.")] = None,
+    decisions: Annotated[o.Text, o.option("CDF", "The combined decisions.")] = None,
+    time_limit: Annotated[o.Number, o.option("SECONDS", 'Then say "undecided".')] = None,
+    out: o.Out = None,
+    json: o.Json = False,
+    quiet: o.Quiet = False,
+) -> Job:
+    """Find a switching that carries a stationary nomination."""
+    from gasopt._results.steady_files import save_steady
+
+    options = {"compressors": compressors, "decisions": decisions, "time_limit": time_limit}
+    given = {name: value for name, value in options.items() if value is not None}
+    return Job(lambda: gasopt.steady(case, scn, **given), quiet, out, save=save_steady)
+
+
+@app.command()
 def check(
     files: Annotated[list[str], o.argument("FILE...", "Cases, GasLib files, zips, CSV tables.")],
     json: o.Json = False,

@@ -29,6 +29,7 @@ class Job:
     quiet: bool = False
     out: str | None = None
     report: str | None = None
+    save: Callable[[Any, str], Path] | None = None  # for a result that cannot save itself
 
     def check_outputs(self) -> None:
         """Nobody should wait for a solve to learn that its result cannot be kept."""
@@ -49,14 +50,14 @@ class Job:
         """Each output is tried, whatever became of the other. Returns where they went."""
         written, faults = {}, list[Fault]()
         with stoppable(None):  # a late Ctrl-C lets the writing finish
-            for key, method, asked in (
-                ("out", "save", self.out),
-                ("report", "report", self.report),
-            ):
+            for key, asked in (("out", self.out), ("report", self.report)):
                 if asked is None:
                     continue
                 try:
-                    path = getattr(result, method)(asked)
+                    write = (
+                        type(result).report if key == "report" else self.save or type(result).save
+                    )
+                    path = write(result, asked)
                 except InputError as error:
                     faults += error.faults
                     continue

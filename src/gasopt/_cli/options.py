@@ -29,7 +29,9 @@ def argument(metavar: str, about: str) -> Any:
     return typer.Argument(metavar=metavar, help=about, show_default=False)
 
 
-Number, Count, Text = float | None, int | None, str | None
+Number = float | None
+Count = int | None
+Text = str | None
 
 Case = Annotated[str, argument("CASE", "A case file.")]
 Tol = Annotated[Number, option("NUMBER", "The relative error allowed in the objective (1e-3).")]

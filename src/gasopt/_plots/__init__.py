@@ -39,11 +39,12 @@ class Plots:
             return self.map()
         with picture(10, 5.2) as figure:
             if network.aspect < _FLAT:
-                large, rest = figure.subfigures(2, 1, height_ratios=[1, 1.1])
+                halves = figure.add_gridspec(2, 1, height_ratios=[1, 1.1])
                 shape = 1, len(small)
             else:
-                large, rest = figure.subfigures(1, 2, width_ratios=[1, 1.15])
+                halves = figure.add_gridspec(1, 2, width_ratios=[1, 1.15])
                 shape = 2, (len(small) + 1) // 2
+            large, rest = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
             network.draw(axes := large.add_subplot(), "pressure", None)
             legend_below(large, [axes], 6 if network.aspect < _FLAT else 3)
             for number, (draw, name) in enumerate(small, 1):

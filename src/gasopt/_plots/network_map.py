@@ -11,6 +11,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 
 from gasopt._plots.choice import NothingToPlot, binding, elements
+from gasopt._plots.layout import places_of
 from gasopt._plots.style import GREY, INK, MODEL_COLOURS, RED, label
 from gasopt._results.result import Result
 from gasopt._results.words import hours
@@ -31,7 +32,7 @@ class NetworkMap:
         self.number = {name: n for n, name in enumerate(self.nodes["node"].tolist())}
         ends = [[self.number[name] for name in self.arcs[end].tolist()] for end in ("tail", "head")]
         self.ends = np.array(ends, int).T
-        self.places = _places(np.column_stack([self.nodes["x"], self.nodes["y"]]), self.ends)
+        self.places = places_of(np.column_stack([self.nodes["x"], self.nodes["y"]]), self.ends)
         self.small = len(self.nodes) <= _SMALL
         self.size = float(np.clip(600 / len(self.nodes) ** 0.72, 4, 50))  # of a mark, in pt²
         self.width = 1.0 + self.size / 25
@@ -50,7 +51,8 @@ class NetworkMap:
             if own.any() and telling:
                 look: dict[str, Any] = {"marker": marker, "edgecolors": INK, "zorder": 3}
                 edge = 0.6 if self.small else 0.3
-                axes.scatter(*self.places[own].T, share * self.size, faces[own], lw=edge, **look)
+                x, y = self.places[own].T
+                axes.scatter(x, y, share * self.size, faces[own], lw=edge, **look)
                 if kind != "inner":
                     axes.scatter([], [], 30, "white", lw=0.6, label=kind, **look)
         self._switchable(axes)
@@ -114,9 +116,9 @@ class NetworkMap:
         for kind, (marker, share) in _ARC_MARKS.items():
             own = self.arcs["kind"].astype(str) == kind
             if own.any() and (self.small or kind == "compressor station"):
-                middles = self.places[self.ends[own]].mean(axis=1)
+                x, y = self.places[self.ends[own]].mean(axis=1).T
                 look: dict[str, Any] = {"marker": marker, "edgecolors": INK, "zorder": 4}
-                axes.scatter(*middles.T, share * max(self.size, 20), "white", label=kind, **look)
+                axes.scatter(x, y, share * max(self.size, 20), "white", label=kind, **look)
 
     def _names(self, axes: Axes) -> None:
         """All of a small network. Of a large one, what is at a bound, where there is room."""
@@ -124,8 +126,8 @@ class NetworkMap:
         rings = [self.places[self.number[name]] for name in broken if name in self.number]
         if rings:
             look: dict[str, Any] = {"facecolors": "none", "edgecolors": RED, "zorder": 5}
-            size = 3 * self.size + 40
-            axes.scatter(*np.transpose(rings), size, lw=1.2, label="broken bound", **look)
+            x, y = np.transpose(rings)
+            axes.scatter(x, y, 3 * self.size + 40, lw=1.2, label="broken bound", **look)
         kinds = ("compressor station", "control valve") if self.small else ("compressor station",)
         bounded = elements(self.result._records("bounds"), quantity="pressure", origin="case")
         notable = list(dict.fromkeys([*binding(self.result, ["pressure"]), *bounded]))
@@ -157,23 +159,3 @@ class NetworkMap:
             zorder=6,
             bbox={"fc": "white", "ec": "none", "alpha": 0.7, "pad": 0.6},
         )
-
-
-def _places(given: np.ndarray, ends: np.ndarray) -> np.ndarray:
-    """The nodes' own coordinates, or a layout if most nodes have none."""
-    if len(given) == 1 or 2 * np.unique(given, axis=0, return_counts=True)[1].max() <= len(given):
-        return given.astype(float)
-    import networkx
-
-    graph = networkx.empty_graph(len(given))
-    graph.add_edges_from(ends.tolist())
-    # Joined for the layout alone, or separate networks would each shrink to a point.
-    networkx.add_path(graph, [min(part) for part in networkx.connected_components(graph)])
-    if len(given) <= 300:
-        layout = networkx.kamada_kawai_layout(graph)
-    else:
-        layout = networkx.spring_layout(graph, pos=networkx.spectral_layout(graph), seed=0)
-    places = np.array([layout[node] for node in range(len(given))])
-    places -= places.mean(axis=0)
-    places = places @ np.linalg.svd(places, full_matrices=False)[2].T  # the long side lies flat
-    return -places if places[0, 0] > 0 else places

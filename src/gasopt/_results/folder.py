@@ -20,7 +20,7 @@ from gasopt._errors import Fault, InputError
 from gasopt._results.files import PathLike, blamed, check_folder, json_text, write_durably
 
 SUMMARY, ARCHIVE = "summary.json", "result.npz"
-INCOMPLETE = ("failed", "unfinished")  # statuses that never displace a complete result
+INCOMPLETE = ("failed", "unfinished", "undecided")  # these never displace a complete result
 _STAGE = ".gasopt-writing"
 _FIXED = (SUMMARY, ARCHIVE, "pressure.csv", "flow.csv")
 
