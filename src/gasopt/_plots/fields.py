@@ -25,8 +25,9 @@ def draw_station(result: Result, axes: Axes, station: str) -> None:
     axes.plot(np.insert(flow, rests, np.nan), np.insert(head, rests, np.nan), color=BLUE)
     axes.plot(flow[0], head[0], "o", color=BLUE, mfc="white", ms=6, label="start")
     axes.plot(flow[-1], head[-1], "s", color=BLUE, ms=4, label="end")
-    axes.update_datalim([(0, 0), (1.1 * np.nanmax(flow), 1.1 * np.nanmax(head))])
+    start = np.array([flow[0], head[0]])
+    axes.update_datalim([0.95 * start, 1.05 * start])  # a point that stands still stays a point
     axes.autoscale_view()
-    if min(np.nanmin(flow), np.nanmin(head)) >= 0:
+    if len(field) and min(np.nanmin(flow), np.nanmin(head)) >= 0:
         axes.set(xlim=(0, None), ylim=(0, None))
     axes.set(title=label(station), xlabel="Actual flow (m³/s)", ylabel="Head (kJ/kg)")

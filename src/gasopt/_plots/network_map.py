@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,15 @@ _MOST_NAMED, _PIECES = 10, 8
 _NODE_MARKS = {"inner": ("o", 0.45), "exit": ("v", 1.0), "entry": ("^", 1.5)}
 _ARC_MARKS = {"valve": ("X", 0.9), "control valve": ("D", 0.6), "compressor station": ("o", 2.0)}
 _CUT_OFF = "#c8c8c8"
+_FONT_SIZE = 8
+_NAME_LOOK: dict[str, Any] = {
+    "textcoords": "offset points",
+    "ha": "center",
+    "va": "center",
+    "fontsize": _FONT_SIZE,
+    "zorder": 6,
+    "bbox": {"fc": "white", "ec": "none", "alpha": 0.7, "pad": 0.6},
+}
 
 
 class NetworkMap:
@@ -56,6 +66,7 @@ class NetworkMap:
                 if kind != "inner":
                     axes.scatter([], [], 30, "white", lw=0.6, label=kind, **look)
         self._switchable(axes)
+        self._rings(axes)
         self._names(axes)
         axes.set_aspect("equal", adjustable="datalim")
         axes.margins(0.06, 0.14 if self.small else 0.04)
@@ -120,42 +131,47 @@ class NetworkMap:
                 look: dict[str, Any] = {"marker": marker, "edgecolors": INK, "zorder": 4}
                 axes.scatter(x, y, share * max(self.size, 20), "white", label=kind, **look)
 
-    def _names(self, axes: Axes) -> None:
-        """All of a small network. Of a large one, what is at a bound, where there is room."""
+    def _rings(self, axes: Axes) -> None:
         broken = elements(self.result._records("violations"), quantity="pressure")
-        rings = [self.places[self.number[name]] for name in broken if name in self.number]
-        if rings:
+        if rings := [self.places[self.number[name]] for name in broken if name in self.number]:
             look: dict[str, Any] = {"facecolors": "none", "edgecolors": RED, "zorder": 5}
             x, y = np.transpose(rings)
             axes.scatter(x, y, 3 * self.size + 40, lw=1.2, label="broken bound", **look)
-        kinds = ("compressor station", "control valve") if self.small else ("compressor station",)
-        bounded = elements(self.result._records("bounds"), quantity="pressure", origin="case")
-        notable = list(dict.fromkeys([*binding(self.result, ["pressure"]), *bounded]))
-        nodes = self.number if self.small else notable[:_MOST_NAMED]
-        spots = [(name, self.places[self.number[name]]) for name in nodes if name in self.number]
-        for (arc, kind, *_), ends in zip(self.arcs.rows(), self.ends, strict=True):
-            if kind in kinds:
-                spots.append((arc, self.places[ends].mean(axis=0)))
-        taken: list[np.ndarray] = []
-        room = np.ptp(self.places, axis=0).max() * np.array([0.2, 0.04])
-        for name, spot in spots:
-            if not self.small and any((np.abs(spot - other) < room).all() for other in taken):
-                continue
-            taken.append(spot)
-            self._name(axes, name, spot)
 
-    def _name(self, axes: Axes, name: str, spot: np.ndarray) -> None:
-        """Above or below, on the side that fewer of the node's arcs leave by."""
-        own = self.ends[(self.ends == self.number.get(name, -1)).any(axis=1)]
-        below = self.small and (self.places[own][..., 1] - spot[1]).sum() > 1e-9
-        axes.annotate(
-            label(name),
-            tuple(spot),
-            (0, -8 if below else 7),
-            textcoords="offset points",
-            ha="center",
-            va="top" if below else "bottom",
-            fontsize=8,
-            zorder=6,
-            bbox={"fc": "white", "ec": "none", "alpha": 0.7, "pad": 0.6},
-        )
+    def _named(self) -> Iterator[tuple[str, np.ndarray, bool]]:
+        """Name, place, and whether it had better go below; the most telling first."""
+
+        def of_arcs(kind: str) -> Iterator[tuple[str, np.ndarray, bool]]:
+            for (arc, its_kind, *_), ends in zip(self.arcs.rows(), self.ends, strict=True):
+                if its_kind == kind:
+                    yield arc, self.places[ends].mean(axis=0), False
+
+        def of_nodes(names: list[str]) -> Iterator[tuple[str, np.ndarray, bool]]:
+            for name in filter(self.number.__contains__, names):
+                spot = self.places[self.number[name]]
+                own = self.ends[(self.ends == self.number[name]).any(axis=1)]
+                yield name, spot, (self.places[own][..., 1] - spot[1]).sum() > 1e-9
+
+        bounded = elements(self.result._records("bounds"), quantity="pressure", origin="case")
+        notable = list(dict.fromkeys([*binding(self.result, ["pressure"]), *bounded]))[:_MOST_NAMED]
+        yield from of_nodes(notable)
+        yield from of_arcs("compressor station")
+        if self.small:
+            ranked = self.nodes["node"][np.argsort(self.nodes["kind"] == "inner", kind="stable")]
+            yield from of_nodes([name for name in ranked.tolist() if name not in notable])
+            yield from of_arcs("control valve")
+
+    def _names(self, axes: Axes) -> None:
+        """Each goes above or below its place, and is left out where neither is free."""
+        # The layout comes later, so the scale is an estimate.
+        room = 0.75 * 72 * np.array(axes.figure.bbox.size) / axes.figure.dpi
+        scale = (room / (np.ptp(self.places, axis=0) + 1e-12)).min()
+        taken: list[tuple[np.ndarray, np.ndarray]] = []
+        for name, spot, below in self._named():
+            half = np.array([0.3 * len(label(name)) + 0.2, 0.55]) * _FONT_SIZE
+            for lift in (-12, 12) if below else (12, -12):
+                middle = (spot - self.places[0]) * scale + (0, lift)
+                if not any((np.abs(middle - other) < half + size).all() for other, size in taken):
+                    taken.append((middle, half))
+                    axes.annotate(label(name), tuple(spot), (0, lift), **_NAME_LOOK)
+                    break
