@@ -101,11 +101,11 @@ class Errors:
 
     def objective(self, functional: Functional, floor: float) -> ObjectiveError:
         trajectory, discretisation = self.trajectory, self.discretisation
-        changes = self._pipe_change, self._first_time_change
+        changes = self._pipe_change, self._time_change
         # The gradient halfway to the corrected run makes the estimate exact for tracking terms.
         halfway = self._shifted(*changes, share=0.5)
         adjoints = backward_sweep(trajectory, functional.gradient(halfway))
-        true = functional.integrand(self._shifted(self._first_time_change))
+        true = functional.integrand(self._shifted(self._time_change))
         indicators = weigh(
             self.defects,
             self.stepping,

@@ -68,7 +68,9 @@ class Optimisation:
 
     def solve(self, grid: Grid) -> Answer:
         guess = simulated_guess(self.problem, grid, self._inputs())
-        optimum = self._optimum(guess, self.window)
+        optimum = self._optimum(guess, self.window, self._last)
+        if not optimum.solved and self._last and self.solver.takes_duals:
+            optimum = self._optimum(guess, self.window)  # a warm start can jam
         if not optimum.solved and self._tightened.amounts:
             self._tightened = Shifts()  # there was no room for it, so take the finer grid instead
             return self.solve(subdivided(grid, 2, 2))
@@ -131,9 +133,11 @@ class Optimisation:
         moved = self._last.trajectory.discretisation.inputs
         return {**self.problem.first_guess, **{key: moved[key] for key in self.problem.controls}}
 
-    def _optimum(self, guess: Trajectory, window: float | None) -> Optimum:
+    def _optimum(
+        self, guess: Trajectory, window: float | None, warm: Optimum | None = None
+    ) -> Optimum:
         shifts = self._relaxed + self._tightened
-        optimum = solve_on_grid(self.problem, guess, self.solver, shifts, window, self._last)
+        optimum = solve_on_grid(self.problem, guess, self.solver, shifts, window, warm)
         self.attempts += optimum.attempts
         return optimum
 

@@ -47,9 +47,9 @@ class Verification:
     def violations(self) -> list[Violation]:
         """A limit has to hold both on the run as reported and on the corrected one."""
         found = supersonic_flow(self.run) + self.reported.violations()
-        unique: dict[tuple[str, str, str], Violation] = {}
+        unique: dict[str, Violation] = {}
         for violation in found + self.true.violations():
-            unique.setdefault((violation.element, violation.quantity, violation.side), violation)
+            unique.setdefault(violation.name, violation)
         return list(unique.values())
 
 

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+from collections.abc import Container
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pyomo.core as pyo
 
-from gasopt._nlp.bounds import Row, Shifts, constrain, impose, is_fixed, limit_rows
+from gasopt._nlp.bounds import Imposed, Row, Shifts, constrain, impose, is_fixed, limit_rows
 from gasopt._nlp.formulation import Formulation
 from gasopt._nlp.model import Emitted, uncollected
+from gasopt._nlp.multipliers import prices_of
 from gasopt._nlp.optimum import read_trajectory
 from gasopt._nlp.solvers import Attempt, Solver
 from gasopt._simulate.trajectory import Trajectory
@@ -24,6 +28,7 @@ _RELUCTANCE = {
     "physics": 100.0,
 }
 _USABLE_SLACK = 0.8  # of the ending's, which is part of its tolerance
+_TELLING = 0.02  # of the dearest limit's price
 _TIE_BREAK = 1e-3  # the weight of the usual cost, at its first value
 
 
@@ -36,6 +41,7 @@ class Compromise:
     needs: dict[int, float]
     shifts: Shifts  # under which the trajectory keeps every limit
     share: float = 1.0
+    opposing: tuple[int, ...] = ()  # the limits that hold, but stand in the way; the dearest first
 
     @property
     def blocking(self) -> list[int]:
@@ -61,7 +67,30 @@ def _emit(problem: Formulation, guess: Trajectory) -> tuple[Emitted, pyo.Express
     emitted.apply_hook()
     for objective in emitted.model.component_data_objects(pyo.Objective):
         objective.deactivate()
-    return emitted, _TIE_BREAK / max(abs(pyo.value(cost, exception=False) or 0.0), 1.0) * cost
+    # Next to nothing else holds the controls here, and wild ones would slow and mislead the solver.
+    jumps = [
+        (later - earlier) ** 2 / max(abs(earlier.value), 1.0) ** 2
+        for column, key in enumerate(problem.system.inputs)
+        if key in problem.controls and key.kind != "injection"
+        for earlier, later in pairwise(emitted.variables.column(column, emitted.variables.levels))
+    ]
+    size = max(abs(pyo.value(cost, exception=False) or 0.0), 1.0)
+    return emitted, _TIE_BREAK * (cost / size + 10 * pyo.quicksum(jumps))
+
+
+def _opposing(emitted: Emitted, imposed: list[Imposed], giving: Container[int]) -> tuple[int, ...]:
+    weights = defaultdict[int, float](float)
+    for (number, level), price in prices_of(emitted, imposed).items():
+        limit = emitted.problem.limits[number]
+        weights[number] += price * float(
+            limit.slack(limit.bound(emitted.discretisation.times[level]))
+        )
+    least = _TELLING * max(weights.values(), default=0.0)
+    return tuple(
+        n
+        for n in sorted(weights, key=weights.__getitem__, reverse=True)
+        if weights[n] > least and n not in giving
+    )
 
 
 def _is_a_control_range(problem: Formulation, emitted: Emitted, row: Row) -> bool:
@@ -79,17 +108,18 @@ def least_violation(problem: Formulation, guess: Trajectory, solver: Solver) -> 
             range(len(problem.limits)), bounds=(0, None), initialize=0.0, dense=False
         )
         slacks: dict[int, float] = {}
+        imposed = []
         for row in limit_rows(problem, variables, _relaxed(given)):
             if is_fixed(row):
                 continue
             if _is_a_control_range(problem, emitted, row):
-                impose(problem, variables, row)
+                imposed.append(impose(problem, variables, row))
                 continue
             limit, give = problem.limits[row.number], model.give[row.number]
             size = max(limit.curve[1]) / 2 if limit.curve else row.bound
             slacks[row.number] = max(slacks.get(row.number, 1e-4), float(limit.slack(size)))
             give.value = max(give.value, limit.side * (row.bound - pyo.value(row.value)))
-            constrain(problem, variables, row, row.value + limit.side * give)
+            imposed.append(constrain(problem, variables, row, row.value + limit.side * give))
         price = {
             n: 0.05 * _RELUCTANCE[problem.limits[n].origin] / slack for n, slack in slacks.items()
         }
@@ -105,7 +135,10 @@ def least_violation(problem: Formulation, guess: Trajectory, solver: Solver) -> 
         if give > 1e-3 * slack:
             needs[number] = (give + given.get(number, 0.0)) / slack
             given[number] = given.get(number, 0.0) + give + 0.02 * slack
-    return Compromise(attempt, read_trajectory(emitted, guess), needs, _relaxed(given))
+    opposing = _opposing(emitted, imposed, [number for number, need in needs.items() if need > 1])
+    return Compromise(
+        attempt, read_trajectory(emitted, guess), needs, _relaxed(given), 1.0, opposing
+    )
 
 
 def largest_share(problem: Formulation, rest: Trajectory, solver: Solver) -> Compromise:
@@ -117,7 +150,7 @@ def largest_share(problem: Formulation, rest: Trajectory, solver: Solver) -> Com
         emitted, tie_break = _emit(problem, rest)
         model, variables, start = emitted.model, emitted.variables, problem.system.start
         model.reach = share = pyo.Var(bounds=(0, 1), initialize=0.01)
-        model.scaled = pyo.ConstraintList()
+        model.scaled, imposed = pyo.ConstraintList(), []
         for column, (key, profile) in enumerate(problem.system.inputs.items()):
             first = float(profile(start))
             for variable in variables.column(column, variables.free):
@@ -132,10 +165,12 @@ def largest_share(problem: Formulation, rest: Trajectory, solver: Solver) -> Com
             resting = float(limit.bound(start)) if limit.at_rest is None else limit.at_rest
             change = float(limit.bound(rest.times[row.level])) - resting
             if change != 0:
-                constrain(problem, variables, row, row.value + (1 - share) * change)
+                imposed.append(constrain(problem, variables, row, row.value + (1 - share) * change))
             elif not is_fixed(row):
-                impose(problem, variables, row)
+                imposed.append(impose(problem, variables, row))
         model.shortfall = pyo.Objective(expr=10 * (1 - share) + tie_break)
         attempt = solver.solve(emitted)
-    trajectory = read_trajectory(emitted, rest) if attempt.solved else rest
-    return Compromise(attempt, trajectory, {}, Shifts(), min(max(share.value, 0.0), 1.0))
+    if not attempt.solved:
+        return Compromise(attempt, rest, {}, Shifts())
+    reached, opposing = min(max(share.value, 0.0), 1.0), _opposing(emitted, imposed, ())
+    return Compromise(attempt, read_trajectory(emitted, rest), {}, Shifts(), reached, opposing)

@@ -13,7 +13,8 @@ from gasopt._grid.inputs import SAME_TIME
 from gasopt._nlp.bounds import Shifts
 from gasopt._nlp.formulation import Formulation
 from gasopt._nlp.model import Emitted, uncollected
-from gasopt._nlp.problem import Problem, read_suffix
+from gasopt._nlp.multipliers import Prices, prices_of, warm_start
+from gasopt._nlp.problem import read_suffix
 from gasopt._nlp.solvers import Attempt, Solver
 from gasopt._simulate.trajectory import Trajectory
 from gasopt._values.profile import Profile
@@ -32,7 +33,7 @@ class Optimum:
     sense: int = 1
     has_own_cost: bool = True  # false if the hook has put another objective in its place
     multipliers: dict[int, np.ndarray] = field(default_factory=dict)  # of each level's equations
-    prices: dict[tuple[int, int], float] = field(default_factory=dict)  # by limit and level
+    prices: Prices = field(default_factory=dict)
     added_rate: dict[int, float] = field(default_factory=dict)  # what the hook adds to the cost
 
     @property
@@ -62,7 +63,10 @@ def solve_on_grid(
             emitted = Emitted(problem, guess, first, last)
             emitted.apply_hook()
             emitted.add_limits(shifts)
-            attempt = solver.solve(emitted)
+            if previous and solver.takes_duals:
+                old = previous.trajectory.discretisation
+                warm_start(emitted, old, previous.multipliers, previous.prices, previous.sense)
+            attempt = solver.solve(emitted, warm=previous is not None)
             optimum = optimum or Optimum(guess, emitted)
             optimum.attempts.append(attempt)
             if not attempt.solved:
@@ -122,16 +126,7 @@ def _keep(optimum: Optimum, emitted: Emitted, levels: range) -> None:
     optimum.emitted, optimum.has_own_cost = emitted, goal is model.component("cost")
     for level in levels:
         optimum.multipliers[level] = sense * read_suffix(model, "dual", emitted.rows[level], 0.0)
-    costs = _reduced_costs(emitted, sense)
-    for number, level, component, factor in emitted.imposed:
-        if level in levels:
-            is_variable = component.is_variable_type()
-            slope = (
-                costs.get(id(component), 0.0)
-                if is_variable
-                else sense * model.dual.get(component, 0.0)
-            )
-            optimum.prices[number, level] = max(slope / factor, 0.0)
+    optimum.prices |= prices_of(emitted, [i for i in emitted.imposed if i.level in levels], sense)
     rates = {level: pyo.value(model.cost_rate[time]) for level, time in hours.items()}
     dropped = range(levels.stop, emitted.variables.levels.stop)
     optimum.value += pyo.value(goal)
@@ -141,15 +136,3 @@ def _keep(optimum: Optimum, emitted: Emitted, levels: range) -> None:
     if emitted.problem.hook:
         for level in levels if levels.start > 1 else range(levels.stop):
             optimum.added_rate[level] = rates[level] - pyo.value(emitted.own_rates[level])
-
-
-def _reduced_costs(emitted: Emitted, sense: int) -> dict[int, float]:
-    """The multipliers of the variables' bounds, by the id of the variable."""
-    model = emitted.model
-    if model.component("ipopt_zL_out"):
-        upper = model.ipopt_zU_out
-        return {id(var): sense * (z + upper[var]) for var, z in model.ipopt_zL_out.items()}
-    arrays = Problem(model)  # not every solver returns them, but the duals determine them
-    duals = sense * read_suffix(model, "dual", arrays.rows, 0.0)
-    costs = arrays.gradient(arrays.start) - duals @ arrays.jacobian_matrix(arrays.start)
-    return dict(zip(map(id, arrays.variables), costs.tolist(), strict=True))

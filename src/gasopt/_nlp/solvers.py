@@ -33,6 +33,16 @@ _IPOPT_OPTIONS = {
     "residual_ratio_max": 1e-8,
     "constr_mult_init_max": 0.0,
 }
+_WARM_OPTIONS = {
+    "warm_start_init_point": "yes",
+    "mu_init": 1e-6,
+    "warm_start_bound_push": 1e-5,
+    "warm_start_bound_frac": 1e-5,
+    "warm_start_slack_bound_push": 1e-5,
+    "warm_start_slack_bound_frac": 1e-5,
+    "warm_start_mult_bound_push": 1e-7,
+    "max_iter": 80,
+}
 _SOLVED = (
     TerminationCondition.optimal,
     TerminationCondition.locallyOptimal,
@@ -69,6 +79,10 @@ class Solver:
     @property
     def label(self) -> str:
         return "SLSQP" if self.method == REDUCED_SPACE else self.name
+
+    @property
+    def takes_duals(self) -> bool:
+        return self.method == FULL_SPACE and self.name == SOLVER_NAME
 
     def full_space(self) -> Solver:
         """For the elastic problems, which have too many free variables for SQP."""
@@ -110,9 +124,6 @@ class Solver:
         if results.solver.termination_condition in _SOLVED:
             model.solutions.load_from(results)
         return results
-
-
-_WARM_OPTIONS = {}
 
 
 def _external(name: str) -> Any:

@@ -25,13 +25,13 @@ from gasopt._nlp.formulation import Hook, formulate
 from gasopt._nlp.model import Emitted, uncollected
 from gasopt._nlp.solvers import FULL_SPACE, REDUCED_SPACE, Solver
 from gasopt._results.result import Result
-from gasopt._runs.describe import Draft, listed
+from gasopt._runs.describe import Draft
 from gasopt._runs.physical_tables import controls_table
 from gasopt._runs.prepare import MODELS, CaseLike, as_case, check_choice, check_positive, prepared
 from gasopt._runs.prices import price_tables
 from gasopt._runs.progress import Progress
 from gasopt._runs.schedule import schedule_of
-from gasopt._simulate.stationary import lowest_place
+from gasopt._runs.verdict import judged, violations_of
 from gasopt._values.state import State
 
 _LARGEST_MODEL = 5 * SIZE_LIMIT
@@ -107,7 +107,7 @@ def optimize(
                 share = task.reachable_share(answer)
             draft.figures["reachable_share"] = share and math.floor(share * 1000) / 1000
     _describe(draft, task, outcome)
-    verdict, status, message = _judged(answer, outcome, share)
+    verdict, status, message = judged(answer, outcome, share)
     moved = answer.trajectory.discretisation.inputs
     return draft.result(
         status,
@@ -148,7 +148,7 @@ def _describe(draft: Draft, task: Optimisation, outcome: Outcome[Answer]) -> Non
     with np.errstate(all="ignore"):
         draft.add_run(run, levels_at(run, task.accuracy.reported), answer.check.errors)
     draft.estimated_error = None
-    draft.add_limits(problem.limits, answer.check.violations)
+    draft.add_limits(problem.limits, violations_of(answer))
     moved = [
         key for key, p in run.discretisation.inputs.items() if p is not problem.system.inputs[key]
     ]
@@ -164,61 +164,6 @@ def _describe(draft: Draft, task: Optimisation, outcome: Outcome[Answer]) -> Non
                 f"The horizon was solved in {len(answer.optimum.attempts)} windows. The estimated "
                 "error leaves out what solving it whole might save."
             )
-
-
-def _judged(answer: Answer, outcome: Outcome[Answer], share: float | None) -> tuple[str, str, str]:
-    """The verdict, the status and the message."""
-    check = answer.check
-    if check is None:
-        return (
-            "undecided",
-            "failed",
-            f"The solver found no optimum, and no limit that blocks one: {answer.failure}",
-        )
-    if answer.blocked:
-        return "not reached", "not reached", _why_not(answer, share)
-    status = (
-        "unfinished" if outcome.stopped else "tolerance not met" if outcome.shortfall else "failed"
-    )
-    because = f" The search ended because {outcome.shortfall}." if outcome.shortfall else ""
-    if check.doubt:
-        return "undecided", status, f"The verifying run cannot be trusted: {check.doubt}.{because}"
-    if check.violations:
-        return (
-            "undecided",
-            status,
-            f"The best schedule so far falls short: {listed(check.violations)}.{because}",
-        )
-    if answer.optimum is None:
-        return "undecided", status, f"The nomination is too close to its limits to tell.{because}"
-    kept = "The verifying run keeps every limit and ends at rest in state B."
-    if outcome.shortfall:
-        return (
-            "reached",
-            status,
-            f"{kept} The cost is not within its tolerance, because {outcome.shortfall}.",
-        )
-    return "reached", "ok", kept
-
-
-def _why_not(answer: Answer, share: float | None) -> str:
-    assert answer.check
-    reach = (
-        ""
-        if share is None
-        else f" At most {math.floor(share * 100)} % of the change from A to B can be reached."
-    )
-    if answer.compromise and answer.compromise.share < 1:
-        trajectory = answer.trajectory
-        lowest = lowest_place(trajectory.discretisation.layouts[-1], trajectory.levels[-1])
-        return (
-            f"The pipes cannot carry these flows: the pressure gives out first at {lowest}.{reach}"
-        )
-    violations, first = answer.check.violations, answer.check.true.excess()[:, 0]
-    message = f"At best, {listed(violations)}.{reach}"
-    if at_start := [answer.check.true.violation(n, 0) for n in np.argsort(-first) if first[n] > 1]:
-        message += f" The first state already breaks a limit: {listed(at_start, 2)}."
-    return message
 
 
 def build_model(

@@ -27,6 +27,10 @@ class Violation:
     bound: float
 
     @property
+    def name(self) -> str:
+        return f"{self.element} {self.quantity} {self.side}"
+
+    @property
     def amount(self) -> float:
         return abs(self.value - self.bound)
 
