@@ -11,7 +11,7 @@ import numpy as np
 
 from gasopt._adapt.estimate import Errors
 from gasopt._adapt.loop import Outcome
-from gasopt._adapt.simulation import SIZE_LIMIT, Accuracy, Simulation
+from gasopt._adapt.simulation import SIZE_LIMIT, Accuracy, Simulation, subdivided
 from gasopt._errors import GasoptError
 from gasopt._grid.discretisation import Discretisation, System
 from gasopt._grid.first import STENCIL_STEPS, coarse_grid, kinks_of
@@ -49,6 +49,7 @@ class Ensemble:
     case: Case
     demand: Demand
     tolerance: float
+    reported: np.ndarray | None  # the times at which it holds; None for all
     grid: Grid
     lowest: np.ndarray | None = None  # the least pressure of each node on the pilot days
 
@@ -61,9 +62,11 @@ class Ensemble:
         corners = kink_times((limit.bound for limit in limits_of(system.case)), start, end)
         grid = coarse_grid(system, corners, kinks, 2, STENCIL_STEPS)
         pilots = [demand.inputs(system, day, PILOT) for day in demand.hard_days(_PILOT_DAYS)]
-        lows = []
+        # No grid resolves the first moments after a switch, so then only the bands' times count.
+        reported = demand.times if system.switching_times.size else None
+        stricter, lows = Accuracy(None, _PILOT_ACCURACY * tolerance, reported=reported), []
         for inputs in (system.inputs, *pilots):
-            outcome = _refined(system, inputs, grid, _PILOT_ACCURACY * tolerance, SIZE_LIMIT / 5)
+            outcome = _refined(system, inputs, grid, stricter, SIZE_LIMIT / 5)
             assert outcome.solution
             run = outcome.solution.trajectory
             # A day that runs empty, or nearly, says nothing about the grid for the others.
@@ -72,7 +75,7 @@ class Ensemble:
                 lows.append(np.fmin.reduce(run.node_pressures()))
         say(f"grid: {len(grid.times) - 1:,} steps, {system.size(grid):,.0f} values")
         lowest = np.fmin.reduce(lows) if len(lows) > 1 else None
-        return cls(system.case, demand, tolerance, grid, lowest)
+        return cls(system.case, demand, tolerance, reported, grid, lowest)
 
     def run(self, numbers: Sequence[int]) -> list[Day]:
         system, limits = System(self.case), limits_of(self.case)
@@ -86,16 +89,26 @@ class Ensemble:
         doubtful = self._is_doubtful(run, margins)
         if not doubtful and number % _AUDIT_EVERY:
             return self._judged(run, margins)
-        error = math.inf if run.collapse else Errors(run).pressure_bound
+        if run.collapse and (finer := self._confirmed(run)):
+            return self._judged(finer, Margins(limits, finer))
+        error = math.inf if run.collapse else Errors(run, self.reported).pressure_bound
         if error <= self.tolerance:
             return replace(self._judged(run, margins), error=error)
         with suppress(GasoptError):  # no first step on any grid, so the collapse stands
-            errors = _refined(system, inputs, self.grid, self.tolerance, SIZE_LIMIT).solution
+            accuracy = Accuracy(None, self.tolerance, reported=self.reported)
+            errors = _refined(system, inputs, self.grid, accuracy, SIZE_LIMIT).solution
             assert errors
             run = errors.trajectory
             error = math.inf if run.collapse else errors.pressure_bound
         day = self._judged(run, Margins(limits, run))
         return replace(day, error=None if day.collapsed else error, surprising=not doubtful)
+
+    def _confirmed(self, run: Trajectory) -> Trajectory | None:
+        """The run on a finer grid, if it collapses too, and so soon that no grid will save it."""
+        system, inputs = run.discretisation.system, run.discretisation.inputs
+        finer = march(Discretisation(system, subdivided(self.grid, 4, 2), inputs))
+        latest = finer.times[-1] + 2 * abs(finer.times[-1] - run.times[-1])
+        return finer if finer.collapse and latest < self.case.horizon else None
 
     def _is_doubtful(self, run: Trajectory, margins: Margins) -> bool:
         """Whether the day is unlike the pilot's, or the error could turn a pressure's verdict."""
@@ -123,10 +136,9 @@ def _is_least_pressure(limit: Limit) -> bool:
 
 
 def _refined(
-    system: System, inputs: Inputs, grid: Grid, tolerance: float, size_limit: float
+    system: System, inputs: Inputs, grid: Grid, accuracy: Accuracy, size_limit: float
 ) -> Outcome[Errors]:
-    task = Simulation(system, Functional(), Accuracy(pressure_tol=tolerance), inputs)
-    outcome = task.run(grid, size_limit)
+    outcome = Simulation(system, Functional(), accuracy, inputs).run(grid, size_limit)
     if outcome.stopped:
         raise Stopped(outcome.shortfall)
     return outcome

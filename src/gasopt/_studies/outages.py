@@ -53,7 +53,11 @@ def outages(
         trip: When it trips, such as "2 h" or seconds; by default after a twelfth of the horizon.
     """
     started, workers = time.perf_counter(), Workers(jobs, executor, scheduler)
-    recipe, given = Recipe.checked(command, options, time_limit), as_case(case)
+    given = as_case(case)
+    if command == "simulate" and options.get("output_step") is None:
+        # At every step, the tolerance would have to hold within the trip's own pressure wave.
+        options["output_step"] = given.optimize.control_step
+    recipe = Recipe.checked(command, options, time_limit)
     names, start = _stations(given, stations), options.get("start")
     settled = prepared(given, start)  # one switching for all rows, so that they compare
     begin, end = start.time if start else 0.0, settled.horizon

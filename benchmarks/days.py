@@ -1,0 +1,89 @@
+"""Validate day-to-day changes of GasLib-134, spread evenly over its years of nominations.
+
+GASOPT_DATA=… python benchmarks/days.py [--count 100] [--jobs 2] [--out DIR]
+"""
+
+import argparse
+from datetime import date, timedelta
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+import gasopt
+
+GREEK = Path(__file__).resolve().parents[1] / "instances" / "greek.toml"
+SEASONS = ("winter", "spring", "summer", "autumn")
+
+
+def hourly_case():
+    return gasopt.vary(gasopt.load_case(GREEK), optimize={"control_step": "1 h"})
+
+
+def changes(case, count):
+    """Pairs of files of consecutive days."""
+    folder = Path(case.recipe.tables["nomination"]["start"].file).parent
+    files = pairwise(sorted(folder.glob("*.scn")))
+    pairs = [(a, b) for a, b in files if day_of(b) - day_of(a) == timedelta(days=1)]
+    if not 0 < count <= len(pairs):
+        raise SystemExit(f"{folder} holds {len(pairs)} changes of consecutive days.")
+    return [pairs[int((k + 0.5) * len(pairs) / count)] for k in range(count)]
+
+
+def day_of(file):
+    return date.fromisoformat(Path(file).stem)
+
+
+def print_table(header, rows):
+    for row in (header, ["---"] * len(header), *rows):
+        print("| " + " | ".join(map(str, row)) + " |")
+    print()
+
+
+def main(arguments=None):
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--count", type=int, default=100)
+    parser.add_argument("--jobs", type=int)
+    parser.add_argument("--time-limit", type=float, default=600.0, help="seconds for each change")
+    parser.add_argument("--out", help="a folder for batch.csv; a later run resumes from it")
+    options = vars(parser.parse_args(arguments))
+    case = hourly_case()
+    result = gasopt.batch(case, changes(case, options.pop("count")), tol=1e-2, **options)
+    table = result.table
+    table["day"] = [day_of(target) for target in table.target]
+    table["season"] = [SEASONS[day.month % 12 // 3] for day in table.day]
+    groups = [(season, table[table.season == season]) for season in SEASONS] + [("all", table)]
+    verdicts = ("reached", "not reached", "undecided")
+    print_table(
+        ["Season", "Changes", *verdicts, "of these, crashed", "Median s", "Longest s"],
+        [
+            [
+                name,
+                len(rows),
+                *(np.sum(rows.verdict == verdict) for verdict in verdicts),
+                np.sum(rows.status == "crashed"),
+                f"{rows.seconds.median():.1f}",
+                f"{rows.seconds.max():.1f}",
+            ]
+            for name, rows in groups
+            if len(rows)
+        ],
+    )
+    ids, blocked = {*case.network.nodes, *case.network.arcs}, table[table.verdict == "not reached"]
+    named = [next(filter(ids.__contains__, _words(text)), "") for text in blocked.blocking_bound]
+    print(f"{result.message} It took {result.seconds:.0f} s.")
+    print(f'{sum(map(bool, named))} of {len(blocked)} "not reached" name an element.\n')
+    if len(blocked):
+        rows = zip(blocked.day, (n or "NONE" for n in named), blocked.blocking_bound, strict=True)
+        print_table(["Not reached", "Element", "What blocks"], rows)
+    if len(rest := table[~table.status.isin(["ok", "not reached"])]):
+        rows = rest[["day", "verdict", "status", "message"]].to_numpy()
+        print_table(["Day", "Verdict", "Status", "Message"], rows)
+
+
+def _words(text):
+    return [word.strip(".,:;") for word in text.split()]
+
+
+if __name__ == "__main__":
+    main()
