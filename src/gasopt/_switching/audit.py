@@ -42,7 +42,6 @@ class Blocker:
 
 
 def audit(point: Point) -> list[Blocker]:
-    """The worst come first."""
     snapshot = point.snapshot
     found = _broken(snapshot, limits(point))
     for station in point.stations():
@@ -50,7 +49,7 @@ def audit(point: Point) -> list[Blocker]:
         if run and run.configuration[0] is None:
             percent, limit = 100 * float(run.distance[0]), run.limit[0] or "field"
             found.append(Blocker(station.id, limit, "%", percent, 0.0, snapshot.label))
-    return sorted(found, key=lambda blocker: -blocker.excess)
+    return found
 
 
 def contradictions(snapshot: Snapshot) -> list[Blocker]:

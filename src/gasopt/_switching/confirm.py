@@ -54,13 +54,13 @@ def _with_nearest_configurations(point: Point) -> Point:
 
 def _judged(points: Sequence[Point]) -> Trial:
     if blockers := [blocker for point in points for blocker in audit(point)]:
-        return Trial(points, blockers)
+        return Trial(points, sorted(blockers, key=lambda blocker: -blocker.excess))
     for by_flow in (False, True):
         settings = settings_of(points, by_flow)
         simulated = [simulate(point, settings.at(index)) for index, point in enumerate(points)]
-        if confirmed := [point for point in simulated if point and not audit(point)]:
-            if len(confirmed) == len(points):
-                return Trial(confirmed, (), settings)
+        confirmed = [point for point in simulated if point and not audit(point)]
+        if len(confirmed) == len(points):
+            return Trial(confirmed, (), settings)
     return Trial(points)
 
 

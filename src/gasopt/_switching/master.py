@@ -78,7 +78,7 @@ class Master:
             when = sum(taken for switch, taken in asked if switch.direction == direction)
             self.program.at_least_zero(direction * flows.flow[arc], when, flows.flow_price)
 
-    def solve(self, seconds: float) -> Outcome:
+    def solve(self, seconds: float, insist: bool = True) -> Outcome:
         model = self.program.model
         model.del_component("chains")
         model.chains = pyo.Block(range(len(self.squares)))
@@ -88,7 +88,7 @@ class Master:
                 doubts.append(chain.linearise(block, self.centres[chain]))
             else:
                 chain.enclose(block)
-        self.outcome = self.program.solve(seconds, _DOUBT_COST * sum(doubts))
+        self.outcome = self.program.solve(seconds, _DOUBT_COST * sum(doubts), insist)
         return self.outcome
 
     def linearise(self, points: Sequence[Point] = ()) -> None:

@@ -27,6 +27,8 @@ _FIELD_ROUNDING = 0.02  # kJ/kg
 # For each unit: how much of it weighs like 1 bar, in a shortfall and in a margin.
 _LIKE_ONE_BAR = {"bar": 1.0, "kJ/kg": 2.0, "": 0.03, "actual m3/s": 0.1, "m3/s": 0.5, "MW": 0.3}
 _PRICE = 1000.0  # MW for each bar by which a limit is broken
+_STATED_PRICE = _PRICE / 4  # in a conflict, name what the case asked for
+_MACHINE_PRICE = 5 * _PRICE  # a bound is easier to move than a machine's diagram
 
 
 def best_setpoints(starts: Sequence[Point], margin: float, seconds: float) -> list[Point] | None:
@@ -84,6 +86,7 @@ def _merged(stated: Iterable[Limit], far: float) -> Iterator[Limit]:
 class _Nlp:
     def __init__(self, margin: float) -> None:
         self.margin = margin
+        self.stated: set[tuple[int, float]] = set()  # the case's own pressure bounds, by side
         self.model = pyo.ConcreteModel()
         self.model.x = pyo.VarList()
         self.model.rows = pyo.ConstraintList()
@@ -101,6 +104,9 @@ class _Nlp:
     def add_state(self, start: Point) -> Point:
         point = self._unknowns(start)
         self._network_laws(point)
+        for spec in point.case.nodes.values():
+            sides = ((1, spec.pressure_min), (-1, spec.pressure_max))
+            self.stated |= {(sign, bound.values[0]) for sign, bound in sides if bound}
         far = math.inf if len(point.snapshot.held) > 1 else 1.2 * point.snapshot.throughput
         for limit in _merged(limits(point, _FIELD_ROUNDING), far):
             self._keep(limit)
@@ -110,7 +116,7 @@ class _Nlp:
                 laws.compressor_power(point.case.gas, flow, head, laws.DEFAULT_EFFICIENCY)
             )
             for limit in self._machines(point, station):
-                self._keep(limit)
+                self._keep(limit, _MACHINE_PRICE)
         self._given_shares(point)
         # What nothing else decides stays in the middle of its range.
         for name, pressure in point.pressure.items():
@@ -242,7 +248,7 @@ class _Nlp:
         self.model.rows.add(difference == more - less)
         self.costs.append(price * (more + less))
 
-    def _keep(self, limit: Limit) -> None:
+    def _keep(self, limit: Limit, price: float = _PRICE) -> None:
         if not pyo.is_potentially_variable(limit.value):
             return
         scale, margin = _LIKE_ONE_BAR[limit.unit], self.margin
@@ -251,14 +257,15 @@ class _Nlp:
         sides = [(1, limit.low), (-1, limit.high)]
         if not any(pyo.is_potentially_variable(bound) for _, bound in sides):
             if limit.low == limit.high:
-                self._equal((limit.value - limit.low) / scale, 2 * _PRICE)
+                self._equal((limit.value - limit.low) / scale, 2 * price)
                 return
             margin = min(margin, max(limit.high - limit.low, 0.0) / 2 / scale)
             sides = [(sign, bound) for sign, bound in sides if math.isfinite(bound)]
         for sign, bound in sides:
             inside = sign * (limit.value - bound) / scale
             shortfall = self.variable(max(-pyo.value(inside), 0.01), 0.0)
-            self.costs.append(_PRICE * shortfall)
+            stated = limit.quantity == "pressure" and (sign, bound) in self.stated
+            self.costs.append((_STATED_PRICE if stated else price) * shortfall)
             if margin:
                 used = self.variable(0.5, 0.0, 1.0)
                 self.costs.append(margin * used**2)

@@ -7,6 +7,7 @@ nonlinear term, and no pressure at all. The unit of u is (10 bar)².
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -33,13 +34,13 @@ class Potential:
         weight = laws.GRAVITY / PASCAL_PER_BAR * gas.density(usual_pressure) ** 2
         self.decay_per_metre = self._per_density * weight / float(self(usual_pressure))
 
-    def __call__(self, pressure: float | np.ndarray) -> np.ndarray:
+    def __call__(self, pressure: Any) -> Any:
         return np.interp(pressure, self._pressures, self._values)
 
     def pressure(self, potential: float) -> float:
         return float(np.interp(potential, self._values, self._pressures))
 
-    def slope(self, pressure: float | np.ndarray) -> np.ndarray:
+    def slope(self, pressure: Any) -> Any:
         """du/dp."""
         z = np.maximum(self.gas.compressibility(np.minimum(pressure, _TRUSTED)), 0.2)
         return 2 / _UNIT * pressure / z

@@ -14,7 +14,7 @@ from gasopt._errors import Fault, InputError
 
 Outcome = Literal["found", "infeasible", "unknown"]
 
-_PATIENCE = 150  # nodes without a better solution
+_PATIENCE = 200  # nodes without a better solution
 # Any solution is worth a try, so dive for one. Cuts and strong branching cost more than they save.
 _DIVING = {
     "display/verblevel": 0,
@@ -84,8 +84,8 @@ class Program:
         if least < 0:
             self.require(term + self.shortfall(price, -least) >= least * (1 - when))
 
-    def solve(self, seconds: float, further_cost: Any = 0.0) -> Outcome:
-        """Load a good solution, or else the first one."""
+    def solve(self, seconds: float, further_cost: Any = 0.0, insist: bool = True) -> Outcome:
+        """Load a good solution. If none turns up soon and we `insist`, load the first one."""
         if self.impossible:
             return "infeasible"
         if not len(self.model.rows):
@@ -93,9 +93,12 @@ class Program:
         self.model.del_component("cost")
         self.model.cost = pyo.Objective(expr=sum(self.costs) + further_cost)
         end = time.monotonic() + seconds
-        outcome = self._scip(seconds, {"limits/stallnodes": _PATIENCE})
-        if outcome == "unknown" and (left := end - time.monotonic()) > 0:
-            return self._scip(left, {"limits/solutions": 1})
+        outcome, nodes = self._scip(seconds, {"limits/stallnodes": _PATIENCE}), _PATIENCE
+        # An early wrong turn can cost a dive any time, so start afresh now and then.
+        while insist and outcome == "unknown" and (left := end - time.monotonic()) > 0:
+            nodes *= 3
+            seed = {"randomization/permutevars": True, "randomization/permutationseed": nodes}
+            outcome = self._scip(left, {"limits/solutions": 1, "limits/nodes": nodes} | seed)
         return outcome
 
     def _scip(self, seconds: float, limits: dict[str, int]) -> Outcome:

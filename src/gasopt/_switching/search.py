@@ -1,4 +1,4 @@
-"""The search for a switching: SCIP proposes, the full physics confirms, and what fails is cut off."""
+"""The search: SCIP proposes a switching, the full physics tries it, and failures are cut off."""
 
 from __future__ import annotations
 
@@ -22,11 +22,12 @@ Verdict = Literal["reached", "not reached", "undecided"]
 # The errors of the piecewise-linear flow laws, in bar, that are refined and that are worth a trial.
 _ACCURATE, _PROMISING = 0.05, 2.0
 _REFINEMENTS = 2  # before a proposal is tried all the same
-_GIVE = (Give(30.0), Give(math.inf))
+_FAR = 60.0  # bar by which an elastic model lets pressures pass their bounds
 _SETBACKS = 2  # trials that come no closer, after which a descent ends
 _MANY_LOOPS = 30  # beyond them, enclosing the pipes' laws makes SCIP slow
 # The shares of the time after which each step makes way for the next.
 _DESCENT_SHARE, _SEARCH_SHARE, _PROOF_SHARE = 0.8, 0.85, 0.9
+_POLISH_SHARE = 0.35  # after it, any explanation is good enough
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ class _Search:
         if not self.confirmed and self._exhaust(False, _SEARCH_SHARE):
             proven = self._exhaust(True, _PROOF_SHARE) and not self.in_doubt
         if not self.confirmed:
-            self._descend(1.0)
+            self._explain()
         count = len(self.trials)
         if self.confirmed:
             return Finding("reached", "A simulation confirms the state.", self.confirmed, (), count)
@@ -91,10 +92,24 @@ class _Search:
         if not self.snapshots[0].case.decisions:
             self._try([_all_open(snapshot) for snapshot in self.snapshots])
 
-    def _descend_if_meshed(self) -> None:
+    def _is_meshed(self) -> bool:
         network = self.snapshots[0].case.network
-        if len(network.arcs) - len(network.nodes) > _MANY_LOOPS:
-            self._descend(_DESCENT_SHARE)
+        return len(network.arcs) - len(network.nodes) > _MANY_LOOPS
+
+    def _descend_if_meshed(self) -> None:
+        """Switch so as to break the limits less, judging by the flows of the last trial."""
+        if not self._is_meshed() or self._left(_DESCENT_SHARE) <= 0:
+            return
+        master, setbacks, closest = self._master(False, Give(_FAR)), 0, self._closest()
+        master.linearise(closest.points if closest else ())
+        while setbacks < _SETBACKS and (points := self._proposal(master, _DESCENT_SHARE)):
+            trial = self._try(points)
+            if self.confirmed:
+                return
+            setbacks += not trial.shortfall < 0.9 * (closest.shortfall if closest else math.inf)
+            closest = self._closest()
+            master.exclude(points)
+            master.linearise(trial.points)
 
     def _exhaust(self, relaxed: bool, share: float) -> bool:
         """Try what the model proposes; true if it has nothing more to propose."""
@@ -112,23 +127,27 @@ class _Search:
             master.exclude(points, None if relaxed or refined else _suspects(trial))
         return master.outcome == "infeasible"
 
-    def _descend(self, share: float) -> None:
-        """Switch so as to break the limits less, judging by the flows of the closest state."""
-        for give in _GIVE:
-            if self._left(share) <= 0:
+    def _explain(self) -> None:
+        """Find a state that breaks few limits, and by little. Few that give make it quick."""
+        nodes = self.snapshots[0].case.network.nodes
+        for kind in ("entry", "exit"):
+            ends = frozenset(name for name, node in nodes.items() if node.kind == kind)
+            self._try_elastic(Give(_FAR / 2, ends), insist=False)
+        for give in (Give(_FAR), Give(math.inf)):
+            if not self._closest() or self._left(_POLISH_SHARE) > 0:
+                self._try_elastic(give, insist=not self._closest())
+        while (closest := self._closest()) and self._left(_POLISH_SHARE) > 0:
+            blocked = frozenset(blocker.element for blocker in closest.blockers)
+            self._try_elastic(Give(0.8 * closest.blockers[0].excess, blocked), insist=False)
+            if self._closest() is closest:
                 return
-            master, setbacks, closest = self._master(False, give), 0, self._closest()
-            master.linearise(closest.points if closest else ())
-            while setbacks < _SETBACKS and (points := self._proposal(master, share)):
-                trial, best = self._try(points), self._closest()
-                if self.confirmed:
-                    return
-                setbacks += bool(closest and trial.shortfall > 0.9 * closest.shortfall) or not best
-                closest = best
-                master.exclude(points)
-                master.linearise(trial.points)
-            if master.outcome != "infeasible" or closest:
-                return
+
+    def _try_elastic(self, give: Give, insist: bool) -> None:
+        share = _POLISH_SHARE if self._closest() else 1.0
+        if not self.confirmed and self._left(share) > 0:
+            master = self._master(False, give)
+            if master.solve(self._left(), insist) == "found":
+                self._try(master.points())
 
     def _master(self, relaxed: bool, give: Give) -> Master:
         master = Master(self.snapshots, relaxed, give)

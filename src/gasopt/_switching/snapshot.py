@@ -180,7 +180,9 @@ def _given(*profiles: Profile | None) -> list[float]:
 
 def _at(spec: Any, time: float) -> Any:
     """A node's or an arc's conditions with the values that they have at `time`."""
-    varying = {k: v for k, v in vars(spec).items() if isinstance(v, Profile | Schedule)}
+    varying: dict[str, Any] = {
+        k: v for k, v in vars(spec).items() if isinstance(v, Profile | Schedule)
+    }
     return replace(spec, **{key: type(v).constant(v(time)) for key, v in varying.items()})
 
 
