@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import sys
 from typing import NoReturn
@@ -14,8 +15,12 @@ def main() -> NoReturn:
     # Before numpy loads: our dense matrices are tiny, so starting a pool only costs time.
     if not any(name in os.environ for name in _THREADS):
         os.environ.update(dict.fromkeys(_THREADS, "1"))
+    # Imports and models make many objects and little garbage, and at the end none needs collecting.
+    gc.set_threshold(100_000)
     from gasopt._cli.console import prepare_console, reserve_stdout
     from gasopt._cli.session import run
 
     prepare_console()
-    sys.exit(run(sys.argv[1:], reserve_stdout))
+    code = run(sys.argv[1:], reserve_stdout)
+    gc.freeze()
+    sys.exit(code)

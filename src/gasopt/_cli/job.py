@@ -29,7 +29,7 @@ class Job:
     quiet: bool = False
     out: str | None = None
     report: str | None = None
-    save: Callable[[Any, str], Path] | None = None  # for a result that cannot save itself
+    save: Callable[[Any, str], Path] = lambda result, folder: result.save(folder)
 
     def check_outputs(self) -> None:
         """Nobody should wait for a solve to learn that its result cannot be kept."""
@@ -54,10 +54,7 @@ class Job:
                 if asked is None:
                     continue
                 try:
-                    write = (
-                        type(result).report if key == "report" else self.save or type(result).save
-                    )
-                    path = write(result, asked)
+                    path = self.save(result, asked) if key == "out" else result.report(asked)
                 except InputError as error:
                     faults += error.faults
                     continue
