@@ -86,8 +86,8 @@ class Ensemble:
         inputs = self.demand.inputs(system, number)
         run = march(Discretisation(system, self.grid, inputs))
         margins = Margins(limits, run)
-        doubtful = self._is_doubtful(run, margins)
-        if not doubtful and number % _AUDIT_EVERY:
+        unusual = self._is_unlike_the_pilot(run)
+        if not (unusual or self._is_close(margins) or number % _AUDIT_EVERY == 0):
             return self._judged(run, margins)
         if run.collapse and (finer := self._confirmed(run)):
             return self._judged(finer, Margins(limits, finer))
@@ -101,7 +101,7 @@ class Ensemble:
             run = errors.trajectory
             error = math.inf if run.collapse else errors.pressure_bound
         day = self._judged(run, Margins(limits, run))
-        return replace(day, error=None if day.collapsed else error, surprising=not doubtful)
+        return replace(day, error=None if day.collapsed else error, surprising=not unusual)
 
     def _confirmed(self, run: Trajectory) -> Trajectory | None:
         """The run on a finer grid, if it collapses too, and so soon that no grid will save it."""
@@ -110,14 +110,16 @@ class Ensemble:
         latest = finer.times[-1] + 2 * abs(finer.times[-1] - run.times[-1])
         return finer if finer.collapse and latest < self.case.horizon else None
 
-    def _is_doubtful(self, run: Trajectory, margins: Margins) -> bool:
-        """Whether the day is unlike the pilot's, or the error could turn a pressure's verdict."""
+    def _is_unlike_the_pilot(self, run: Trajectory) -> bool:
         if self.lowest is None or run.collapse:
             return True
+        return bool(np.any(np.fmin.reduce(run.node_pressures()) < _DEEPER * self.lowest))
+
+    def _is_close(self, margins: Margins) -> bool:
+        """Whether an error within the tolerance could turn the verdict on a pressure."""
         in_bar = [limit.gauge.unit == "bar" for limit in margins.limits]
         left = (margins.margins + margins.slacks)[in_bar].min(axis=1, initial=np.inf)
-        deeper = np.fmin.reduce(run.node_pressures()) < _DEEPER * self.lowest
-        return bool(np.any(np.abs(left) < self.tolerance) or deeper.any())
+        return bool(np.any(np.abs(left) < self.tolerance))
 
     def _judged(self, run: Trajectory, margins: Margins) -> Day:
         broken = margins.excess().max(axis=1, initial=-np.inf) > 1

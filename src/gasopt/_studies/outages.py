@@ -114,18 +114,35 @@ def _state_when_out(case: Case, name: str, trip: float) -> State:
 
 
 def _tripped(case: Case, name: str, trip: float, out: State) -> Case:
-    spec, arcs = arc_spec(case, name), dict(case.arcs)
+    case = _with_lead_handed_over(case, name)
+    spec = arc_spec(case, name)
     old = spec.state or Schedule.constant("active")
     times = sorted({*old.times, trip})
     # What the case closes anyway stays closed.
     states = [old(t) if t < trip or old(t) == "closed" else out for t in times]
-    arcs[name] = replace(spec, state=Schedule(tuple(times), tuple(states)), flow_min=None)
-    # Stations that followed its setpoint go on holding it.
-    for topology in topologies_of(case):
-        for follower, leader in topology.leaders.items():
-            if leader == name and arc_spec(case, follower).mode is None:
-                own = arc_spec(case, follower)
-                arcs[follower] = replace(own, mode=spec.mode, setpoint=spec.setpoint)
+    spec = replace(spec, state=Schedule(tuple(times), tuple(states)), flow_min=None)
     # Gas runs back through the bypass until the pressures meet, which is no fault of the network.
     freed = {**case.network.arcs, name: replace(case.network.arcs[name], flow_min=-math.inf)}
-    return replace(case, arcs=arcs, network=replace(case.network, arcs=freed))
+    return replace(case, arcs={**case.arcs, name: spec}, network=replace(case.network, arcs=freed))
+
+
+def _with_lead_handed_over(case: Case, name: str) -> Case:
+    """Stations that follow its setpoint take it over.
+
+    Where they can, they lead from the start: two controls in turn could jump at the trip.
+    """
+    spec, arcs = arc_spec(case, name), dict(case.arcs)
+    pairs = (pair for topology in topologies_of(case) for pair in topology.leaders.items())
+    followers = {follower for follower, leader in pairs if leader == name}
+    if not followers:
+        return case
+    for follower in sorted(followers):
+        if (own := arc_spec(case, follower)).mode is None:
+            arcs[follower] = replace(own, mode=spec.mode, setpoint=spec.setpoint)
+    state = spec.state or Schedule.constant("active")
+    following = {**arcs, name: replace(spec, state=state, mode=None, setpoint=None)}
+    try:
+        topologies_of(replace(case, arcs=following))
+    except InputError:
+        return replace(case, arcs=arcs)
+    return replace(case, arcs=following)
