@@ -25,7 +25,7 @@ LEAST_PRESSURE = 0.5  # bar
 # its pressure.
 _PIPE_BAND, _REYNOLDS_BAND, _DRAG_BAND = (0.99, 1.05), (0.7, 3.0), (0.75, 1.01)
 _GRAVITY_BAND = 0.2
-_STATION_WEIGHT = 30.0  # bar that the square of a station's greatest flow counts for
+_STATION_WEIGHT = 60.0  # bar that the square of a station's greatest flow counts for
 
 
 class Give(NamedTuple):
@@ -266,6 +266,7 @@ class Flows:
         for sign in (1, -1):
             program.at_least_zero(sign * (self.flow[arc.id] - through), active)
         self.station_flows.append(squares := Squares(program, through))
+        squares.knots = [top / 8, top / 4, top / 2]
         squared = squares.term(0.0, EXACT, _STATION_WEIGHT / top**2, (0.0, top**2))
         ends = self.potential[arc.tail], self.potential[arc.head]
         prices = self._price(arc.tail), self._price(arc.head), 5.0

@@ -6,7 +6,7 @@ import itertools
 import math
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from gasopt._switching.audit import Blocker, contradictions
@@ -19,10 +19,11 @@ from gasopt._values.profile import State
 
 Verdict = Literal["reached", "not reached", "undecided"]
 
-# The errors of the piecewise-linear flow laws, in bar, that are refined and that are worth a trial.
-_ACCURATE, _PROMISING = 0.05, 2.0
+# Errors of the linear flow laws in bar: good enough to search, to explain, and for a trial.
+_ACCURATE, _ROUGH, _PROMISING = 0.05, 0.5, 8.0
 _REFINEMENTS = 2  # before a proposal is tried all the same
 _FAR = 60.0  # bar by which an elastic model lets pressures pass their bounds
+_TRIALS_ALONE = 2
 _SETBACKS = 2  # trials that come no closer, after which a descent ends
 _MANY_LOOPS = 30  # beyond them, enclosing the pipes' laws makes SCIP slow
 # The shares of the time after which each step makes way for the next.
@@ -57,7 +58,7 @@ class _Search:
 
     def run(self) -> Finding:
         proven = False
-        for step in (self._try_all_open, self._descend_if_meshed):
+        for step in (self._try_all_open, self._descend_if_meshed, self._try_each_alone):
             if not self.confirmed:
                 step()
         if not self.confirmed and self._exhaust(False, _SEARCH_SHARE):
@@ -111,6 +112,25 @@ class _Search:
             master.exclude(points)
             master.linearise(trial.points)
 
+    def _try_each_alone(self) -> None:
+        """A model of one snapshot is much quicker than one of two, and its setting may serve both."""
+        if len(self.snapshots) == 1 or self._is_meshed():
+            return
+        for snapshot in reversed(self.snapshots):
+            master = Master([snapshot])
+            for _ in range(_TRIALS_ALONE):
+                if self.confirmed or not (points := self._proposal(master, _SEARCH_SHARE)):
+                    break
+                self._try([_carried_over(points[0], other) for other in self.snapshots])
+                master.refine(_ACCURATE)
+                master.exclude(points)
+            if self.confirmed:
+                return
+            fails_alone = master.outcome == "infeasible"
+            if fails_alone and Master([snapshot], True).solve(self._left()) == "infeasible":
+                self.snapshots, self.trials = [snapshot], []  # the rest is about this one
+                return
+
     def _exhaust(self, relaxed: bool, share: float) -> bool:
         """Try what the model proposes; true if it has nothing more to propose."""
         if self._left(share) <= 0:
@@ -129,13 +149,13 @@ class _Search:
 
     def _explain(self) -> None:
         """Find a state that breaks few limits, and by little. Few that give make it quick."""
-        nodes = self.snapshots[0].case.network.nodes
+        nodes, before = self.snapshots[0].case.network.nodes, len(self.trials)
         for kind in ("entry", "exit"):
             ends = frozenset(name for name, node in nodes.items() if node.kind == kind)
             self._try_elastic(Give(_FAR / 2, ends), insist=False)
-        for give in (Give(_FAR), Give(math.inf)):
-            if not self._closest() or self._left(_POLISH_SHARE) > 0:
-                self._try_elastic(give, insist=not self._closest())
+        self._try_elastic(Give(_FAR), insist=not self._closest())
+        if len(self.trials) == before or not self._closest():
+            self._try_elastic(Give(math.inf), insist=not self._closest())
         while (closest := self._closest()) and self._left(_POLISH_SHARE) > 0:
             blocked = frozenset(blocker.element for blocker in closest.blockers)
             self._try_elastic(Give(0.8 * closest.blockers[0].excess, blocked), insist=False)
@@ -143,11 +163,17 @@ class _Search:
                 return
 
     def _try_elastic(self, give: Give, insist: bool) -> None:
-        share = _POLISH_SHARE if self._closest() else 1.0
-        if not self.confirmed and self._left(share) > 0:
-            master = self._master(False, give)
-            if master.solve(self._left(), insist) == "found":
-                self._try(master.points())
+        if self.confirmed or self._left(_POLISH_SHARE if self._closest() else 1.0) <= 0:
+            return
+        master, points = self._master(False, give), None
+        for _ in range(_REFINEMENTS):
+            if master.solve(self._left(), insist and not points) != "found":
+                break
+            points = master.points()
+            if self._left(_POLISH_SHARE) <= 0 or not master.refine(_ROUGH):
+                break
+        if points:
+            self._try(points)
 
     def _master(self, relaxed: bool, give: Give) -> Master:
         master = Master(self.snapshots, relaxed, give)
@@ -174,12 +200,23 @@ class _Search:
 
 
 def _all_open(snapshot: Snapshot) -> Point:
-    case = snapshot.case
-    states = {name: options[0] for name, options in snapshot.options.items()}
-    running = {name: machines_of(case, name) for name, s in states.items() if s == "active"}
-    configurations = {name: m.configurations[0].id for name, m in running.items() if m}
-    flows = dict.fromkeys(case.network.arcs, 0.01 * snapshot.throughput)
-    return Point(snapshot, states, {}, configurations, {}, flows, {})
+    flows = dict.fromkeys(snapshot.case.network.arcs, 0.01 * snapshot.throughput)
+    return _carried_over(Point(snapshot, {}, {}, {}, {}, flows, {}), snapshot)
+
+
+def _carried_over(point: Point, snapshot: Snapshot) -> Point:
+    """The point as a start for another snapshot. What does not carry over is open."""
+    states = {
+        name: point.states[name] if point.states.get(name) in options else options[0]
+        for name, options in snapshot.options.items()
+    }
+    running = {n: machines_of(snapshot.case, n) for n, state in states.items() if state == "active"}
+    configurations = {
+        name: point.configurations.get(name, machines.configurations[0].id)
+        for name, machines in running.items()
+        if machines
+    }
+    return replace(point, snapshot=snapshot, states=states, configurations=configurations)
 
 
 def _suspects(trial: Trial) -> set[str] | None:
