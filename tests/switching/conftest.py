@@ -25,7 +25,7 @@ def line():
     """S, a station with a valve round it, then the exit T, and a district D behind a regulator."""
     nodes = {
         "S": {"kind": "entry", "pressure_max": "60 bar"},
-        "a": {},
+        "a": {"pressure_min": "30 bar", "pressure_max": "60 bar"},
         "b": {"pressure_max": "85 bar"},
         "T": {"kind": "exit", "pressure_min": "45 bar", "height": "200 m"},
         "c": {},

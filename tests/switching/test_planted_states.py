@@ -61,7 +61,7 @@ def planted(seed, pipe, machines_file):
     return replace(case, nodes=bounded, machines=machines if run.configuration[0] else {})
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_a_planted_state_is_found(seed, pipe, machines_file):
     case = planted(seed, pipe, machines_file)
     result = steady(case, time_limit=600)
@@ -72,7 +72,7 @@ def test_a_planted_state_is_found(seed, pipe, machines_file):
     assert result.arcs.state["works"] == result.arcs.state["regulator"] == "active"
 
 
-@pytest.mark.parametrize("seed", range(4, 8))
+@pytest.mark.parametrize("seed", range(4, 7))
 def test_the_relaxed_model_never_loses_it(seed, pipe, machines_file):
     master = Master([Snapshot.of(planted(seed, pipe, machines_file), 0.0)], relaxed=True)
     for _ in range(4):

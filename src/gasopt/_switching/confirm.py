@@ -66,6 +66,8 @@ def _judged(points: Sequence[Point]) -> Trial:
 
 def simulate(point: Point, settings: Settings, cell: float = CELL) -> Point | None:
     """The state that the settings give under M3, or None if they give none."""
+    if not point.pressure:
+        return point
     case = settings.applied(point.case)
     nodes = dict(case.nodes)
     for part in point.snapshot.live_parts(point.states):

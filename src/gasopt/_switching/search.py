@@ -113,7 +113,7 @@ class _Search:
             master.linearise(trial.points)
 
     def _try_each_alone(self) -> None:
-        """A model of one snapshot is much quicker than one of two, and its setting may serve both."""
+        """One snapshot solves much faster than two, and its setting may serve both."""
         if len(self.snapshots) == 1 or self._is_meshed():
             return
         for snapshot in reversed(self.snapshots):

@@ -130,6 +130,9 @@ class Snapshot:
     def options(self) -> dict[str, tuple[State, ...]]:
         """The states that each switchable arc may take."""
         options: dict[str, tuple[State, ...]] = {}
+        # GasLib-4197 decides on bypasses that its network does not list.
+        decided = (s for group in self.case.decisions for d in group.decisions for s in d.switches)
+        bypassed = {switch.arc for switch in decided if switch.states == ("bypass",)}
         for name, arc in self.case.network.arcs.items():
             spec = arc_spec(self.case, name)
             if spec.state:
@@ -137,7 +140,9 @@ class Snapshot:
             elif isinstance(arc, Valve):
                 options[name] = ("open", "closed")
             elif isinstance(arc, Regulator):
-                bypass: tuple[State, ...] = ("bypass",) if arc.has_bypass else ()
+                bypass: tuple[State, ...] = (
+                    ("bypass",) if arc.has_bypass or name in bypassed else ()
+                )
                 # A set pressure from the network file says how it regulates, not that it does.
                 by_file = getattr(arc, "pressure_set", None) == self.setpoint(name)[1]
                 fixed = spec.mode and not by_file
