@@ -15,6 +15,7 @@ import pytest
 import gasopt
 from gasopt._studies.dispatch import Lost, completed
 from gasopt._studies.pools import Workers
+from gasopt._studies.rows import Recipe, Row
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
 
@@ -24,7 +25,7 @@ import pickle, sys
 import gasopt
 with open(sys.argv[1], "rb") as file:
     case, targets = pickle.load(file)
-result = gasopt.batch(case, targets, command="simulate", dt=20, jobs=2, out=sys.argv[2])
+result = gasopt.batch(case, targets, command="simulate", dt=120, jobs=2, out=sys.argv[2])
 print(result.status)
 """
 
@@ -82,6 +83,21 @@ def test_a_borrowed_worker_that_hangs_is_not_waited_for():
     assert [(n, isinstance(value, Lost)) for n, value in values] == [(0, True)]
 
 
+def test_a_hung_row_is_unfinished_and_the_others_go_on(case, day, threads, monkeypatch):
+    release = threading.Event()
+
+    def run(recipe, case):
+        release.wait(60 if case.nodes["T"].injection.values[-1] == -50 else 0)
+        return Row(status="ok", message="")
+
+    monkeypatch.setattr(Recipe, "run", run)
+    monkeypatch.setattr("gasopt._studies.rows.GRACE", 1.0)
+    result = gasopt.batch(case, [day(50), day(55), day(60)], time_limit=0.01, executor=threads)
+    release.set()
+    assert list(result.table.status) == ["unfinished", "ok", "ok"]
+    assert result.table.verdict[0] == "undecided" and "hung" in result.table.message[0]
+
+
 def test_a_broken_executor_leaves_the_batch_unfinished(case, day, threads):
     threads.shutdown()
     result = gasopt.batch(case, day(50), executor=threads)
@@ -104,10 +120,10 @@ def test_a_stopped_batch_keeps_its_rows_leaves_no_worker_and_resumes(
     case, day, threads, tmp_path, how
 ):
     psutil = pytest.importorskip("psutil")
-    targets, out = [day(flow) for flow in range(41, 47)], tmp_path / "out"
+    targets, out = [day(flow) for flow in range(41, 49)], tmp_path / "out"
     (tmp_path / "input").write_bytes(pickle.dumps((case, targets)))
     (tmp_path / "script.py").write_text(SCRIPT)
-    options = {"command": "simulate", "dt": 20, "executor": threads, "out": out}
+    options = {"command": "simulate", "dt": 120, "executor": threads, "out": out}
 
     def finished():
         with suppress(FileNotFoundError):
