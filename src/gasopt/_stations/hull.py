@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from gasopt._stations.cover import Cover
@@ -35,7 +37,11 @@ def _choose_edges(sides: np.ndarray, weights: np.ndarray, count: int) -> np.ndar
         axis=0
     )
     even = np.linspace(0, size - 1, max(_CANDIDATES - 24, min(count, 64))).round().astype(int)
-    edges = np.union1d(even, 3 + np.argsort(-bends)[:24])
+    # A step needs one breakpoint on it, and one as close beside it as is allowed.
+    steps = np.argsort(-(np.abs(np.diff(sides)) * weights[:, 1:]).max(axis=0))[:4, None]
+    beside = math.ceil(_LEAST_WIDTH * size)
+    at_steps = np.clip(steps + np.array([0, 1, beside, 1 - beside]), 0, size - 1)
+    edges = np.unique(np.r_[even, 3 + np.argsort(-bends)[:24], at_steps.ravel()])
     cost = np.full((len(edges), len(edges)), np.inf)
     for index, start in enumerate(edges[:-1]):
         widths = edges[index + 1 :] - start
@@ -44,6 +50,8 @@ def _choose_edges(sides: np.ndarray, weights: np.ndarray, count: int) -> np.ndar
         gap = np.where(along <= 1, rise[:, widths, None] * along - rise[:, None, :], 0.0)
         lifted = (gap - gap.min(axis=2, keepdims=True)) * (along <= 1)
         excess = np.einsum("sij,sj->i", lifted, weights[:, start:])
+        # Lifting a chord lifts its ends, and with them about half of each neighbour.
+        excess -= size / count * (gap.min(axis=2) * weights[:, start, None]).sum(axis=0)
         cost[index, index + 1 :] = np.where(widths >= _LEAST_WIDTH * size, excess, np.inf)
     best, paths = cost[0], [[0, end] for end in range(len(edges))]
     for _ in range(min(count, len(edges)) - 2):

@@ -6,12 +6,27 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gasopt._errors import Fault, InputError
+from gasopt._files.faults import suggest
 from gasopt._stations.stages import field_stages
+from gasopt._values.case import Case
 from gasopt._values.gas import Gas
 from gasopt._values.machines import Machine, StationMachines, Turbo
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+def plot_station(case: Case, station: str, suction_bar: float) -> Figure:
+    """How a station's field follows from its machines, at one suction pressure."""
+    if station not in case.machines:
+        cure = suggest(station, case.machines, 'Name a .cs file, as in compressors = "file.cs".')
+        raise InputError(Fault(case.file, "", f"No machines are known for {station!r}", cure))
+    if not 0 < suction_bar <= 300:
+        cause = f"A suction pressure of {suction_bar} bar is out of range"
+        raise InputError(Fault("", "suction_bar", cause, "Give one above 0 and up to 300 bar."))
+    shape = case.ambient_temperature, case.optimize.field_breakpoints
+    return plot_field_stages(case.machines[station], case.gas, suction_bar, *shape)
 
 
 def plot_field_stages(
@@ -35,9 +50,9 @@ def plot_field_stages(
             label = " → ".join(" + ".join(m.id for m in stage) for stage in option.stages)
             together.fill(*polygon.T, color=f"C{index}", alpha=0.35, label=label)
             outer.fill(*polygon.T, color="0.85")
+            semiconvex.fill(*polygon.T, color="0.85")
     for polygon in stages.outer:
         outer.plot(*polygon.T, "C0.-")
-        semiconvex.fill(*polygon.T, color="0.85")
     semiconvex.plot(*stages.semiconvex.T, "C3o-", markersize=4)
     for text in together.legend(fontsize="small").get_texts():
         text.set_parse_math(False)

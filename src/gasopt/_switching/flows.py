@@ -69,7 +69,8 @@ class Flows:
         self.chains: dict[int, Squares] = {}
         self.station_flows: list[Squares] = []
         network = snapshot.case.network
-        self.range = {name: self._pressure_range(name) for name in network.nodes}
+        self.range = dict.fromkeys(network.nodes, (LEAST_PRESSURE, self.top))  # for dead parts
+        self.range |= {n: self._pressure_range(n) for part in snapshot.live_parts({}) for n in part}
         self.potential = {name: self._node(name) for name in network.nodes}
         self.injection = {name: self._injection(name) for name in network.nodes}
         self.flow = {name: self._flow(arc) for name, arc in network.arcs.items()}
@@ -234,7 +235,9 @@ class Flows:
         if self.relaxed or mode == "pressure_drop":
             line = self.u.chord(least, low, high)
         else:
-            line = self.u.tangent(least, max(low, 0.7 * high))
+            # In a district, most nodes have a far higher bound than the pressure will be.
+            likely = min(0.7 * high, 1.5 * self.snapshot.ceiling[arc.head])
+            line = self.u.tangent(least, max(low, likely))
         self._at_least_apart(arc.tail, arc.head, line, active)
         self._at_most_apart(arc.tail, arc.head, most, active)
 

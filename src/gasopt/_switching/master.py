@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Sequence
 from typing import Any
 
@@ -26,9 +27,13 @@ class Master:
     """The snapshots share every state that their case leaves open. See `Flows` for the rest."""
 
     def __init__(
-        self, snapshots: Sequence[Snapshot], relaxed: bool = False, give: Give = RIGID
+        self,
+        snapshots: Sequence[Snapshot],
+        relaxed: bool = False,
+        give: Give = RIGID,
+        deadline: float = math.inf,
     ) -> None:
-        self.program = program = Program(elastic=give.bar > 0)
+        self.program = program = Program(elastic=give.bar > 0, deadline=deadline)
         self.outcome: Outcome = "unknown"
         case, first = snapshots[0].case, snapshots[0].options
         self.groups: tuple[DecisionGroup, ...] = case.decisions

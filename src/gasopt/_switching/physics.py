@@ -27,6 +27,7 @@ _FIELD_ROUNDING = 0.02  # kJ/kg
 # For each unit: how much of it weighs like 1 bar, in a shortfall and in a margin.
 _LIKE_ONE_BAR = {"bar": 1.0, "kJ/kg": 2.0, "": 0.03, "actual m3/s": 0.1, "m3/s": 0.5, "MW": 0.3}
 _PRICE = 1000.0  # MW for each bar by which a limit is broken
+_LEVEL_PRICE = 20.0  # for each bar by which the pressure level differs between two states
 _STATED_PRICE = _PRICE / 4  # in a conflict, name what the case asked for
 _MACHINE_PRICE = 5 * _PRICE  # a bound is easier to move than a machine's diagram
 
@@ -133,7 +134,7 @@ class _Nlp:
         for part in first.snapshot.live_parts(first.states):
             level = first.snapshot.largest_entry(part)
             if level in second.pressure and first.snapshot.held.keys().isdisjoint(part):
-                self._equal(first.pressure[level] - second.pressure[level], 0.1 * _PRICE)
+                self._equal(first.pressure[level] - second.pressure[level], _LEVEL_PRICE)
 
     def _unknowns(self, start: Point) -> Point:
         snapshot, junction = start.snapshot, junctions(start.case, start.states)

@@ -27,11 +27,15 @@ _DIVING = {
 }
 
 
+class OutOfTime(Exception):
+    """The deadline passed while a model was being built."""
+
+
 class Program:
     """Conditions are 0, 1, or sums of binary variables."""
 
-    def __init__(self, elastic: bool) -> None:
-        self.elastic = elastic
+    def __init__(self, elastic: bool, deadline: float) -> None:
+        self.elastic, self.deadline = elastic, deadline
         self.model = pyo.ConcreteModel()
         self.model.real = pyo.VarList()
         self.model.choice = pyo.VarList(domain=pyo.Binary)
@@ -55,6 +59,8 @@ class Program:
         return choices
 
     def require(self, relation: Any) -> None:
+        if time.monotonic() > self.deadline:  # large models take minutes to build
+            raise OutOfTime
         if isinstance(relation, bool):
             self.impossible |= not relation
         else:

@@ -6,6 +6,7 @@ import itertools
 import math
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -14,6 +15,7 @@ from gasopt._switching.confirm import Trial, try_switching
 from gasopt._switching.flows import Give
 from gasopt._switching.master import RIGID, Master
 from gasopt._switching.point import Point, machines_of
+from gasopt._switching.program import OutOfTime
 from gasopt._switching.snapshot import Snapshot
 from gasopt._values.profile import State
 
@@ -27,7 +29,7 @@ _TRIALS_ALONE = 2
 _SETBACKS = 2  # trials that come no closer, after which a descent ends
 _MANY_LOOPS = 30  # beyond them, enclosing the pipes' laws makes SCIP slow
 # The shares of the time after which each step makes way for the next.
-_DESCENT_SHARE, _SEARCH_SHARE, _PROOF_SHARE = 0.8, 0.85, 0.9
+_ALL_OPEN_SHARE, _DESCENT_SHARE, _SEARCH_SHARE, _PROOF_SHARE = 0.4, 0.8, 0.85, 0.9
 _POLISH_SHARE = 0.35  # after it, any explanation is good enough
 
 
@@ -37,14 +39,13 @@ class Finding:
     reason: str
     trial: Trial | None  # the confirmed one, or else the closest
     blockers: tuple[Blocker, ...]
-    trials: int
 
 
 def find_switching(snapshots: Sequence[Snapshot], margin: float, time_limit: float) -> Finding:
     """One setting for all snapshots, which keeps `margin` bar from the limits where it can."""
     if blockers := [blocker for snapshot in snapshots for blocker in contradictions(snapshot)]:
         reason = "What is prescribed breaks a bound, whatever the switching."
-        return Finding("not reached", reason, None, tuple(blockers), 0)
+        return Finding("not reached", reason, None, tuple(blockers))
     return _Search(snapshots, margin, time_limit).run()
 
 
@@ -52,34 +53,33 @@ class _Search:
     def __init__(self, snapshots: Sequence[Snapshot], margin: float, time_limit: float) -> None:
         self.snapshots, self.margin, self.time_limit = snapshots, margin, time_limit
         self.started = time.monotonic()
+        self.deadline = self.started + time_limit
         self.trials: list[Trial] = []
         self.confirmed: Trial | None = None
         self.in_doubt = False  # a setting was cut off although no limit was seen to block it
 
     def run(self) -> Finding:
         proven = False
-        for step in (self._try_all_open, self._descend_if_meshed, self._try_each_alone):
+        with suppress(OutOfTime):
+            for step in (self._try_all_open, self._descend_if_meshed, self._try_each_alone):
+                if not self.confirmed:
+                    step()
+            if not self.confirmed and self._exhaust(False, _SEARCH_SHARE):
+                proven = self._exhaust(True, _PROOF_SHARE) and not self.in_doubt
             if not self.confirmed:
-                step()
-        if not self.confirmed and self._exhaust(False, _SEARCH_SHARE):
-            proven = self._exhaust(True, _PROOF_SHARE) and not self.in_doubt
-        if not self.confirmed:
-            self._explain()
-        count = len(self.trials)
+                self._explain()
         if self.confirmed:
-            return Finding("reached", "A simulation confirms the state.", self.confirmed, (), count)
+            return Finding("reached", "A simulation confirms the state.", self.confirmed, ())
         closest = self._closest()
         blockers = tuple(closest.blockers) if closest else ()
         if proven:
-            return Finding(
-                "not reached", "No switching keeps every limit.", closest, blockers, count
-            )
+            return Finding("not reached", "No switching keeps every limit.", closest, blockers)
         reason = (
             "A solver failed on a switching that may work."
             if self.in_doubt
             else f"The time limit of {self.time_limit:g} s was not enough to decide."
         )
-        return Finding("undecided", reason, closest, blockers, count)
+        return Finding("undecided", reason, closest, blockers)
 
     def _left(self, share: float = 1.0) -> float:
         return share * self.time_limit - (time.monotonic() - self.started)
@@ -91,7 +91,7 @@ class _Search:
     def _try_all_open(self) -> None:
         """If it works, nothing needs less power."""
         if not self.snapshots[0].case.decisions:
-            self._try([_all_open(snapshot) for snapshot in self.snapshots])
+            self._try([_all_open(snapshot) for snapshot in self.snapshots], _ALL_OPEN_SHARE)
 
     def _is_meshed(self) -> bool:
         network = self.snapshots[0].case.network
@@ -117,7 +117,7 @@ class _Search:
         if len(self.snapshots) == 1 or self._is_meshed():
             return
         for snapshot in reversed(self.snapshots):
-            master = Master([snapshot])
+            master = Master([snapshot], deadline=self.deadline)
             for _ in range(_TRIALS_ALONE):
                 if self.confirmed or not (points := self._proposal(master, _SEARCH_SHARE)):
                     break
@@ -127,9 +127,12 @@ class _Search:
             if self.confirmed:
                 return
             fails_alone = master.outcome == "infeasible"
-            if fails_alone and Master([snapshot], True).solve(self._left()) == "infeasible":
+            if fails_alone and self._is_impossible(snapshot):
                 self.snapshots, self.trials = [snapshot], []  # the rest is about this one
                 return
+
+    def _is_impossible(self, snapshot: Snapshot) -> bool:
+        return Master([snapshot], True, RIGID, self.deadline).solve(self._left()) == "infeasible"
 
     def _exhaust(self, relaxed: bool, share: float) -> bool:
         """Try what the model proposes; true if it has nothing more to propose."""
@@ -176,7 +179,7 @@ class _Search:
             self._try(points)
 
     def _master(self, relaxed: bool, give: Give) -> Master:
-        master = Master(self.snapshots, relaxed, give)
+        master = Master(self.snapshots, relaxed, give, self.deadline)
         for trial in self.trials:
             if trial.blockers:
                 master.exclude(trial.points)
@@ -191,8 +194,8 @@ class _Search:
                 return master.points()
         return []
 
-    def _try(self, points: Sequence[Point]) -> Trial:
-        trial = try_switching(points, self.margin, self._left)
+    def _try(self, points: Sequence[Point], share: float = 1.0) -> Trial:
+        trial = try_switching(points, self.margin, lambda: self._left(share))
         self.trials.append(trial)
         if trial.settings:
             self.confirmed = trial

@@ -40,7 +40,7 @@ def settle_switching(case: Case, time_limit: float | None = None) -> Case:
     first, last = (snapshot.case for snapshot in snapshots)
     if (first.nodes, first.arcs) == (last.nodes, last.arcs):
         snapshots = [Snapshot.of(case, 0.0)]
-    finding = search(snapshots, _MARGIN, time_limit)
+    finding = search(snapshots, _MARGIN, None if time_limit is None else max(time_limit, 1e-9))
     if finding.trial is None or (settings := finding.trial.settings) is None:
         raise NoSwitching(result_of(case, finding, started))
     ramp = _time_of_change(case)

@@ -79,6 +79,13 @@ class Snapshot:
         return bounds
 
     @cached_property
+    def ceiling(self) -> dict[str, float]:
+        """The lowest upper bound among the nodes that no switch can part from this one."""
+        zones = self.parts(dict.fromkeys(self.options, "closed"))
+        lowest = [min(self.pressure_bounds[name][1] for name in zone) for zone in zones]
+        return {name: bound for zone, bound in zip(zones, lowest, strict=True) for name in zone}
+
+    @cached_property
     def nominated(self) -> dict[str, float]:
         """The net injection that is asked of each node."""
         specs = {name: node_spec(self.case, name) for name in self.case.network.nodes}
@@ -147,6 +154,11 @@ class Snapshot:
                 by_file = getattr(arc, "pressure_set", None) == self.setpoint(name)[1]
                 fixed = spec.mode and not by_file
                 options[name] = ("active",) if fixed else (*bypass, "active", "closed")
+        for group in self.case.decisions:
+            asked = [{s.arc: s.states for s in decision.switches} for decision in group.decisions]
+            for name in asked[0] if asked else ():
+                left = [s for s in options[name] if any(s in a.get(name, (s,)) for a in asked)]
+                options[name] = tuple(left) or options[name]  # a contradiction is reported later
         return options
 
     @cached_property
