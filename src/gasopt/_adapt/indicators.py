@@ -35,6 +35,12 @@ class Indicators:
     stepping: np.ndarray
     quadrature: np.ndarray  # one for each block
 
+    @classmethod
+    def of_steps(cls, grid: Grid, by_block: np.ndarray) -> Indicators:
+        """An error that only shorter steps remove."""
+        none = np.zeros(grid.models.shape)
+        return cls(grid, none, none, none, none, none, none, by_block)
+
     @property
     def model(self) -> np.ndarray:
         models = self.grid.models

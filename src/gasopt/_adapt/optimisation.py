@@ -29,6 +29,8 @@ from gasopt._simulate.trajectory import Trajectory
 SIZE_LIMIT = 1_000_000
 _MOST_ROUNDS = 12
 _MOST_TIGHTENINGS = 3
+_PATIENCE = 8  # iterations without progress before the elastic problem is asked instead
+_WHOLE = 0.9999
 _MOST_DOUBTS = 2  # refinements to settle whether a limit really blocks
 
 
@@ -45,6 +47,7 @@ class Answer:
     error: ObjectiveError | None = None
     compromise: Compromise | None = None
     blocked: bool = False
+    share: float | None = None  # of the change from A to B that can be reached
     failure: str = ""
 
 
@@ -74,17 +77,16 @@ class Optimisation:
         if not optimum.solved and self._tightened.amounts:
             self._tightened = Shifts()  # there was no room for it, so take the finer grid instead
             return self.solve(subdivided(grid, 2, 2))
-        if not optimum.solved and len(optimum.attempts) > 1:
-            optimum = self._optimum(guess, None)  # an early window may have led into a dead end
         if not optimum.solved:
-            compromise = self._noted(least_violation(self.problem, guess, self.solver.full_space()))
-            if not compromise.attempt.solved or compromise.blocking:
-                return self._without_optimum(guess, compromise)
-            self._relaxed = compromise.shifts if compromise.needs else self._relaxed
-            optimum = self._optimum(compromise.trajectory, None)
-            if not optimum.solved and self._relaxed is not compromise.shifts:
-                self._relaxed = compromise.shifts
-                optimum = self._optimum(compromise.trajectory, None)
+            found = self._feasible(guess)
+            if isinstance(found, Answer):
+                return found
+            # Whole, because an early window may have led into a dead end.
+            self._relaxed = found.shifts if found.needs else self._relaxed
+            optimum = self._optimum(found.trajectory, None, patient=bool(found.needs))
+            if not optimum.solved and not found.needs:
+                self._relaxed = found.shifts
+                optimum = self._optimum(found.trajectory, None, patient=True)
             if not optimum.solved:
                 return Answer(guess, failure=optimum.attempts[-1].message)
         self._last = optimum
@@ -118,14 +120,10 @@ class Optimisation:
         self._tightened, self._tightenings = Shifts(), 0
         return Estimate(grid, objective=error, again=subdivided(grid, 2, 2))
 
-    def reachable_share(self, answer: Answer) -> float | None:
-        """None if it cannot be told, or if not even state A keeps the limits."""
-        if answer.compromise and answer.compromise.share < 1:
-            return answer.compromise.share
-        if answer.check is None or np.any(answer.check.true.excess()[:, 0] > 1):
-            return None
-        compromise = self._share(answer.trajectory)
-        return compromise.share if compromise.attempt.solved and compromise.share < 0.9999 else None
+    @property
+    def unverified(self) -> Trajectory | None:
+        """The last optimum, for a run that is stopped before its first verdict."""
+        return self._last.trajectory if self._last else None
 
     def _inputs(self) -> Inputs:
         if self._last is None:
@@ -134,10 +132,16 @@ class Optimisation:
         return {**self.problem.first_guess, **{key: moved[key] for key in self.problem.controls}}
 
     def _optimum(
-        self, guess: Trajectory, window: float | None, warm: Optimum | None = None
+        self,
+        guess: Trajectory,
+        window: float | None,
+        warm: Optimum | None = None,
+        patient: bool = False,
     ) -> Optimum:
         shifts = self._relaxed + self._tightened
-        optimum = solve_on_grid(self.problem, guess, self.solver, shifts, window, warm)
+        optimum = solve_on_grid(
+            self.problem, guess, self.solver, shifts, window, warm, None if patient else _PATIENCE
+        )
         self.attempts += optimum.attempts
         return optimum
 
@@ -145,35 +149,52 @@ class Optimisation:
         self.attempts.append(compromise.attempt)
         return compromise
 
-    def _share(self, near: Trajectory) -> Compromise:
-        fresh = Discretisation(
-            self.problem.system, near.discretisation.grid, self.problem.first_guess
-        )
+    def _share(self, guess: Trajectory) -> Compromise:
+        problem = self.problem
+        fresh = Discretisation(problem.system, guess.discretisation.grid, problem.first_guess)
         return self._noted(
-            largest_share(self.problem, at_rest(fresh, near.levels[0]), self.solver.full_space())
+            largest_share(problem, at_rest(fresh, guess.levels[0]), self.solver.full_space())
         )
 
     def _verified(self, trajectory: Trajectory) -> Verification:
         reported = np.empty(0) if self.accuracy.reported is None else self.accuracy.reported
         return verify(trajectory.discretisation, self.problem.limits, reported)
 
-    def _without_optimum(self, guess: Trajectory, compromise: Compromise) -> Answer:
-        if not compromise.attempt.solved:
-            # Giving way on the limits does not help where the pipes cannot carry the gas at all.
-            part = self._share(guess)
-            if not part.attempt.solved or part.share > 0.99:
-                return Answer(guess, failure=compromise.attempt.message)
-            return Answer(
-                part.trajectory, self._verified(part.trajectory), compromise=part, blocked=True
+    def _feasible(self, guess: Trajectory) -> Compromise | Answer:
+        """A schedule that keeps the limits within their slack, or the answer that there is none.
+
+        Both problems are solved locally and from different starts, so each checks the other.
+        """
+        closest = self._noted(least_violation(self.problem, guess, self.solver.full_space()))
+        if closest.attempt.solved and not closest.blocking:
+            return closest
+        if np.any(Margins(self.problem.limits, guess).excess()[:, 0] > 1):
+            check = self._verified(closest.trajectory)
+            if np.any(check.true.excess()[:, 0] > 1):  # no schedule mends the first state
+                return Answer(closest.trajectory, check, compromise=closest, blocked=True)
+        part = self._share(guess)
+        share = part.share if part.attempt.solved else None
+        if share is not None and share > _WHOLE:
+            return part
+        if closest.attempt.solved:
+            check = self._verified(closest.trajectory)
+            coarse = Margins(self.problem.limits, closest.trajectory).excess().max(axis=1)
+            fine = check.true.excess().max(axis=1)
+            # A limit blocks if it is passed by clearly more than the two grids disagree.
+            sure = any(
+                min(coarse[n], fine[n]) - abs(coarse[n] - fine[n]) > 1 for n in closest.blocking
             )
-        check = self._verified(compromise.trajectory)
-        coarse = Margins(self.problem.limits, compromise.trajectory).excess().max(axis=1)
-        fine = check.true.excess().max(axis=1)
-        # A limit blocks if it is passed by clearly more than the two grids disagree.
-        certain = any(
-            min(coarse[n], fine[n]) - abs(coarse[n] - fine[n]) > 1 for n in compromise.blocking
+            return Answer(closest.trajectory, check, compromise=closest, blocked=sure, share=share)
+        if share is None or share > 0.99:
+            return Answer(guess, failure=closest.attempt.message)
+        # Giving way on the limits does not help where the pipes cannot carry the gas at all.
+        return Answer(
+            part.trajectory,
+            self._verified(part.trajectory),
+            compromise=part,
+            blocked=True,
+            share=share,
         )
-        return Answer(compromise.trajectory, check, compromise=compromise, blocked=certain)
 
     def _cannot_be_mended(self, trajectory: Trajectory, check: Verification) -> bool:
         """A limit is broken by the first state, or by prescribed values that no control moves."""

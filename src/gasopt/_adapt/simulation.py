@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from gasopt._adapt.estimate import Errors
+from gasopt._adapt.indicators import Indicators
 from gasopt._adapt.loop import Estimate, Outcome, adapt
 from gasopt._adapt.marking import Marker, Need
+from gasopt._adapt.waves import lost_waves
 from gasopt._errors import GasoptError
 from gasopt._grid.discretisation import Discretisation, System
 from gasopt._grid.grid import Grid
@@ -23,6 +25,7 @@ from gasopt._simulate.trajectory import Trajectory
 SIZE_LIMIT = 10_000_000
 _STEP_OVERHEAD = 600  # Python's cost of a step, in unknowns
 _RESCUES = 2
+_WAVE_EXCESS = 6.0  # a lost wave has no order: it shrinks only once the steps resolve it
 _COARSENING_ROUNDS = 3  # later rounds only refine, so that the loop cannot cycle
 
 
@@ -34,6 +37,7 @@ class Accuracy:
     pressure_tol: float | None = None
     abs_tol: float = 1e-8
     reported: np.ndarray | None = None  # the times of the tables; None for every level
+    waves: bool = True  # whether `pressure_tol` covers sound waves that long steps damp away
 
     @property
     def floor(self) -> float:
@@ -90,11 +94,8 @@ class Simulation:
             return Errors(trajectory, self.accuracy.reported)
 
     def estimate(self, errors: Errors) -> Estimate:
-        grid, tol, pressure_tol = (
-            errors.discretisation.grid,
-            self.accuracy.tol,
-            self.accuracy.pressure_tol,
-        )
+        grid = errors.discretisation.grid
+        tol, pressure_tol = self.accuracy.tol, self.accuracy.pressure_tol
         if errors.trajectory.collapse:
             return Estimate(grid)
         needs, objective, bound = [], None, None
@@ -109,4 +110,10 @@ class Simulation:
                 if bound > pressure_tol:
                     indicators, typical = errors.pressure_indicators(pressure_tol)
                     needs.append(Need(indicators, (typical * bound) ** 0.5 / pressure_tol))
+                if self.accuracy.waves and bound < 3 * pressure_tol:
+                    waves = lost_waves(errors.corrected, errors.reported)
+                    bound = max(bound, waves.amplitude)
+                    if waves.amplitude > pressure_tol:
+                        causes = Indicators.of_steps(grid, waves.by_block**2)
+                        needs.append(Need(causes, _WAVE_EXCESS))
         return Estimate(grid, needs, objective, bound)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -13,15 +15,19 @@ from gasopt._grid.discretisation import Discretisation
 from gasopt._grid.ending import settling_starts
 from gasopt._grid.first import coarse_grid, kinks_of
 from gasopt._grid.grid import Grid
-from gasopt._grid.inputs import Inputs
+from gasopt._grid.inputs import SAME_TIME, Inputs
 from gasopt._grid.mesh import M1, M2
+from gasopt._grid.view import View
 from gasopt._nlp.formulation import Formulation
-from gasopt._simulate.march import march
+from gasopt._simulate.functional import Functional
+from gasopt._simulate.march import first_state, march
 from gasopt._simulate.trajectory import Trajectory
 
 _QUASI_STEADY_VOLUME = 0.01
 _GUESS_ERROR = 0.1  # bar; a grid this accurate rarely fails its verification
-_ROUNDS, _SIZE_LIMIT = 3, 300_000
+_GUESS_SHARE = 0.6  # of the tolerance
+_COST_PER_BAR = 0.04  # of the objective: stations raise the pressure by some 25 bar
+_ROUNDS, _SIZE_LIMIT = 3, 150_000
 
 
 def marker_for(problem: Formulation) -> Marker:
@@ -46,15 +52,40 @@ def knots_of(problem: Formulation) -> np.ndarray:
 
 def first_grid(problem: Formulation, accuracy: Accuracy, order: int) -> Grid:
     """Adapted by cheap simulations of the first guess, so that one or two large solves follow."""
-    system, marker = problem.system, marker_for(problem)
-    grid = coarse_grid(system, knots_of(problem), kinks_of(system), order, least_steps=2)
-    grid = replace(
-        grid, blocks=tuple(b.with_models(np.maximum(b.models, marker.floor)) for b in grid.blocks)
-    )
-    wanted = replace(accuracy, pressure_tol=_GUESS_ERROR, reported=None)
-    task = Simulation(system, problem.functional, wanted, problem.first_guess)
-    errors = adapt(task, grid, marker, _SIZE_LIMIT, _ROUNDS).solution
+    system, marker, kinks = problem.system, marker_for(problem), kinks_of(problem.system)
+    knots = np.r_[knots_of(problem), _behind(kinks, problem.control_times)]
+    coarse = coarse_grid(system, knots, kinks, order, least_steps=2)
+    blocks = (block.with_models(np.maximum(block.models, marker.floor)) for block in coarse.blocks)
+    grid = replace(coarse, blocks=tuple(blocks))
+    tol = accuracy.tol and _GUESS_SHARE * accuracy.tol
+    wanted = replace(accuracy, tol=tol, pressure_tol=_GUESS_ERROR, reported=grid.times, waves=False)
+    at_start = Discretisation(system, grid, problem.first_guess)
+    prices = _guessed_prices(problem, at_rest(at_start, first_state(at_start)[0]))
+    task = Simulation(system, problem.functional + prices, wanted, problem.first_guess)
+    errors = adapt(task, grid, marker, max(_SIZE_LIMIT, 1.5 * system.size(grid)), _ROUNDS).solution
     return grid if errors is None or errors.trajectory.collapse else errors.discretisation.grid
+
+
+def _behind(kinks: np.ndarray, control_times: np.ndarray) -> np.ndarray:
+    """The middles of the two control steps after each kink, where limits are passed between levels."""
+    if len(kinks) > len(control_times) / 8:
+        return np.empty(0)
+    steps = (np.searchsorted(control_times, kinks + SAME_TIME)[:, None] + [0, 1]).ravel()
+    steps = steps[steps < len(control_times)]
+    return (control_times[steps - 1] + control_times[steps]) / 2
+
+
+def _guessed_prices(problem: Formulation, run: Trajectory) -> Functional:
+    """Stands in for the multipliers of the case's own pressure bounds, which are not known yet."""
+    nodes = [node for node, spec in problem.system.case.nodes.items() if spec.pressure_min]
+    means = {node: run.series(partial(View.pressure, node=node)).mean() for node in nodes}
+    means = {node: mean for node, mean in means.items() if np.isfinite(mean)}
+    price = _COST_PER_BAR * np.abs(problem.functional.integrand(run)).mean() / max(len(means), 1)
+
+    def rate(view: View, at: Any) -> Any:
+        return price * sum(mean - view.pressure(node) for node, mean in means.items())
+
+    return Functional([rate] if means else [])
 
 
 def simulated_guess(problem: Formulation, grid: Grid, inputs: Inputs) -> Trajectory:

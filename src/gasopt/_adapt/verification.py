@@ -66,8 +66,10 @@ def verify(coarse: Discretisation, limits: list[Limit], reported: np.ndarray) ->
             blocks[number], knots=knots, kinks=bends, least_steps=STENCIL_STEPS
         )
     tolerance = max(_ACCURACY * system.case.optimize.pressure_slack, _FINEST)
-    task = Simulation(system, Functional(), Accuracy(pressure_tol=tolerance), coarse.inputs)
     grid = replace(coarse.grid, blocks=tuple(blocks), order=2)
+    # At fixed times: right behind a switching, ever shorter steps would chase the water hammer.
+    accuracy = Accuracy(pressure_tol=tolerance, reported=grid.times, waves=False)
+    task = Simulation(system, Functional(), accuracy, coarse.inputs)
     outcome = task.run(grid, max(SIZE_LIMIT, 2 * system.size(grid)))
     if outcome.stopped or outcome.solution is None:
         raise Stopped(outcome.shortfall)

@@ -10,7 +10,7 @@ import numpy as np
 from gasopt._errors import Fault, InputError
 from gasopt._grid.discretisation import System
 from gasopt._grid.grid import Block, Grid, cut_into_blocks
-from gasopt._grid.inputs import kink_times, multiples, times_between
+from gasopt._grid.inputs import SAME_TIME, kink_times, multiples, times_between
 from gasopt._grid.mesh import M1
 from gasopt._values.profile import Profile
 
@@ -18,6 +18,9 @@ LARGEST_GRID = 100_000_000  # values over all levels, 0.8 GB
 MOST_STEPS = 2_000_000
 STENCIL_STEPS = 3  # the time error is estimated from cubics, which must not reach across kinks
 
+_HAMMER_TIME = 1800.0
+_ROWS = 48
+_ROUND_STEPS = (1.0, 5.0, 15.0, 60.0, 300.0, 600.0, 900.0, 1800.0, 3600.0)
 _FEWEST_BLOCKS = 8
 _LONGEST_BLOCK = 3 * 3600.0
 
@@ -39,6 +42,26 @@ def every(system: System, step: float | None, option: str) -> np.ndarray:
         return np.empty(0)
     _check_steps(system, (system.case.horizon - system.start) / step, option)
     return multiples(step, system.start, system.case.horizon)
+
+
+def round_times(system: System) -> np.ndarray:
+    """Times for tables that must not depend on the grid."""
+    wanted = (system.case.horizon - system.start) / _ROWS
+    step = next((step for step in _ROUND_STEPS if step >= wanted), _ROUND_STEPS[-1])
+    times = every(system, step, "horizon")
+    return np.union1d(times[~in_hammer(system, times)], system.switching_times)
+
+
+def with_next_reports(kinks: np.ndarray, reported: np.ndarray) -> np.ndarray:
+    """One or two steps behind a kink no estimate is sharp, so the next report gets a full span."""
+    following = np.searchsorted(reported, kinks + SAME_TIME)
+    return np.union1d(kinks, reported[following[following < len(reported)]])
+
+
+def in_hammer(system: System, times: np.ndarray) -> np.ndarray:
+    """Which times lie so soon after a switching that its shock still runs through the pipes."""
+    since = times[:, None] - system.switching_times
+    return ((since > 0) & (since < _HAMMER_TIME)).any(axis=1)
 
 
 def coarse_grid(

@@ -20,7 +20,7 @@ from gasopt._nlp.variables import Variables
 
 # A flow that can only be zero would leave IPOPT no room inside a bound of zero.
 _FLOW_ROOM = 1e-4
-_OUT_OF_REACH = 10.0  # times the throughput: flow bounds beyond are only checked afterwards
+_OUT_OF_REACH = 1.5  # times the throughput: flow bounds beyond are only checked afterwards
 
 
 @dataclass(frozen=True)
@@ -170,7 +170,20 @@ def is_fixed(row: Row) -> bool:
 def impose(problem: Formulation, variables: Variables, row: Row) -> Imposed:
     limit = problem.limits[row.number]
     if row.variable is None:
-        return constrain(problem, variables, row, row.value)
+        index = f"{limit.gauge.element} {limit.gauge.quantity}", variables.hours[row.level]
+        limits = variables.model.limit
+        if limit.curve:
+            return constrain(problem, variables, row, row.value)
+        if index not in limits:
+            limits.add(index, _relation(limit, row, row.value))
+        else:  # both sides share a row
+            lower, body, upper = limits[index].to_bounded_expression()
+            if limit.side > 0:
+                lower = row.bound if lower is None else max(lower, row.bound)
+            else:
+                upper = row.bound if upper is None else min(upper, row.bound)
+            limits[index].set_value((lower, body, upper))
+        return Imposed(row.number, row.level, limits[index], limit.side)
     variable, bound = row.variable, row.bound / row.factor
     if limit.side * row.factor > 0:
         variable.lower = bound if variable.lb is None else max(bound, variable.lb)
@@ -181,8 +194,13 @@ def impose(problem: Formulation, variables: Variables, row: Row) -> Imposed:
 
 def constrain(problem: Formulation, variables: Variables, row: Row, value: Any) -> Imposed:
     limit, model = problem.limits[row.number], variables.model
-    index = limit.name, limit.origin, variables.hours[row.level]
-    while index in model.limit:  # the network and the nomination may both set one
-        index = index[0], index[1] + "'", index[2]
-    relation = (row.bound, value, None) if limit.side > 0 else (None, value, row.bound)
-    return Imposed(row.number, row.level, model.limit.add(index, relation), limit.side)
+    index = limit.name, variables.hours[row.level]
+    while index in model.limit:  # the case, the network and the nomination may each set one
+        index = index[0] + "'", index[1]
+    return Imposed(
+        row.number, row.level, model.limit.add(index, _relation(limit, row, value)), limit.side
+    )
+
+
+def _relation(limit: Limit, row: Row, value: Any) -> tuple[Any, Any, Any]:
+    return (row.bound, value, None) if limit.side > 0 else (None, value, row.bound)

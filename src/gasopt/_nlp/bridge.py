@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyomo.common.collections import Bunch
 from pyomo.opt import SolverFactory, SolverResults, TerminationCondition
 
 from gasopt._errors import Fault, InputError
+from gasopt._nlp.presolve import Presolved
 from gasopt._nlp.problem import Problem, export_suffix, read_suffix
 
 SOLVER_NAME = "gasopt.ipopt"
@@ -39,19 +40,35 @@ def solver_results(
     return results
 
 
-class _Callbacks:
-    """A problem's callbacks, and the one that counts iterations and can stop them."""
+class Iterate(NamedTuple):
+    """What IPOPT tells of one iteration."""
 
-    def __init__(self, problem: Problem, should_stop: Callable[[], bool] | None) -> None:
-        self._problem, self._should_stop = problem, should_stop
-        self.iterations = 0
+    restoring: int
+    number: int
+    objective: float
+    infeasibility: float
+    dual_infeasibility: float
+    barrier: float
+    step_norm: float
+    regularisation: float
+    dual_step: float
+    primal_step: float
+    line_searches: int
+
+
+class _Callbacks:
+    """A problem's callbacks, and the one that records iterations and can stop them."""
+
+    def __init__(self, problem: Presolved, stops: Callable[[list[Iterate]], bool]) -> None:
+        self._problem, self._stops = problem, stops
+        self.iterates: list[Iterate] = []
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._problem, name)
 
-    def intermediate(self, _mode: int, iteration: int, *_progress: Any) -> bool:
-        self.iterations = iteration
-        return not (self._should_stop and self._should_stop())
+    def intermediate(self, *progress: Any) -> bool:
+        self.iterates.append(Iterate(*progress))
+        return not self._stops(self.iterates)
 
 
 @SolverFactory.register(SOLVER_NAME, doc="IPOPT through cyipopt, with gasopt's derivatives")
@@ -62,6 +79,7 @@ class Ipopt:
 
     def __init__(self, options: Mapping[str, Any] | None = None, **_ignored: Any) -> None:
         self.options = Bunch(**(options or {}))
+        self._stops: Callable[[list[Iterate]], bool] = lambda _: False
 
     def available(self, exception_flag: bool = False) -> bool:
         return True
@@ -83,7 +101,6 @@ class Ipopt:
         options: Mapping[str, Any] | None = None,
         load_solutions: bool = True,
         timelimit: float | None = None,
-        should_stop: Callable[[], bool] | None = None,
     ) -> SolverResults:
         """Solve, and leave IPOPT's last iterate in the model, whatever the outcome."""
         import cyipopt
@@ -100,16 +117,19 @@ class Ipopt:
         if not problem.variables:
             return solver_results(TerminationCondition.optimal, "nothing is free", 0, started)
 
-        callbacks = _Callbacks(problem, should_stop)
-        ipopt = cyipopt.Problem(
-            len(problem.variables),
-            len(problem.rows),
-            callbacks,
-            problem.lower,
-            problem.upper,
-            problem.row_lower,
-            problem.row_upper,
+        small = Presolved(problem)
+        columns, rows, callbacks = small.columns, small.rows, _Callbacks(small, self._stops)
+        variables, constraints = (
+            [problem.variables[i] for i in columns],
+            [problem.rows[i] for i in rows],
         )
+        bounds = (
+            problem.lower[columns],
+            problem.upper[columns],
+            problem.row_lower[rows],
+            problem.row_upper[rows],
+        )
+        ipopt = cyipopt.Problem(len(columns), len(rows), callbacks, *bounds)
         settings: dict[str, Any] = {"sb": "yes", "print_level": 5 if tee else 0}
         if timelimit is not None:
             settings["max_wall_time"] = float(timelimit)
@@ -117,25 +137,30 @@ class Ipopt:
             settings["nlp_scaling_method"] = "user-scaling"
             ipopt.set_problem_scaling(
                 read_suffix(model, "scaling_factor", [problem.goal], 1.0)[0],
-                read_suffix(model, "scaling_factor", problem.variables, 1.0),
-                read_suffix(model, "scaling_factor", problem.rows, 1.0),
+                read_suffix(model, "scaling_factor", variables, 1.0),
+                read_suffix(model, "scaling_factor", constraints, 1.0),
             )
         for key, setting in {**settings, **self.options, **(options or {})}.items():
             _set_option(ipopt, key, setting)
         sense = problem.sense
-        x, info = ipopt.solve(
-            problem.start,
-            lagrange=list(-sense * read_suffix(model, "dual", problem.rows, 0.0)),
-            zl=list(sense * read_suffix(model, "ipopt_zL_in", problem.variables, 0.0)),
-            zu=list(-sense * read_suffix(model, "ipopt_zU_in", problem.variables, 0.0)),
+        y, info = ipopt.solve(
+            problem.start[columns],
+            lagrange=list(-sense * read_suffix(model, "dual", constraints, 0.0)),
+            zl=list(sense * read_suffix(model, "ipopt_zL_in", variables, 0.0)),
+            zu=list(-sense * read_suffix(model, "ipopt_zU_in", variables, 0.0)),
         )
         if load_solutions:
-            problem.store(model, x, info["mult_g"])
-            export_suffix(model, "ipopt_zL_out", problem.variables, sense * info["mult_x_L"])
-            export_suffix(model, "ipopt_zU_out", problem.variables, -sense * info["mult_x_U"])
+            problem.store(model, small.point(y), small.multipliers(y, info["mult_g"]))
+            export_suffix(model, "ipopt_zL_out", variables, sense * info["mult_x_L"])
+            export_suffix(model, "ipopt_zU_out", variables, -sense * info["mult_x_U"])
         termination = _TERMINATION.get(info["status"], TerminationCondition.error)
         message = info["status_msg"].decode()
-        return solver_results(termination, message, callbacks.iterations, started)
+        return solver_results(
+            termination,
+            message,
+            callbacks.iterates[-1].number if callbacks.iterates else 0,
+            started,
+        )
 
 
 def _set_option(ipopt: Any, key: str, setting: Any) -> None:

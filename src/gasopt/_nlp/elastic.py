@@ -29,7 +29,11 @@ _RELUCTANCE = {
 }
 _USABLE_SLACK = 0.8  # of the ending's, which is part of its tolerance
 _TELLING = 0.02  # of the dearest limit's price
-_TIE_BREAK = 1e-3  # the weight of the usual cost, at its first value
+_DEAREST = 100.0  # for one unit; more would spoil the scaling
+_OPTIONS = {"obj_scaling_factor": 1.0, "tol": 1e-5}  # these objectives are scaled as they are
+_PATIENCE = 20
+_SMOOTHING = 0.1
+_TIE_BREAK = 1e-2  # the weight of the usual cost, at its first value
 
 
 @dataclass(frozen=True)
@@ -75,7 +79,7 @@ def _emit(problem: Formulation, guess: Trajectory) -> tuple[Emitted, pyo.Express
         for earlier, later in pairwise(emitted.variables.column(column, emitted.variables.levels))
     ]
     size = max(abs(pyo.value(cost, exception=False) or 0.0), 1.0)
-    return emitted, _TIE_BREAK * (cost / size + 10 * pyo.quicksum(jumps))
+    return emitted, _TIE_BREAK * cost / size + _SMOOTHING * pyo.quicksum(jumps)
 
 
 def _opposing(emitted: Emitted, imposed: list[Imposed], giving: Container[int]) -> tuple[int, ...]:
@@ -100,44 +104,41 @@ def _is_a_control_range(problem: Formulation, emitted: Emitted, row: Row) -> boo
 
 
 def least_violation(problem: Formulation, guess: Trajectory, solver: Solver) -> Compromise:
-    """Each limit may give by one amount for all times. Their weighted sum leaves few that do."""
+    """Limits may give at any time. The weighted sum of the amounts leaves few that do."""
     with uncollected():
         emitted, tie_break = _emit(problem, guess)
-        model, variables, given = emitted.model, emitted.variables, _whole_tolerances(problem)
-        model.give = pyo.Var(
-            range(len(problem.limits)), bounds=(0, None), initialize=0.0, dense=False
-        )
-        slacks: dict[int, float] = {}
-        imposed = []
-        for row in limit_rows(problem, variables, _relaxed(given)):
+        model, variables, room = emitted.model, emitted.variables, _whole_tolerances(problem)
+        model.give = pyo.VarList(domain=pyo.NonNegativeReals)
+        imposed, gives = [], []
+        for row in limit_rows(problem, variables, _relaxed(room)):
             if is_fixed(row):
                 continue
             if _is_a_control_range(problem, emitted, row):
                 imposed.append(impose(problem, variables, row))
                 continue
-            limit, give = problem.limits[row.number], model.give[row.number]
+            limit, give = problem.limits[row.number], model.give.add()
             size = max(limit.curve[1]) / 2 if limit.curve else row.bound
-            slacks[row.number] = max(slacks.get(row.number, 1e-4), float(limit.slack(size)))
-            give.value = max(give.value, limit.side * (row.bound - pyo.value(row.value)))
+            gives.append((row, give, max(float(limit.slack(size)), 1e-4)))
+            give.value = max(0.0, limit.side * (row.bound - pyo.value(row.value)))
             imposed.append(constrain(problem, variables, row, row.value + limit.side * give))
-        price = {
-            n: 0.05 * _RELUCTANCE[problem.limits[n].origin] / slack for n, slack in slacks.items()
-        }
-        model.violation = pyo.Objective(
-            expr=sum(price[n] * model.give[n] for n in slacks) + tie_break
+        penalty = pyo.quicksum(
+            min(0.05 * _RELUCTANCE[problem.limits[row.number].origin] / slack, _DEAREST) * give
+            for row, give, slack in gives
         )
-        attempt = solver.solve(emitted)
+        model.violation = pyo.Objective(expr=penalty + tie_break)
+        attempt = solver.solve(emitted, {**_OPTIONS, "mu_init": 0.1}, _PATIENCE)
     if not attempt.solved:
         return Compromise(attempt, guess, {}, Shifts())
-    needs = {}
-    for number, slack in slacks.items():
-        give = max(model.give[number].value, 0.0)
-        if give > 1e-3 * slack:
-            needs[number] = (give + given.get(number, 0.0)) / slack
-            given[number] = given.get(number, 0.0) + give + 0.02 * slack
+    needs: dict[int, float] = {}
+    amounts = dict(room)
+    for row, give, slack in gives:
+        if give.value > 1e-3 * slack:
+            amount = give.value + room.get(row.number, 0.0)
+            needs[row.number] = max(needs.get(row.number, 0.0), amount / slack)
+            amounts[row.number] = max(amounts.get(row.number, 0.0), amount + 0.02 * slack)
     opposing = _opposing(emitted, imposed, [number for number, need in needs.items() if need > 1])
     return Compromise(
-        attempt, read_trajectory(emitted, guess), needs, _relaxed(given), 1.0, opposing
+        attempt, read_trajectory(emitted, guess), needs, _relaxed(amounts), 1.0, opposing
     )
 
 
@@ -158,9 +159,8 @@ def largest_share(problem: Formulation, rest: Trajectory, solver: Solver) -> Com
                     model.scaled.add(variable == first + share * (variable.value - first))
                     variable.unfix()
                     variable.value = first
-        for row in limit_rows(
-            problem, variables, _relaxed(_whole_tolerances(problem)), merge=False
-        ):
+        room = _relaxed(_whole_tolerances(problem))
+        for row in limit_rows(problem, variables, room, merge=False):
             limit = problem.limits[row.number]
             resting = float(limit.bound(start)) if limit.at_rest is None else limit.at_rest
             change = float(limit.bound(rest.times[row.level])) - resting
@@ -168,9 +168,9 @@ def largest_share(problem: Formulation, rest: Trajectory, solver: Solver) -> Com
                 imposed.append(constrain(problem, variables, row, row.value + (1 - share) * change))
             elif not is_fixed(row):
                 imposed.append(impose(problem, variables, row))
-        model.shortfall = pyo.Objective(expr=10 * (1 - share) + tie_break)
-        attempt = solver.solve(emitted)
+        model.shortfall = pyo.Objective(expr=100 * (1 - share) + tie_break)
+        attempt = solver.solve(emitted, _OPTIONS, _PATIENCE)
     if not attempt.solved:
         return Compromise(attempt, rest, {}, Shifts())
     reached, opposing = min(max(share.value, 0.0), 1.0), _opposing(emitted, imposed, ())
-    return Compromise(attempt, read_trajectory(emitted, rest), {}, Shifts(), reached, opposing)
+    return Compromise(attempt, read_trajectory(emitted, rest), {}, room, reached, opposing)

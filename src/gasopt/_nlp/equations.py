@@ -17,6 +17,7 @@ from pyomo.core.expr.numeric_expr import (
 
 from gasopt._grid.entries import Entries
 from gasopt._grid.layout import Layout
+from gasopt._interrupt import check_for_stop
 from gasopt._nlp.variables import Name, Variables
 
 _DOCS = {
@@ -73,6 +74,7 @@ def add_equations(variables: Variables) -> dict[int, list[Any]]:
     components = {name: model.component(name) for name in _DOCS}
     rows = {}
     for level in variables.free:
+        check_for_stop()
         layout, time = layouts[level], variables.hours[level]
         terms: list[list[Any]] = [[] for _ in range(layout.size)]
         _add(terms, layout.static, features[level], layout.width)

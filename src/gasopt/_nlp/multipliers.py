@@ -64,7 +64,10 @@ def warm_start(
             new.weights[level] / old.weights[before], 1.0
         )
         bound = model.ipopt_zL_in if factor > 0 else model.ipopt_zU_in
-        (bound if component.is_variable_type() else model.dual)[component] = sense * factor * price
+        if price > 0:  # the two sides of a range share one multiplier
+            (bound if component.is_variable_type() else model.dual)[component] = (
+                sense * factor * price
+            )
 
 
 def _moved(adjoint: np.ndarray, old: Layout, new: Layout) -> np.ndarray:

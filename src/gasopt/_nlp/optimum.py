@@ -15,7 +15,7 @@ from gasopt._nlp.formulation import Formulation
 from gasopt._nlp.model import Emitted, uncollected
 from gasopt._nlp.multipliers import Prices, prices_of, warm_start
 from gasopt._nlp.problem import read_suffix
-from gasopt._nlp.solvers import Attempt, Solver
+from gasopt._nlp.solvers import WARM_OPTIONS, Attempt, Solver
 from gasopt._simulate.trajectory import Trajectory
 from gasopt._values.profile import Profile
 
@@ -56,6 +56,7 @@ def solve_on_grid(
     shifts: Shifts,
     window: float | None = None,
     previous: Optimum | None = None,
+    patience: int | None = None,
 ) -> Optimum:
     optimum = None
     for first, kept, last in _windows(problem, guess.times, window):
@@ -66,7 +67,7 @@ def solve_on_grid(
             if previous and solver.takes_duals:
                 old = previous.trajectory.discretisation
                 warm_start(emitted, old, previous.multipliers, previous.prices, previous.sense)
-            attempt = solver.solve(emitted, warm=previous is not None)
+            attempt = solver.solve(emitted, WARM_OPTIONS if previous else None, patience)
             optimum = optimum or Optimum(guess, emitted)
             optimum.attempts.append(attempt)
             if not attempt.solved:

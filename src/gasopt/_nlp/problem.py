@@ -102,6 +102,16 @@ class Problem:
         keys, self._second_slots = np.unique(np.concatenate(second), return_inverse=True)
         self._second = np.divmod(keys, max(size, 1))
 
+    def linear_equations(self) -> tuple[np.ndarray, sparse.coo_matrix, np.ndarray]:
+        """The numbers of the rows that read A x = b, with A and b."""
+        is_linear = np.ones(len(self._offsets), dtype=bool)
+        for terms in self._terms:
+            is_linear[terms.uses.row] = False
+        rows = np.flatnonzero(is_linear[1:] & (self.row_lower == self.row_upper))
+        equations = self._linear.tocsr()[rows + 1]
+        equations.eliminate_zeros()
+        return rows, equations.tocoo(), self.row_lower[rows] - self._offsets[rows + 1]
+
     def _cached(self, function: Any, x: np.ndarray) -> np.ndarray:
         last = self._cache.get(function.__name__)
         if last is None or not np.array_equal(last[0], x):

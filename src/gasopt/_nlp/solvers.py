@@ -16,7 +16,7 @@ from pyomo.opt import SolverFactory, TerminationCondition
 
 from gasopt._errors import Fault, InputError
 from gasopt._interrupt import check_for_stop, seconds_left, should_stop
-from gasopt._nlp.bridge import SOLVER_NAME
+from gasopt._nlp.bridge import SOLVER_NAME, Ipopt, Iterate
 from gasopt._nlp.model import Emitted
 
 FULL_SPACE, REDUCED_SPACE = "full-space", "reduced-space"
@@ -26,14 +26,14 @@ _IPOPT_OPTIONS = {
     "mumps_permuting_scaling": 0,
     "mumps_scaling": 0,
     "max_iter": 300,
-    "tol": 1e-6,
     "mu_init": 1e-3,
-    "mumps_pivot_order": 6,
+    "mumps_pivot_order": 6,  # QAMD
+    "mumps_pivtol": 1e-4,  # with less, MUMPS reports a wrong inertia and IPOPT crawls
     "min_refinement_steps": 0,
     "residual_ratio_max": 1e-8,
     "constr_mult_init_max": 0.0,
 }
-_WARM_OPTIONS = {
+WARM_OPTIONS = {
     "warm_start_init_point": "yes",
     "mu_init": 1e-6,
     "warm_start_bound_push": 1e-5,
@@ -43,6 +43,7 @@ _WARM_OPTIONS = {
     "warm_start_mult_bound_push": 1e-7,
     "max_iter": 80,
 }
+_OBJECTIVE_SIZE = 30.0
 _SOLVED = (
     TerminationCondition.optimal,
     TerminationCondition.locallyOptimal,
@@ -64,6 +65,8 @@ class Solver:
     name: str = SOLVER_NAME
     method: str = FULL_SPACE
     options: Mapping[str, Any] = field(default_factory=dict)
+    tol: float = 1e-3  # of the run
+    floor: float = 0.1  # the size of objective below which its tolerance is absolute
 
     @classmethod
     def named(
@@ -86,9 +89,16 @@ class Solver:
 
     def full_space(self) -> Solver:
         """For the elastic problems, which have too many free variables for SQP."""
-        return Solver() if self.method == REDUCED_SPACE else self
+        return Solver(tol=self.tol) if self.method == REDUCED_SPACE else self
 
-    def solve(self, emitted: Emitted, warm: bool = False) -> Attempt:
+    def solve(
+        self,
+        emitted: Emitted,
+        defaults: Mapping[str, Any] | None = None,
+        patience: int | None = None,
+    ) -> Attempt:
+        """IPOPT needs long to prove a problem infeasible, so it may be stuck for `patience` steps."""
+        check_for_stop()
         model = emitted.model
         if self.method == REDUCED_SPACE:
             from gasopt._nlp.reduced import solve_reduced
@@ -97,10 +107,11 @@ class Solver:
         elif self.name == SOLVER_NAME:
             for name in ("ipopt_zL_out", "ipopt_zU_out"):
                 model.add_component(name, pyo.Suffix(direction=pyo.Suffix.IMPORT))
-            options = {**_IPOPT_OPTIONS, **(_WARM_OPTIONS if warm else {}), **self.options}
-            results = SolverFactory(SOLVER_NAME).solve(
-                model, options=options, should_stop=should_stop
+            ipopt = Ipopt(
+                {**_IPOPT_OPTIONS, **self._accuracy(model), **(defaults or {}), **self.options}
             )
+            ipopt._stops = lambda iterates: should_stop() or _is_stuck(iterates, patience)
+            results = ipopt.solve(model)
         else:
             try:
                 results = self._solve_externally(model)
@@ -117,6 +128,15 @@ class Solver:
         message = str(results.solver.message).replace("\\x3a", ":")
         return Attempt(solved, message, iterations if isinstance(iterations, int) else None)
 
+    def _accuracy(self, model: Any) -> dict[str, float]:
+        """IPOPT's tolerances are absolute, so the objective is brought to a fixed size."""
+        goal = next(model.component_data_objects(pyo.Objective, active=True), None)
+        size = abs(pyo.value(goal, exception=False) or 0.0) if goal is not None else 0.0
+        return {
+            "obj_scaling_factor": _OBJECTIVE_SIZE / max(size, self.floor),
+            "tol": min(max(1e-3 * self.tol, 1e-9), 1e-5),
+        }
+
     def _solve_externally(self, model: Any) -> Any:
         limit = {} if math.isinf(seconds_left()) else {"timelimit": math.ceil(seconds_left())}
         solver = _external(self.name)
@@ -124,6 +144,14 @@ class Solver:
         if results.solver.termination_condition in _SOLVED:
             model.solutions.load_from(results)
         return results
+
+
+def _is_stuck(iterates: list[Iterate], patience: int | None) -> bool:
+    """In its restoration phase, or taking tiny steps far from feasibility."""
+    if patience is None or len(iterates) <= patience or iterates[-1].infeasibility < 1e-3:
+        return False
+    recent = iterates[-patience:]
+    return sum(each.primal_step * (not each.restoring) for each in recent) < 0.15
 
 
 def _external(name: str) -> Any:

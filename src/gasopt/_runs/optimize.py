@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Mapping
-from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from gasopt._adapt.optimisation import SIZE_LIMIT, Answer, Optimisation
 from gasopt._adapt.simulation import Accuracy
 from gasopt._adapt.starting import first_grid, knots_of, simulated_guess
 from gasopt._errors import Fault, GasoptError, InputError
-from gasopt._grid.discretisation import System
+from gasopt._grid.discretisation import Discretisation, System
 from gasopt._grid.first import every, uniform_grid
 from gasopt._grid.grid import Grid
 from gasopt._interrupt import Stopped, should_stop, stoppable
@@ -32,6 +32,9 @@ from gasopt._runs.prices import price_tables
 from gasopt._runs.progress import Progress
 from gasopt._runs.schedule import schedule_of
 from gasopt._runs.verdict import judged, violations_of
+from gasopt._simulate.march import march
+from gasopt._simulate.margins import Margins
+from gasopt._values.case import Case
 from gasopt._values.state import State
 
 _LARGEST_MODEL = 5 * SIZE_LIMIT
@@ -79,7 +82,7 @@ def optimize(
     if solver and method == REDUCED_SPACE:
         cause = "the reduced-space method has its own SQP solver"
         raise InputError(Fault("", "solver", cause, "Leave out the solver, or the method."))
-    engine = Solver.named(solver, method, solver_options or {})
+    engine = replace(Solver.named(solver, method, solver_options), tol=tol, floor=abs_tol / tol)
     draft = Draft(
         "optimize", given, started, {"tol": tol, "method": method, "solver": engine.label}
     )
@@ -91,23 +94,24 @@ def optimize(
             accuracy = Accuracy(tol, None, abs_tol, reported)
             task = Optimisation(problem, engine, accuracy, window or given.optimize.window)
             grid = _within_limit(problem.system, first_grid(problem, accuracy, order), size_limit)
-            outcome = task.run(grid, size_limit, Progress(progress))
-            if outcome.solution is None:
-                raise Stopped(outcome.shortfall)
+            report = Progress(progress)
+            report.say(
+                f"first grid: {len(grid.times) - 1:,} steps, {problem.system.size(grid):,.0f} values"
+            )
+            outcome = task.run(grid, size_limit, report)
         except InputError:
             raise
         except Stopped as reason:
-            message = f"The run has no result, because {reason}."
-            return draft.result("unfinished", message, verdict="undecided")
+            return draft.result(
+                "unfinished", f"The run has no result, because {reason}.", verdict="undecided"
+            )
         except GasoptError as failure:
             return _without_start(draft, failure)
-        answer, share = outcome.solution, None
-        if answer.blocked:
-            with suppress(Stopped):
-                share = task.reachable_share(answer)
-            draft.figures["reachable_share"] = share and math.floor(share * 1000) / 1000
+    answer = outcome.solution
+    if answer is None:
+        return _before_any_verdict(draft, given, task, grid, outcome.shortfall)
     _describe(draft, task, outcome)
-    verdict, status, message = judged(answer, outcome, share)
+    verdict, status, message = judged(answer, outcome)
     moved = answer.trajectory.discretisation.inputs
     return draft.result(
         status,
@@ -116,6 +120,22 @@ def optimize(
         _schedule=schedule_of(given, draft.case, moved) if answer.check else {},
         _model=answer.optimum.emitted.with_views if answer.optimum else None,
     )
+
+
+def _before_any_verdict(
+    draft: Draft, given: Case, task: Optimisation, grid: Grid, reason: str
+) -> Result:
+    """Stopped in the first round: the best so far is an unverified optimum, or the first guess."""
+    problem = task.problem
+    run = task.unverified or march(
+        Discretisation(problem.system, grid, problem.first_guess), retries=0
+    )
+    draft.add_run(run, levels_at(run, task.accuracy.reported), None)
+    draft.add_limits(problem.limits, Margins(problem.limits, run).violations())
+    shown = "an optimum that is not verified" if task.unverified else "the first guess"
+    message = f"The run stopped in its first round, because {reason}. The tables show {shown}."
+    schedule = schedule_of(given, draft.case, run.discretisation.inputs)
+    return draft.result("unfinished", message, verdict="undecided", _schedule=schedule)
 
 
 def _without_start(draft: Draft, failure: GasoptError) -> Result:
@@ -142,11 +162,14 @@ def _describe(draft: Draft, task: Optimisation, outcome: Outcome[Answer]) -> Non
     draft.figures |= {"controls": problem.control_count, "solves": len(task.attempts)}
     draft.figures["iterations"] = sum(counts) if counts else None
     draft.add_work(outcome.rounds, answer.trajectory.discretisation.grid, problem.system)
+    if answer.blocked:
+        draft.figures["reachable_share"] = answer.share and math.floor(answer.share * 1000) / 1000
     if answer.check is None:
         return
-    run = answer.check.run
+    run, reported = answer.check.run, task.accuracy.reported
+    levels = answer.check.errors.reported if reported is None else levels_at(run, reported)
     with np.errstate(all="ignore"):
-        draft.add_run(run, levels_at(run, task.accuracy.reported), answer.check.errors)
+        draft.add_run(run, levels, answer.check.errors)
     draft.estimated_error = None
     draft.add_limits(problem.limits, violations_of(answer))
     moved = [

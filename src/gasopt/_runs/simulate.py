@@ -11,9 +11,18 @@ import numpy as np
 from gasopt._adapt.estimate import Errors, levels_at
 from gasopt._adapt.loop import Round
 from gasopt._adapt.simulation import SIZE_LIMIT, Accuracy, Simulation
+from gasopt._adapt.waves import lost_waves
 from gasopt._errors import Fault, GasoptError, InputError
 from gasopt._grid.discretisation import Discretisation, System
-from gasopt._grid.first import STENCIL_STEPS, coarse_grid, every, kinks_of, uniform_grid
+from gasopt._grid.first import (
+    STENCIL_STEPS,
+    coarse_grid,
+    every,
+    kinks_of,
+    round_times,
+    uniform_grid,
+    with_next_reports,
+)
 from gasopt._grid.grid import Grid
 from gasopt._grid.inputs import format_time
 from gasopt._grid.limits import limits_of
@@ -60,7 +69,8 @@ def simulate(
         terms: Terms to add to the case's objective.
         dt, dx, model: Fix the grid: seconds, metres, and "M1", "M2" or "M3".
         order: 2 for BDF2 in time, 1 for the first-order box scheme.
-        output_step: Seconds between the rows of the tables; by default, every step has one.
+        output_step: Seconds between the rows of the tables; by default every step has one, or
+            under `pressure_tol` some 48 round times.
         start: A state to start from, at its own time, in place of the stationary one.
         time_limit: Seconds after which the best result so far is returned as "unfinished".
         size_limit: The most values, over all time levels, that refinement may ask for.
@@ -93,10 +103,14 @@ def simulate(
                     draft, Simulation(system, functional, accuracy), grid
                 )
             else:
-                task = Simulation(
-                    system, functional, _with_defaults(draft, accuracy, bool(functional))
-                )
-                grid = coarse_grid(system, knots, kinks_of(system), order, STENCIL_STEPS)
+                accuracy = _with_defaults(draft, accuracy, bool(functional))
+                if accuracy.pressure_tol and not output_step:
+                    knots = round_times(system)
+                    accuracy = replace(accuracy, reported=knots)
+                task, kinks = Simulation(system, functional, accuracy), kinks_of(system)
+                if accuracy.pressure_tol:
+                    kinks = with_next_reports(kinks, knots)
+                grid = coarse_grid(system, knots, kinks, order, STENCIL_STEPS)
                 status, message = _adaptively(draft, task, grid, size_limit, Progress(progress))
         except InputError:
             raise
@@ -134,6 +148,14 @@ def _adaptively(
         trouble = _describe(
             draft, task, outcome.solution.trajectory, outcome.solution, outcome.rounds
         )
+    if task.accuracy.pressure_tol and len(task.system.switching_times) and not trouble:
+        errors = outcome.solution
+        hammer = lost_waves(errors.corrected, errors.reported, hammer=True).amplitude
+        if hammer > task.accuracy.pressure_tol:
+            draft.notes.append(
+                "Switching sends a water hammer through the pipes, which the tables average out. "
+                f"It may swing up to {hammer:.1g} bar about them."
+            )
     if outcome.stopped:
         return "unfinished", f"The run stopped short of its tolerance, because {outcome.shortfall}."
     if outcome.shortfall:
@@ -174,6 +196,8 @@ def _describe(
     draft.add_limits(limits, violations)
     if rounds and rounds[-1].estimate.objective:
         draft.add_objective(rounds[-1].estimate.objective)
+    if rounds and rounds[-1].estimate.pressure_bound is not None:
+        draft.figures["pressure_error_bar"] = rounds[-1].estimate.pressure_bound
     if collapse := trajectory.collapse:
         draft.figures["collapse"] = {"node": collapse.node, "time_s": collapse.time}
         return "failed", (

@@ -12,7 +12,7 @@ from gasopt._runs.describe import listed
 from gasopt._simulate.margins import Violation
 
 
-def judged(answer: Answer, outcome: Outcome[Answer], share: float | None) -> tuple[str, str, str]:
+def judged(answer: Answer, outcome: Outcome[Answer]) -> tuple[str, str, str]:
     """The verdict, the status and the message."""
     check = answer.check
     if check is None:
@@ -22,7 +22,7 @@ def judged(answer: Answer, outcome: Outcome[Answer], share: float | None) -> tup
             f"The solver found no optimum, and no limit that blocks one: {answer.failure}",
         )
     if answer.blocked:
-        return "not reached", "not reached", _why_not(answer, share)
+        return "not reached", "not reached", _why_not(answer)
     status = (
         "unfinished" if outcome.stopped else "tolerance not met" if outcome.shortfall else "failed"
     )
@@ -68,9 +68,9 @@ def _blocking(answer: Answer) -> list[Violation]:
     return list({violation.name: violation for violation in reversed(worst)}.values())[::-1]
 
 
-def _why_not(answer: Answer, share: float | None) -> str:
+def _why_not(answer: Answer) -> str:
     assert answer.check
-    check, compromise = answer.check, answer.compromise
+    check, compromise, share = answer.check, answer.compromise, answer.share
     sentences = [f"At best, {listed(_blocking(answer) or check.violations)}."]
     if compromise and compromise.opposing:
         limits = [check.limits[number] for number in compromise.opposing]

@@ -44,25 +44,28 @@ def march(
                     return run.trajectory(failure.state)
 
 
+def first_state(
+    discretisation: Discretisation, near: Trajectory | None = None
+) -> tuple[np.ndarray, Any]:
+    """The saved state, or else the stationary one with its factors."""
+    layout, inputs = discretisation.layouts[0], discretisation.input_values[0]
+    if saved := discretisation.system.state:
+        return np.r_[_unknowns_of(saved, layout), inputs], None
+    guess = near and layout.adopted(near.discretisation.layouts[0], near.levels[0])
+    with np.errstate(all="ignore"):
+        return solve_stationary(layout, inputs, guess)
+
+
 class _Run:
     def __init__(self, discretisation: Discretisation, near: Trajectory | None) -> None:
         self.discretisation = discretisation
         self._start(near)
 
     def _start(self, near: Trajectory | None) -> None:
-        layout, inputs = self.discretisation.layouts[0], self.discretisation.input_values[0]
-        saved = self.discretisation.system.state
-        factors = None
-        if saved is not None:
-            state = np.r_[_unknowns_of(saved, layout), inputs]
-        elif near is not None:
-            guess = layout.adopted(near.discretisation.layouts[0], near.levels[0])
-            state, factors = solve_stationary(layout, inputs, guess)
-        else:
-            state, factors = solve_stationary(layout, inputs)
+        state, factors = first_state(self.discretisation, near)
         self.states: list[np.ndarray] = [state]
         self.factors: dict[int, Any] = {0: factors}
-        self.carried = {0: layout.carried(state)}
+        self.carried: dict[int, np.ndarray] = {}
 
     def advance(self) -> None:
         discretisation, states = self.discretisation, self.states
