@@ -30,6 +30,7 @@ _SETBACKS = 2  # trials that come no closer, after which a descent ends
 _MANY_LOOPS = 30  # beyond them, enclosing the pipes' laws makes SCIP slow
 # The shares of the time after which each step makes way for the next.
 _ALL_OPEN_SHARE, _DESCENT_SHARE, _SEARCH_SHARE, _PROOF_SHARE = 0.4, 0.8, 0.85, 0.9
+_GLANCE_SHARE = 0.25  # for a quick proof, before a long descent
 _POLISH_SHARE = 0.35  # after it, any explanation is good enough
 
 
@@ -101,6 +102,8 @@ class _Search:
         """Switch so as to break the limits less, judging by the flows of the last trial."""
         if not self._is_meshed() or self._left(_DESCENT_SHARE) <= 0:
             return
+        if self._is_impossible(self.snapshots[-1], _GLANCE_SHARE, insist=False):
+            return
         master, setbacks, closest = self._master(False, Give(_FAR)), 0, self._closest()
         master.linearise(closest.points if closest else ())
         while setbacks < _SETBACKS and (points := self._proposal(master, _DESCENT_SHARE)):
@@ -127,12 +130,13 @@ class _Search:
             if self.confirmed:
                 return
             fails_alone = master.outcome == "infeasible"
-            if fails_alone and self._is_impossible(snapshot):
+            if fails_alone and self._is_impossible(snapshot, 1.0, insist=True):
                 self.snapshots, self.trials = [snapshot], []  # the rest is about this one
                 return
 
-    def _is_impossible(self, snapshot: Snapshot) -> bool:
-        return Master([snapshot], True, RIGID, self.deadline).solve(self._left()) == "infeasible"
+    def _is_impossible(self, snapshot: Snapshot, share: float, insist: bool) -> bool:
+        master = Master([snapshot], True, RIGID, self.deadline)
+        return master.solve(self._left(share), insist) == "infeasible"
 
     def _exhaust(self, relaxed: bool, share: float) -> bool:
         """Try what the model proposes; true if it has nothing more to propose."""
@@ -189,7 +193,9 @@ class _Search:
         for refinements in itertools.count():
             if self._left(share) <= 0 or master.solve(self._left(share)) != "found":
                 break
-            enough = refinements >= _REFINEMENTS or master.error() <= _PROMISING
+            # A trial is a better place for the next tangents than another solution of the model.
+            moves_on = master.centres and self.trials
+            enough = moves_on or refinements >= _REFINEMENTS or master.error() <= _PROMISING
             if enough or not master.refine(_ACCURATE):
                 return master.points()
         return []
