@@ -34,6 +34,10 @@ class Round:
     estimate: Estimate
 
 
+class DeadEnd(Exception):
+    """A later round has no solution, so that of the round before stands."""
+
+
 class Task(Protocol[Solution]):
     def solve(self, grid: Grid) -> Solution: ...
 
@@ -64,8 +68,8 @@ def adapt(
         try:
             solution = task.solve(grid)
             estimate = task.estimate(solution)
-        except Stopped as reason:
-            outcome.shortfall, outcome.stopped = str(reason), True
+        except (Stopped, DeadEnd) as reason:
+            outcome.shortfall, outcome.stopped = str(reason), isinstance(reason, Stopped)
             return outcome
         size = int(marker.system.size(estimate.grid))
         outcome.solution = solution

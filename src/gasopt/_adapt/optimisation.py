@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gasopt._adapt.estimate import ObjectiveError
-from gasopt._adapt.loop import Estimate, Outcome, Round, adapt
+from gasopt._adapt.loop import DeadEnd, Estimate, Outcome, Round, adapt
 from gasopt._adapt.marking import Need
 from gasopt._adapt.optimal_value import nearby_minimum, optimal_value_error
 from gasopt._adapt.simulation import Accuracy, subdivided
@@ -88,7 +88,7 @@ class Optimisation:
                 self._relaxed = found.shifts
                 optimum = self._optimum(found.trajectory, None, patient=True)
             if not optimum.solved:
-                return Answer(guess, failure=optimum.attempts[-1].message)
+                return self._failed(guess, optimum.attempts[-1])
         self._last = optimum
         check = self._verified(optimum.trajectory)
         if check.run.collapse:
@@ -145,6 +145,11 @@ class Optimisation:
         self.attempts += optimum.attempts
         return optimum
 
+    def _failed(self, guess: Trajectory, attempt: Attempt) -> Answer:
+        if self._last:
+            raise DeadEnd(f"the solver failed on the next grid ({attempt.message.rstrip('.')})")
+        return Answer(guess, failure=attempt.message)
+
     def _noted(self, compromise: Compromise) -> Compromise:
         self.attempts.append(compromise.attempt)
         return compromise
@@ -186,7 +191,7 @@ class Optimisation:
             )
             return Answer(closest.trajectory, check, compromise=closest, blocked=sure, share=share)
         if share is None or share > 0.99:
-            return Answer(guess, failure=closest.attempt.message)
+            return self._failed(guess, closest.attempt)
         # Giving way on the limits does not help where the pipes cannot carry the gas at all.
         return Answer(
             part.trajectory,

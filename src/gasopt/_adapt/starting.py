@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -21,13 +22,15 @@ from gasopt._grid.view import View
 from gasopt._nlp.formulation import Formulation
 from gasopt._simulate.functional import Functional
 from gasopt._simulate.march import first_state, march
+from gasopt._simulate.stationary import NoStationaryState
 from gasopt._simulate.trajectory import Trajectory
 
 _QUASI_STEADY_VOLUME = 0.01
 _GUESS_ERROR = 0.1  # bar; a grid this accurate rarely fails its verification
 _GUESS_SHARE = 0.6  # of the tolerance
 _COST_PER_BAR = 0.04  # of the objective: stations raise the pressure by some 25 bar
-_ROUNDS, _SIZE_LIMIT = 3, 150_000
+_ROUNDS = 3
+_SMALL, _GROWTH = 6000, 2.0  # a guess does not justify a grid that is larger than both allow
 
 
 def marker_for(problem: Formulation) -> Marker:
@@ -59,11 +62,24 @@ def first_grid(problem: Formulation, accuracy: Accuracy, order: int) -> Grid:
     grid = replace(coarse, blocks=tuple(blocks))
     tol = accuracy.tol and _GUESS_SHARE * accuracy.tol
     wanted = replace(accuracy, tol=tol, pressure_tol=_GUESS_ERROR, reported=grid.times, waves=False)
-    at_start = Discretisation(system, grid, problem.first_guess)
-    prices = _guessed_prices(problem, at_rest(at_start, first_state(at_start)[0]))
+    grid, first = _with_first_state(problem, grid)
+    prices = _guessed_prices(
+        problem, at_rest(Discretisation(system, grid, problem.first_guess), first)
+    )
     task = Simulation(system, problem.functional + prices, wanted, problem.first_guess)
-    errors = adapt(task, grid, marker, max(_SIZE_LIMIT, 1.5 * system.size(grid)), _ROUNDS).solution
+    errors = adapt(task, grid, marker, max(_SMALL, _GROWTH * system.size(grid)), _ROUNDS).solution
     return grid if errors is None or errors.trajectory.collapse else errors.discretisation.grid
+
+
+def _with_first_state(problem: Formulation, grid: Grid) -> tuple[Grid, np.ndarray]:
+    """One cell is too few for a pipe that loses most of its pressure, and then has no solution."""
+    for _ in range(3):
+        with suppress(NoStationaryState):
+            return grid, first_state(Discretisation(problem.system, grid, problem.first_guess))[0]
+        grid = replace(
+            grid, blocks=tuple(b.with_models(b.models, 2 * b.cells) for b in grid.blocks)
+        )
+    return grid, first_state(Discretisation(problem.system, grid, problem.first_guess))[0]
 
 
 def _behind(kinks: np.ndarray, control_times: np.ndarray) -> np.ndarray:

@@ -93,6 +93,9 @@ def topologies_of(case: Case, start: float | None = None) -> tuple[Topology, ...
     ]
     topologies = tuple(builder.build() for builder in builders)
     faults = {(f.place, f.cure): f for builder in reversed(builders) for f in builder.faults}
+    if not faults and not live:
+        cure = "Give one node a `pressure`."
+        raise InputError(Fault(case.file, "nodes", "the network has no pressure level", cure))
     if faults:
         raise InputError(faults.values())
     return topologies

@@ -129,21 +129,21 @@ class Ipopt:
             problem.row_lower[rows],
             problem.row_upper[rows],
         )
-        ipopt = cyipopt.Problem(len(columns), len(rows), callbacks, *bounds)
+        engine = cyipopt.Problem(len(columns), len(rows), callbacks, *bounds)
         settings: dict[str, Any] = {"sb": "yes", "print_level": 5 if tee else 0}
         if timelimit is not None:
             settings["max_wall_time"] = float(timelimit)
         if model.component("scaling_factor"):
             settings["nlp_scaling_method"] = "user-scaling"
-            ipopt.set_problem_scaling(
+            engine.set_problem_scaling(
                 read_suffix(model, "scaling_factor", [problem.goal], 1.0)[0],
                 read_suffix(model, "scaling_factor", variables, 1.0),
                 read_suffix(model, "scaling_factor", constraints, 1.0),
             )
         for key, setting in {**settings, **self.options, **(options or {})}.items():
-            _set_option(ipopt, key, setting)
+            _set_option(engine, key, setting)
         sense = problem.sense
-        y, info = ipopt.solve(
+        y, info = engine.solve(
             problem.start[columns],
             lagrange=list(-sense * read_suffix(model, "dual", constraints, 0.0)),
             zl=list(sense * read_suffix(model, "ipopt_zL_in", variables, 0.0)),
@@ -163,9 +163,17 @@ class Ipopt:
         )
 
 
-def _set_option(ipopt: Any, key: str, setting: Any) -> None:
+def ipopt(**options: Any) -> Any:
+    """The bundled IPOPT as a Pyomo solver for any smooth model: `gasopt.ipopt(tol=1e-9).solve(m)`.
+
+    After the first use it is also known as `SolverFactory("gasopt.ipopt")`.
+    """
+    return Ipopt(options)
+
+
+def _set_option(engine: Any, key: str, setting: Any) -> None:
     try:
-        ipopt.add_option(key, setting)
+        engine.add_option(key, setting)
     except TypeError:
         cause = f"IPOPT does not take {setting!r} here"
         cure = "Check the name, and write real numbers with a decimal point."

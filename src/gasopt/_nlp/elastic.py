@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Container
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 import pyomo.core as pyo
@@ -30,7 +29,11 @@ _RELUCTANCE = {
 _USABLE_SLACK = 0.8  # of the ending's, which is part of its tolerance
 _TELLING = 0.02  # of the dearest limit's price
 _DEAREST = 100.0  # for one unit; more would spoil the scaling
-_OPTIONS = {"obj_scaling_factor": 1.0, "tol": 1e-5}  # these objectives are scaled as they are
+_OPTIONS = {
+    "obj_scaling_factor": 1.0,
+    "tol": 1e-5,
+    "compl_inf_tol": 1e-5,
+}  # these objectives are scaled as they are
 _PATIENCE = 20
 _SMOOTHING = 0.1
 _TIE_BREAK = 1e-2  # the weight of the usual cost, at its first value
@@ -72,14 +75,9 @@ def _emit(problem: Formulation, guess: Trajectory) -> tuple[Emitted, pyo.Express
     for objective in emitted.model.component_data_objects(pyo.Objective):
         objective.deactivate()
     # Next to nothing else holds the controls here, and wild ones would slow and mislead the solver.
-    jumps = [
-        (later - earlier) ** 2 / max(abs(earlier.value), 1.0) ** 2
-        for column, key in enumerate(problem.system.inputs)
-        if key in problem.controls and key.kind != "injection"
-        for earlier, later in pairwise(emitted.variables.column(column, emitted.variables.levels))
-    ]
+    roughness = emitted.roughness([key for key in problem.controls if key.kind != "injection"])
     size = max(abs(pyo.value(cost, exception=False) or 0.0), 1.0)
-    return emitted, _TIE_BREAK * cost / size + _SMOOTHING * pyo.quicksum(jumps)
+    return emitted, _TIE_BREAK * cost / size + _SMOOTHING * roughness
 
 
 def _opposing(emitted: Emitted, imposed: list[Imposed], giving: Container[int]) -> tuple[int, ...]:
@@ -126,7 +124,7 @@ def least_violation(problem: Formulation, guess: Trajectory, solver: Solver) -> 
             for row, give, slack in gives
         )
         model.violation = pyo.Objective(expr=penalty + tie_break)
-        attempt = solver.solve(emitted, {**_OPTIONS, "mu_init": 0.1}, _PATIENCE)
+        attempt = solver.solve(emitted, _OPTIONS, _PATIENCE)
     if not attempt.solved:
         return Compromise(attempt, guess, {}, Shifts())
     needs: dict[int, float] = {}

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import gc
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from contextlib import contextmanager
 from functools import cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
 from pyomo.dae import DerivativeVar
 
-from gasopt._grid.inputs import SAME_TIME
+from gasopt._grid.inputs import SAME_TIME, Key
 from gasopt._grid.view import View
 from gasopt._nlp.bounds import Imposed, Shifts, impose, is_fixed, limit_rows
 from gasopt._nlp.equations import add_equations
@@ -20,7 +21,10 @@ from gasopt._nlp.formulation import Formulation
 from gasopt._nlp.variables import Variables
 from gasopt._simulate.functional import Along, linepack_along
 from gasopt._simulate.trajectory import Trajectory
+from gasopt._values.network import ControlValve
 from gasopt._values.profile import Profile
+
+_TIE_BREAK = 10.0  # one move of 10 % costs a tenth of the tolerance
 
 
 @contextmanager
@@ -113,6 +117,42 @@ class Emitted:
         model.cost = pyo.Objective(
             expr=pyo.quicksum(model.weight[t] * model.cost_rate[t] for t in model.t)
         )
+
+    def roughness(self, keys: Container[Key]) -> Any:
+        """The sum of the squared relative moves of some controls."""
+        problem, variables = self.problem, self.variables
+        knots = set(self.model.control_times)
+        moves = []
+        for column, key in enumerate(problem.system.inputs):
+            if key in keys:
+                series = zip(
+                    variables.hours.values(),
+                    variables.column(column, variables.levels),
+                    strict=True,
+                )
+                size = max(abs(float(problem.first_guess[key](problem.system.start))), 1.0)
+                points = [variable for time, variable in series if time in knots]
+                moves += [((later - earlier) / size) ** 2 for earlier, later in pairwise(points)]
+        return pyo.quicksum(moves)
+
+    def add_tie_break(self, tol: float) -> None:
+        """Control valves and shares often cost nothing, and a solver would move them at random."""
+        model, arcs = self.model, self.problem.system.case.network.arcs
+        costless = [
+            key
+            for key in self.problem.controls
+            if key.kind == "share" or isinstance(arcs.get(key.element), ControlValve)
+        ]
+        (goal,) = model.component_data_objects(pyo.Objective, active=True)
+        weight = (
+            int(goal.sense)
+            * _TIE_BREAK
+            * tol
+            * max(abs(pyo.value(goal, exception=False) or 0.0), 0.1)
+        )
+        model.tie_break = pyo.Expression(expr=weight * self.roughness(costless))
+        if costless:
+            goal.expr = goal.expr + model.tie_break
 
     def add_limits(self, shifts: Shifts) -> None:
         rows = limit_rows(self.problem, self.variables, shifts)

@@ -15,7 +15,7 @@ from gasopt._nlp.formulation import Formulation
 from gasopt._nlp.model import Emitted, uncollected
 from gasopt._nlp.multipliers import Prices, prices_of, warm_start
 from gasopt._nlp.problem import read_suffix
-from gasopt._nlp.solvers import WARM_OPTIONS, Attempt, Solver
+from gasopt._nlp.solvers import QUICK_OPTIONS, WARM_OPTIONS, Attempt, Solver
 from gasopt._simulate.trajectory import Trajectory
 from gasopt._values.profile import Profile
 
@@ -64,10 +64,12 @@ def solve_on_grid(
             emitted = Emitted(problem, guess, first, last)
             emitted.apply_hook()
             emitted.add_limits(shifts)
+            emitted.add_tie_break(solver.tol)
             if previous and solver.takes_duals:
                 old = previous.trajectory.discretisation
                 warm_start(emitted, old, previous.multipliers, previous.prices, previous.sense)
-            attempt = solver.solve(emitted, WARM_OPTIONS if previous else None, patience)
+            options = WARM_OPTIONS if previous else QUICK_OPTIONS if patience else None
+            attempt = solver.solve(emitted, options, patience)
             optimum = optimum or Optimum(guess, emitted)
             optimum.attempts.append(attempt)
             if not attempt.solved:
@@ -130,7 +132,7 @@ def _keep(optimum: Optimum, emitted: Emitted, levels: range) -> None:
     optimum.prices |= prices_of(emitted, [i for i in emitted.imposed if i.level in levels], sense)
     rates = {level: pyo.value(model.cost_rate[time]) for level, time in hours.items()}
     dropped = range(levels.stop, emitted.variables.levels.stop)
-    optimum.value += pyo.value(goal)
+    optimum.value += pyo.value(goal) - pyo.value(model.tie_break)
     if not optimum.has_own_cost:
         return
     optimum.value -= sum(model.weight[hours[n]] * rates[n] for n in dropped)

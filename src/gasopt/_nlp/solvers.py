@@ -21,27 +21,36 @@ from gasopt._nlp.model import Emitted
 
 FULL_SPACE, REDUCED_SPACE = "full-space", "reduced-space"
 
-# The model is already in bar and m³/s, and MUMPS's own scaling triples the time of a solve.
+# MUMPS's own scaling triples the time of a solve, and the model is already in bar and m³/s.
 _IPOPT_OPTIONS = {
     "mumps_permuting_scaling": 0,
     "mumps_scaling": 0,
-    "max_iter": 300,
-    "mu_init": 1e-3,
     "mumps_pivot_order": 6,  # QAMD
     "mumps_pivtol": 1e-4,  # with less, MUMPS reports a wrong inertia and IPOPT crawls
+    "mumps_mem_percent": 150,
+    "constr_mult_init_max": 0.0,
     "min_refinement_steps": 0,
     "residual_ratio_max": 1e-8,
-    "constr_mult_init_max": 0.0,
+    "max_iter": 300,
+}
+# A simulation is a close guess, and most bounds are far away. If that fails, IPOPT's defaults do.
+QUICK_OPTIONS = {
+    "mu_init": 1e-3,
+    "bound_mult_init_val": 1e-2,
+    "barrier_tol_factor": 1e3,
+    "fast_step_computation": "yes",
+    "max_iter": 100,
 }
 WARM_OPTIONS = {
+    **QUICK_OPTIONS,
     "warm_start_init_point": "yes",
-    "mu_init": 1e-6,
-    "warm_start_bound_push": 1e-5,
-    "warm_start_bound_frac": 1e-5,
-    "warm_start_slack_bound_push": 1e-5,
-    "warm_start_slack_bound_frac": 1e-5,
-    "warm_start_mult_bound_push": 1e-7,
-    "max_iter": 80,
+    "mu_init": 1e-5,
+    "warm_start_bound_push": 1e-4,
+    "warm_start_bound_frac": 1e-4,
+    "warm_start_slack_bound_push": 1e-4,
+    "warm_start_slack_bound_frac": 1e-4,
+    "warm_start_mult_bound_push": 1e-6,
+    "max_iter": 60,
 }
 _OBJECTIVE_SIZE = 30.0
 _SOLVED = (
@@ -124,6 +133,8 @@ class Solver:
         if solved and len(model.dual) == 0 and emitted.rows and self.name != SOLVER_NAME:
             cause = f"{self.name} returned no duals, and the error estimate needs them"
             raise InputError(Fault("", "solver", cause, "Choose a solver that does."))
+        if results.solver.termination_condition == TerminationCondition.userInterrupt:
+            results.solver.message = "it made no progress towards feasibility"
         iterations = getattr(results.solver, "iterations", None)
         message = str(results.solver.message).replace("\\x3a", ":")
         return Attempt(solved, message, iterations if isinstance(iterations, int) else None)
@@ -132,9 +143,12 @@ class Solver:
         """IPOPT's tolerances are absolute, so the objective is brought to a fixed size."""
         goal = next(model.component_data_objects(pyo.Objective, active=True), None)
         size = abs(pyo.value(goal, exception=False) or 0.0) if goal is not None else 0.0
+        # An objective that starts near zero tells nothing of its size.
         return {
-            "obj_scaling_factor": _OBJECTIVE_SIZE / max(size, self.floor),
-            "tol": min(max(1e-3 * self.tol, 1e-9), 1e-5),
+            "obj_scaling_factor": _OBJECTIVE_SIZE / size if size > self.floor else 1.0,
+            "tol": min(max(1e-2 * self.tol, 1e-9), 1e-5),
+            "compl_inf_tol": min(max(1e-3 * self.tol, 1e-10), 1e-6)
+            * max(size / _OBJECTIVE_SIZE, 1.0),
         }
 
     def _solve_externally(self, model: Any) -> Any:

@@ -201,7 +201,7 @@ def build_model(
 ) -> Any:
     """The Pyomo model of a case on a fixed grid, unsolved, with a simulation as its first guess.
 
-    `dt` (seconds) defaults to the control step. Solve it with `SolverFactory("gasopt.ipopt")`,
+    `dt` (seconds) defaults to the control step. Solve it with `gasopt.ipopt()`,
     or write it to an `.nl` file. Nothing estimates its error; `optimize` does that.
     """
     import pyomo.environ  # noqa: F401  (registers the writers)

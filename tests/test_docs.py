@@ -1,0 +1,28 @@
+"""The Python examples of each page run, one after another, beside a copy of instances/."""
+
+import re
+import shutil
+
+import pytest
+from builders import ROOT
+
+EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if EXAMPLE.search(p.read_text("utf-8"))], ids=lambda p: p.name)
+def test_examples_run(page, tmp_path, monkeypatch, request):
+    examples = EXAMPLE.findall(page.read_text("utf-8"))
+    if any("GasLib-" in example for example in examples):
+        request.getfixturevalue("gaslib")
+    shutil.copytree(ROOT / "instances", tmp_path / "instances")
+    monkeypatch.chdir(tmp_path)
+    names = {"__name__": "example"}
+    for example in examples:
+        exec(compile(example, page.name, "exec"), names)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
