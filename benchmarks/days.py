@@ -17,7 +17,9 @@ SEASONS = ("winter", "spring", "summer", "autumn")
 
 
 def hourly_case():
-    return gasopt.vary(gasopt.load_case(GREEK), optimize={"control_step": "1 h"})
+    """The head of state A is left open: the instance's own suits its first day and few others."""
+    station = {"cs": {"head": None, "state": "active"}}
+    return gasopt.vary(gasopt.load_case(GREEK), arcs=station, optimize={"control_step": "1 h"})
 
 
 def changes(case, count):

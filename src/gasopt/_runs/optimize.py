@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -19,13 +19,14 @@ from gasopt._errors import Fault, GasoptError, InputError
 from gasopt._grid.discretisation import Discretisation, System
 from gasopt._grid.first import every, uniform_grid
 from gasopt._grid.grid import Grid
+from gasopt._grid.inputs import arc_spec, states_at, switching_times
 from gasopt._interrupt import Stopped, should_stop, stoppable
 from gasopt._nlp.bounds import Shifts
 from gasopt._nlp.formulation import Hook, formulate
 from gasopt._nlp.model import Emitted, uncollected
 from gasopt._nlp.solvers import FULL_SPACE, REDUCED_SPACE, Solver
 from gasopt._results.result import Result
-from gasopt._runs.describe import Draft
+from gasopt._runs.describe import Draft, listed
 from gasopt._runs.physical_tables import controls_table
 from gasopt._runs.prepare import MODELS, CaseLike, as_case, check_choice, check_positive, prepared
 from gasopt._runs.prices import price_tables
@@ -35,6 +36,7 @@ from gasopt._runs.verdict import judged, violations_of
 from gasopt._simulate.march import march
 from gasopt._simulate.margins import Margins
 from gasopt._values.case import Case
+from gasopt._values.network import ControlValve
 from gasopt._values.state import State
 
 _LARGEST_MODEL = 5 * SIZE_LIMIT
@@ -86,19 +88,28 @@ def optimize(
     draft = Draft(
         "optimize", given, started, {"tol": tol, "method": method, "solver": engine.label}
     )
+    report = Progress(progress)
     with stoppable(time_limit):
         try:
-            draft.case = prepared(given, start)
-            problem = formulate(System(draft.case, start), hook)
-            reported = every(problem.system, output_step, "output_step") if output_step else None
-            accuracy = Accuracy(tol, None, abs_tol, reported)
-            task = Optimisation(problem, engine, accuracy, window or given.optimize.window)
-            grid = _within_limit(problem.system, first_grid(problem, accuracy, order), size_limit)
-            report = Progress(progress)
-            report.say(
-                f"first grid: {len(grid.times) - 1:,} steps, {problem.system.size(grid):,.0f} values"
-            )
-            outcome = task.run(grid, size_limit, report)
+            for ready, notes in _cases_to_try(given, prepared(given, start)):
+                draft.case, draft.notes = ready, notes
+                problem = formulate(System(draft.case, start), hook)
+                reported = (
+                    every(problem.system, output_step, "output_step") if output_step else None
+                )
+                accuracy = Accuracy(tol, None, abs_tol, reported)
+                task = Optimisation(problem, engine, accuracy, window or given.optimize.window)
+                grid = _within_limit(
+                    problem.system, first_grid(problem, accuracy, order), size_limit
+                )
+                report.say(
+                    f"first grid: {len(grid.times) - 1:,} steps, {problem.system.size(grid):,.0f} values"
+                )
+                outcome = task.run(grid, size_limit, report)
+                if outcome.stopped or (
+                    outcome.solution and judged(outcome.solution, outcome)[0] == "reached"
+                ):
+                    break
         except InputError:
             raise
         except Stopped as reason:
@@ -120,6 +131,26 @@ def optimize(
         _schedule=schedule_of(given, draft.case, moved) if answer.check else {},
         _model=answer.optimum.emitted.with_views if answer.optimum else None,
     )
+
+
+def _cases_to_try(given: Case, case: Case) -> Iterator[tuple[Case, list[str]]]:
+    """Control valves that gasopt has set are left as they are at first, which is far quicker."""
+    active = [
+        case.network.arcs[name] for name, state in states_at(case, 0.0).items() if state == "active"
+    ]
+    held = [
+        a.id
+        for a in active
+        if isinstance(a, ControlValve) and arc_spec(given, a.id).mode != arc_spec(case, a.id).mode
+    ]
+    if held and given.optimize.controls is None and not len(switching_times(case, 0.0)):
+        controls = tuple(arc.id for arc in active if arc.id not in held)
+        note = (
+            f"{listed(held, 5, ', ')} kept the setpoints chosen with the switching. List them "
+            "under `optimize.controls` to optimise them too."
+        )
+        yield replace(case, optimize=replace(case.optimize, controls=controls)), [note]
+    yield case, []
 
 
 def _before_any_verdict(

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from gasopt._errors import GasoptError
+from gasopt._switching.calm import calmer
 from gasopt._switching.result import SteadyResult
 from gasopt._switching.settings import Settings
 from gasopt._switching.snapshot import Snapshot
@@ -43,7 +44,7 @@ def settle_switching(case: Case, time_limit: float | None = None) -> Case:
     finding = search(snapshots, _MARGIN, None if time_limit is None else max(time_limit, 1e-9))
     if finding.trial is None or (settings := finding.trial.settings) is None:
         raise NoSwitching(result_of(case, finding, started))
-    ramp = _time_of_change(case)
+    settings, ramp = calmer(case, finding.trial.points, settings), _time_of_change(case)
     return replace(settings.applied(case, ramp), notes=(*case.notes, *_notes(settings, ramp)))
 
 
