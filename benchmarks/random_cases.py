@@ -1,4 +1,4 @@
-"""Seeded random cases: trees and loops, hills, stations, reversing flow, natural gas and hydrogen."""
+"""Seeded random cases: trees and loops, hills, stations, reversing flow, gas and hydrogen."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Converged answers, from two uniform M3 grids and Richardson extrapolation. No estimator is used."""
+"""Converged answers, from two uniform M3 grids and Richardson extrapolation. No estimator helps."""
 
 from dataclasses import replace
 from typing import NamedTuple

@@ -57,17 +57,16 @@ def main(count=240, first=0, jobs=2):
         trials = [each for each in pool.map(trial, range(first, first + count)) if each]
     _, error, pressure_error, sharpness, met = np.array(trials, float).T
     sharpness = sharpness[~np.isnan(sharpness)]
-    print(
-        f"{len(trials)} of {count} cases run to their horizon; {int(met.sum())} report both tolerances as met.\n"
-    )
-    print(
-        "| Controlled | Within tolerance | Largest error / tolerance | Median |\n| --- | --- | --- | --- |"
-    )
+    print(f"{len(trials)} of {count} cases run to their horizon.")
+    print(f"{int(met.sum())} report both tolerances as met.\n")
+    print("| Controlled | Within tolerance | Largest error / tolerance | Median |")
+    print("| --- " * 4 + "|")
     for name, errors in (("objective", error), ("pressures", pressure_error)):
         print(f"| {name} | {np.sum(errors <= 1)} | {errors.max():.2f} | {np.median(errors):.2f} |")
     sharp = (sharpness >= 0.5) & (sharpness <= 2)
     print(
-        f"\nSigned estimate / true error is between 0.5 and 2 in {sharp.sum()} of {len(sharp)} cases whose parts do not cancel (median {np.median(sharpness):.2f})."
+        f"\nSigned estimate / true error is between 0.5 and 2 in {sharp.sum()} of {len(sharp)} "
+        f"cases whose parts do not cancel (median {np.median(sharpness):.2f})."
     )
     for each in trials:
         if (

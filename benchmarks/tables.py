@@ -24,7 +24,8 @@ def main():
         truth = converged(case, dt=60.0, dx=2000.0)
         print(f"\n{name}: reference {truth.objective:.7f} ± {truth.objective_uncertainty:.0e}\n")
         print(
-            "| TOL | True error | Signed estimate | With margin | Δt (s) | Δx (m) | M1 : M2 : M3 (%) | Time (s) |"
+            "| TOL | True error | Signed estimate | With margin | Δt (s) | Δx (m) "
+            "| M1 : M2 : M3 (%) | Time (s) |"
         )
         print("| --- " * 8 + "|")
         for tol in tolerances:

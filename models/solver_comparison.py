@@ -1,4 +1,4 @@
-"""One nomination through IPOPT, POUNCE and the reduced-space method, under the same error control."""
+"""One nomination through IPOPT, POUNCE and the reduced-space method, under one error control."""
 
 from pathlib import Path
 

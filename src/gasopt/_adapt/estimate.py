@@ -1,4 +1,4 @@
-"""The errors of a simulation: of its objective by the adjoint, of its pressures by going forward."""
+"""A simulation's errors: of its objective by the adjoint, of its pressures by a forward sweep."""
 
 from __future__ import annotations
 

@@ -100,7 +100,7 @@ def weigh(
 
 
 def by_block_and_pipe(discretisation: Discretisation, per_cell: Tables) -> np.ndarray:
-    """Sums of values for each stage's cells or cell equations. The first state counts to block 0."""
+    """Sums over each stage's cells or cell equations. The first state counts to block 0."""
     rows = []
     for stage, values in zip(discretisation.stages, per_cell, strict=True):
         mesh = stage.layout.mesh

@@ -40,7 +40,7 @@ class _Choice(NamedTuple):
 
 @dataclass(frozen=True)
 class Marker:
-    """`step_cost` is what a step costs besides its pipes, in unknowns. No model falls below `floor`."""
+    """A step costs `step_cost` unknowns besides its pipes. No model falls below `floor`."""
 
     system: System
     step_cost: float

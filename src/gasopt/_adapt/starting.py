@@ -83,7 +83,7 @@ def _with_first_state(problem: Formulation, grid: Grid) -> tuple[Grid, np.ndarra
 
 
 def _behind(kinks: np.ndarray, control_times: np.ndarray) -> np.ndarray:
-    """The middles of the two control steps after each kink, where limits are passed between levels."""
+    """The middles of the two control steps after each kink, where limits are easily passed."""
     if len(kinks) > len(control_times) / 8:
         return np.empty(0)
     steps = (np.searchsorted(control_times, kinks + SAME_TIME)[:, None] + [0, 1]).ravel()

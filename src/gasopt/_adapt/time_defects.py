@@ -91,12 +91,10 @@ def true_rates(discretisation: Discretisation, contents: Tables) -> list[np.ndar
     for block, table in zip(discretisation.grid.blocks, contents[1:], strict=True):
         points, weights = _derivative_rule(block)
         # Differences first: the contents are large beside their changes.
-        rates.append(
-            sum(
-                w[:, None] * (table[1 + p] - table[2:])
-                for p, w in zip(points.T, weights.T, strict=True)
-            )
-        )
+        rate = np.zeros_like(table[2:])
+        for point, weight in zip(points.T, weights.T, strict=True):
+            rate += weight[:, None] * (table[1 + point] - table[2:])
+        rates.append(rate)
     return rates
 
 
@@ -184,7 +182,7 @@ def _integral_rule(block: Block) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _integrated(block: Block, rates: np.ndarray) -> np.ndarray:
-    """The integral over each step, by parabolas. Flows may jump at a kink, so its value is unused."""
+    """The integral over each step, by parabolas. Flows may jump at kinks, so those are left out."""
     points, weights = _integral_rule(block)
     return np.einsum("nk,nk...->n...", weights, rates[points])
 

@@ -54,7 +54,7 @@ class Verification:
 
 
 def verify(coarse: Discretisation, limits: list[Limit], reported: np.ndarray) -> Verification:
-    """The finer grid has twice the cells and at least twice the steps, and keeps every old level."""
+    """The finer grid has at least twice the cells and steps, and keeps every old level."""
     system = coarse.system
     kinks = kink_times(coarse.inputs.values(), system.start, system.case.horizon)
     blocks = list(subdivided(coarse.grid, 2, 2).blocks)

@@ -47,10 +47,11 @@ def ending_limits(system: System, throughput: float) -> list[Limit]:
     for node in case.network.nodes.values():
         if nominated := node_spec(case, node.id).injection:
             gauge, sign = gauges.node_flow(node)
-            ends = sign * nominated([case.horizon, system.start])
+            last, first = (sign * nominated([case.horizon, system.start])).tolist()
             band(
                 replace(gauge, quantity=f"final {gauge.quantity}"),
-                *ends.tolist(),
+                last,
+                first,
                 settings.flow_floor,
                 "target",
             )

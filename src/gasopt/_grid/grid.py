@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -86,7 +87,7 @@ def cut_into_blocks(
 ) -> tuple[Block, ...]:
     """One block like `template` between each two of `cuts`."""
     blocks = []
-    for begin, end in zip(cuts, cuts[1:], strict=False):
+    for begin, end in pairwise(cuts):
         own_knots = np.r_[begin, times_between(np.r_[knots, kinks], begin, end), end]
         own_kinks = np.r_[begin, times_between(kinks, begin, end), end]
         blocks.append(replace(template, knots=own_knots, kinks=own_kinks))

@@ -108,9 +108,10 @@ def _frame(topology: Topology) -> _Frame:
     for law, members in nonlinear.items():
         rows, operands, parameters = zip(*members, strict=True)
         groups.append((law, np.array(rows), np.array(operands).T, np.array(parameters).T))
+    table = np.array(linear).reshape(-1, 3)
     return _Frame(
         size,
-        Entries.gather((size, len(port)), [tuple(np.array(linear).reshape(-1, 3).T)]),
+        Entries.gather((size, len(port)), [(table[:, 0], table[:, 1], table[:, 2])]),
         groups,
         np.array(pipe_ends, dtype=int).reshape(-1, 2).T,
     )
@@ -133,7 +134,9 @@ class Layout:
         self._number_rows(frame)
         self.terms: list[Term] = []
         self.feature_count = self.width
-        parts = [(frame.linear.rows, self.ports[frame.linear.columns], frame.linear.values)]
+        parts: list[tuple[Any, Any, Any]] = [
+            (frame.linear.rows, self.ports[frame.linear.columns], frame.linear.values)
+        ]
         for law, rows, operands, parameters in frame.nonlinear:
             parts.append((rows, self._add_term((law,), self.ports[operands], parameters)[0], 1.0))
         parts += self._pipe_equations()

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -79,7 +80,7 @@ def topologies_of(case: Case, start: float | None = None) -> tuple[Topology, ...
     """
     inputs, first = inputs_of(case), start or 0.0
     edges = [first, *switching_times(case, first), max(case.horizon, first)]
-    spans = list(zip(edges, edges[1:], strict=False))
+    spans = list(pairwise(edges))
     settings = [states_at(case, begin) for begin, _ in spans]
     # Liveness looks at the whole horizon, so that a run has the same pipes wherever it starts.
     ever = [states_at(case, time) for time in (0.0, *switching_times(case, 0.0))]
@@ -219,7 +220,8 @@ class _Builder:
         return bool(np.any(self._samples(profile)))
 
     def _agree(self, first: Key, second: Key) -> bool:
-        return np.allclose(*self._samples(self.inputs[first], self.inputs[second]), rtol=1e-9)
+        one, other = self._samples(self.inputs[first], self.inputs[second])
+        return np.allclose(one, other, rtol=1e-9)
 
     def _fault(self, place: str, cause: str, cure: str) -> None:
         when = f" from {format_time(self.span[0])} on" if self.span[0] > 0 else ""

@@ -124,7 +124,7 @@ def _groups(
     probe, port_of = _probe(topology)
     held = {topology.port[key] for key in topology.inputs if key not in problem.controls}
     held |= {topology.junction[keys[0].element] for keys in topology.anchors}
-    groups = defaultdict(list)
+    groups: dict[object, list[tuple[int, _Form | None]]] = defaultdict(list)
     for number, limit in enumerate(problem.limits):
         gauge = limit.gauge
         far = max(limit.side * value for value in limit.bound.values) < -_OUT_OF_REACH * (

@@ -42,7 +42,7 @@ def row_names(layout: Layout) -> list[Name]:
 
 def _recipes(layout: Layout) -> dict[int, tuple[Callable[..., Any], list[int], list[float]]]:
     """For each nonlinear feature its law, operands and parameters."""
-    recipes = {}
+    recipes: dict[int, tuple[Callable[..., Any], list[int], list[float]]] = {}
     for laws, operands, parameters, feature in layout.terms:
         for law in laws:
             for arguments in zip(operands.T.tolist(), parameters.T.tolist(), strict=True):

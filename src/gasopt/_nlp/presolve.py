@@ -77,7 +77,7 @@ class Presolved:
         outer, a, left = self._expanded(rows)
         inner, b, right = self._expanded(columns[outer])
         entry, a, factors = outer[inner], a[inner], left[inner] * right
-        # Only the lower triangle is stored: a diagonal entry spreads over both, and two meet in one.
+        # Only one triangle is stored, so entries count half from the diagonal, and twice onto it.
         factors *= np.where(rows[entry] == columns[entry], 0.5, 1.0) * np.where(a == b, 2.0, 1.0)
         self._second, self._second_map = summed(
             np.maximum(a, b) * size + np.minimum(a, b), entry, factors, len(rows)

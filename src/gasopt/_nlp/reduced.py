@@ -109,7 +109,7 @@ class Reduced:
         return self.sign * (values[self.source] - self.bound)
 
     def adjoint(self, gradient: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The multipliers of the flow equations for a gradient, and the gradient by the controls."""
+        """The multipliers of the flow equations, and the gradient by the controls alone."""
         self._linearise(self.x)
         multipliers = -self._solve(gradient[self.states], transposed=True)
         return multipliers, (gradient + multipliers @ self._jacobian[self.equations])[self.controls]
@@ -184,7 +184,8 @@ def _sqp(reduced: Reduced, working: np.ndarray, options: Mapping[str, Any]) -> A
     size = max(abs(arrays.objective(reduced.x)), 1e-3)
     curvature = reduced.curvature() / size
     scale = np.maximum(curvature, max(1e-3 * curvature.max(), 1e-7)) ** -0.5
-    origin, known = reduced.x[reduced.controls], {}
+    origin = reduced.x[reduced.controls]
+    known: dict[bytes, tuple[np.ndarray, np.ndarray]] = {}
 
     def values(y: np.ndarray) -> tuple[float, np.ndarray]:
         try:

@@ -81,7 +81,7 @@ class Solver:
     def named(
         cls, name: str | None, method: str = FULL_SPACE, options: Mapping[str, Any] | None = None
     ) -> Solver:
-        """Raises an InputError for a solver that is not there. "ipopt" falls back on the bundled one."""
+        """Refuses a solver that is not there, but "ipopt" falls back on the bundled one."""
         if name is None or (name == "ipopt" and not shutil.which("ipopt")):
             name = SOLVER_NAME
         if name != SOLVER_NAME:
@@ -106,7 +106,7 @@ class Solver:
         defaults: Mapping[str, Any] | None = None,
         patience: int | None = None,
     ) -> Attempt:
-        """IPOPT needs long to prove a problem infeasible, so it may be stuck for `patience` steps."""
+        """IPOPT is slow to prove infeasibility, so it may be stuck for `patience` steps only."""
         check_for_stop()
         model = emitted.model
         if self.method == REDUCED_SPACE:

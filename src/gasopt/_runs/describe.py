@@ -106,14 +106,14 @@ def _topology_notes(system: System) -> list[str]:
     nodes = system.case.network.nodes
     if dead := [node for node in nodes if not all(node in t.junction for t in system.topologies)]:
         notes.append(
-            f"Cut off from every pressure level, and so without a pressure: {listed(dead, 5, ', ')}."
+            f"Cut off from every supply, and so without a pressure: {listed(dead, 5, ', ')}."
         )
     joined = [
         arc for arc, state in first.states.items() if state != system.topologies[1].states[arc]
     ]
     if joined and system.state is None:
         notes.append(
-            f"The part shut in behind {listed(joined, 5, ', ')} starts at the pressure on the other "
-            "side. Give one of its nodes an `initial_pressure` to change that."
+            f"The part shut in behind {listed(joined, 5, ', ')} starts at the pressure on the "
+            "other side. Give one of its nodes an `initial_pressure` to change that."
         )
     return notes

@@ -27,13 +27,13 @@ def with_configurations(case: Case, stations: Records) -> tuple[Records, list[st
     fuel, distance = np.full((2, count), np.nan)
     for station in known:
         rows = np.flatnonzero(table["station"] == station)
-        point = [
-            table[name][rows] for name in ("suction_bar", "head_kJ_per_kg", "volume_flow_m3_per_s")
-        ]
+        pressure, head = table["suction_bar"][rows], table["head_kJ_per_kg"][rows]
         run = realise(
             case.machines[station],
             case.gas,
-            *point,
+            pressure,
+            head,
+            table["volume_flow_m3_per_s"][rows],
             case.ambient_temperature,
             slack=case.optimize.flow_slack,
         )
@@ -44,9 +44,9 @@ def with_configurations(case: Case, stations: Records) -> tuple[Records, list[st
         if missed := run.configuration.count(None):
             worst = int(np.argmax(run.distance))
             notes.append(
-                f"No configuration of {station} runs {missed} of its {len(rows)} operating points. "
-                f"At {format_time(table['time_s'][rows[worst]])} the nearest, {run.nearest[worst]}, "
-                f"is {run.distance[worst]:.1%} off ({run.limit[worst]})."
+                f"No configuration of {station} runs {missed} of its {len(rows)} operating "
+                f"points. At {format_time(table['time_s'][rows[worst]])} the nearest, "
+                f"{run.nearest[worst]}, is {run.distance[worst]:.1%} off ({run.limit[worst]})."
             )
     added = {
         "configuration": configuration.astype(str),

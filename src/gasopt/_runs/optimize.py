@@ -26,6 +26,7 @@ from gasopt._nlp.formulation import Hook, formulate
 from gasopt._nlp.model import Emitted, uncollected
 from gasopt._nlp.solvers import FULL_SPACE, REDUCED_SPACE, Solver
 from gasopt._results.result import Result
+from gasopt._results.tables import Records
 from gasopt._runs.describe import Draft, listed
 from gasopt._runs.physical_tables import controls_table
 from gasopt._runs.prepare import MODELS, CaseLike, as_case, check_choice, check_positive, prepared
@@ -102,9 +103,8 @@ def optimize(
                 grid = _within_limit(
                     problem.system, first_grid(problem, accuracy, order), size_limit
                 )
-                report.say(
-                    f"first grid: {len(grid.times) - 1:,} steps, {problem.system.size(grid):,.0f} values"
-                )
+                size = problem.system.size(grid)
+                report.say(f"first grid: {len(grid.times) - 1:,} steps, {size:,.0f} values")
                 outcome = task.run(grid, size_limit, report)
                 if outcome.stopped or (
                     outcome.solution and judged(outcome.solution, outcome)[0] == "reached"
@@ -123,6 +123,9 @@ def optimize(
         return _before_any_verdict(draft, given, task, grid, outcome.shortfall)
     _describe(draft, task, outcome)
     verdict, status, message = judged(answer, outcome)
+    stations = draft.tables.get("stations")
+    if isinstance(stations, Records) and "none" in stations.columns.get("configuration", ()):
+        message += " No configuration runs some of the operating points; the notes say which."
     moved = answer.trajectory.discretisation.inputs
     return draft.result(
         status,

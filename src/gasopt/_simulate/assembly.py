@@ -47,7 +47,7 @@ class Assembly:
         end, plans = one + 1, []
         for laws, operands, parameters, first in layout.terms:
             count = operands.shape[1]
-            vanishing = tuple((~parameters.any(axis=1)).tolist())
+            vanishing = tuple(not row.any() for row in parameters)
             bind, derivatives = _kernel(laws, layout.gas, len(operands), vanishing)
             starts = [first + output * count for output in range(len(laws))]
             for output, operand in derivatives:

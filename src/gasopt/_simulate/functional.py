@@ -132,7 +132,7 @@ def _add_along(
             for sign in (1, -1):
                 p, q = (v + sign * step * (i == which) for i, v in enumerate(values))
                 slope = sign * along.at(mesh, cells, share, times, p, q) / (4 * step)
-                np.add.at(table, (slice(None), unknowns[which]), slope)
+                np.add.at(table.T, unknowns[which], slope.T)
 
 
 def _sampler(times: np.ndarray) -> Callable[[Profile | None], np.ndarray]:

@@ -51,7 +51,7 @@ def first_state(
     layout, inputs = discretisation.layouts[0], discretisation.input_values[0]
     if saved := discretisation.system.state:
         return np.r_[_unknowns_of(saved, layout), inputs], None
-    guess = near and layout.adopted(near.discretisation.layouts[0], near.levels[0])
+    guess = layout.adopted(near.discretisation.layouts[0], near.levels[0]) if near else None
     with np.errstate(all="ignore"):
         return solve_stationary(layout, inputs, guess)
 

@@ -35,7 +35,8 @@ def _is_given(trajectory: Trajectory, level: int) -> bool:
 
 def forward_sweep(trajectory: Trajectory, residuals: Tables) -> list[np.ndarray]:
     discretisation = trajectory.discretisation
-    changes, carried = [], {}
+    changes = []
+    carried: dict[int, np.ndarray] = {}
     for (stage, states), sides in zip(trajectory.staged(), residuals, strict=True):
         check_for_stop()
         assembly, table = assembly_of(stage.layout), np.zeros_like(sides)

@@ -14,7 +14,7 @@ from gasopt._values.case import Case
 
 
 def calmer(case: Case, points: Sequence[Point], settings: Settings) -> Settings:
-    """Control valves in loops hold their flow: a held outlet turns every ripple into large flows."""
+    """Control valves in loops hold their flow: a held outlet turns ripples into large flows."""
     by_flow = settings_of(points, by_flow=True)
     simulated = (simulate(point, by_flow.at(index)) for index, point in enumerate(points))
     if by_flow.numbers.keys() != settings.numbers.keys() and all(
@@ -27,7 +27,7 @@ def calmer(case: Case, points: Sequence[Point], settings: Settings) -> Settings:
 
 
 def _idle(case: Case, settings: Settings) -> list[str]:
-    """One-way arcs into dead ends, whose gas would have to flow back whenever the pressure falls."""
+    """One-way arcs into dead ends, whose gas would have to flow back when the pressure falls."""
     if any(spec.state and len(spec.state.times) > 1 for spec in case.arcs.values()):
         return []
     whole, arcs = settings.applied(case), case.network.arcs

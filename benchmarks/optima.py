@@ -1,0 +1,96 @@
+"""Optimal values against those extrapolated from much finer M3 solves with the same controls.
+
+python benchmarks/optima.py [NAME ...]
+"""
+
+import sys
+from pathlib import Path
+
+import pyomo.environ as pyo
+
+import gasopt
+
+INSTANCES = Path(__file__).parent.parent / "instances"
+# Days on which the 23 kJ/kg of greek.toml give a state A that keeps the case's bounds.
+PAIRS = [
+    ("2012-05-11", "2012-09-20"),
+    ("2012-11-07", "2012-12-12"),
+    ("2013-05-19", "2014-01-15"),
+    ("2014-08-07", "2015-03-07"),
+    ("2014-12-17", "2015-08-31"),
+]
+OPTIONS = {
+    "mumps_permuting_scaling": 0,
+    "mumps_scaling": 0,
+    "mumps_pivot_order": 6,
+    "mumps_pivtol": 1e-4,
+    "mumps_mem_percent": 150,
+    "min_refinement_steps": 0,
+    "residual_ratio_max": 1e-8,
+    "mu_init": 1e-3,
+    "bound_mult_init_val": 1e-2,
+    "barrier_tol_factor": 1e3,
+    "tol": 1e-6,
+    "compl_inf_tol": 1e-7,
+}
+
+
+def on_fixed_grid(case, options, **grid):
+    model = gasopt.build_model(case, model="M3", **grid)
+    pyo.assert_optimal_termination(gasopt.ipopt(**options).solve(model))
+    return pyo.value(model.cost)
+
+
+def extrapolated(case, dt, dx):
+    """The value, and the relative size of the extrapolation."""
+    coarse, fine = (on_fixed_grid(case, OPTIONS, dt=dt / k, dx=dx / k) for k in (1, 2))
+    return fine + (fine - coarse) / 3, abs(fine / coarse - 1) / 3
+
+
+def cases():
+    """Each with its tolerance, and the coarser grid of its reference."""
+    yield (
+        "three-compressors",
+        lambda: gasopt.load_case(INSTANCES / "three-compressors.toml"),
+        5e-4,
+        450,
+        10_000,
+    )
+    yield "greek", lambda: gasopt.load_case(INSTANCES / "greek.toml"), 1e-3, 450, 40_000
+    for pair in PAIRS:
+        start, target = (f"GasLib-134/nominations/{day}.scn" for day in pair)
+        days = {"start": start, "target": target}
+        yield (
+            pair[0],
+            lambda days=days: gasopt.vary(
+                gasopt.load_case(INSTANCES / "greek.toml"), nomination=days
+            ),
+            1e-3,
+            450,
+            40_000,
+        )
+
+
+def main(names):
+    print("| Case | Verdict | Objective | True error | Signed estimate | Extrapolation | tol |")
+    print("| --- " * 7 + "|")
+    for name, load, tol, dt, dx in cases():
+        if names and name not in names:
+            continue
+        case = load()
+        result = gasopt.optimize(case, tol=tol, progress=False)
+        true, uncertainty = extrapolated(case, dt, dx)
+        label = " to ".join(next((pair for pair in PAIRS if pair[0] == name), [name]))
+        errors = true / result.objective - 1, result.summary()["signed_error"], uncertainty
+        cells = [
+            label,
+            result.verdict,
+            f"{result.objective:.5f}",
+            *(f"{e:.1e}" for e in errors),
+            f"{tol:.0e}",
+        ]
+        print(f"| {' | '.join(cells)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,124 @@
+"""What speed.py times. Each workload runs in a process of its own."""
+
+import json
+import resource
+import sys
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import gasopt
+
+INSTANCES = Path(__file__).parent.parent / "instances"
+
+
+def instance(name):
+    return gasopt.load_case(INSTANCES / f"{name}.toml")
+
+
+def daily(days, low, high, unit):
+    """Up from 2 h to 6 h and down from 12 h to 16 h, on every day."""
+    shape = ((2, low), (6, high), (12, high), (16, low))
+    return [
+        [f"{24 * day + hour} h", f"{value} {unit}"] for day in range(days) for hour, value in shape
+    ]
+
+
+def greek_days(days):
+    return gasopt.vary(
+        instance("greek-simulation"),
+        horizon=f"{24 * days} h",
+        nomination={"target": None, "ramp": None},
+        nodes={"node_ld42": {"withdrawal": daily(days, 20, 40, "m3/s")}},
+        arcs={"cs": {"head": daily(days, 23, 27, "kJ/kg")}},
+    )
+
+
+def greek_copies(copies):
+    """So many GasLib-134 networks, all fed from one node_20."""
+    case = instance("greek-simulation")
+
+    def name(old, copy):
+        return old if old == "node_20" else f"{old}#{copy}"
+
+    def each(table, change=lambda item, copy: item):
+        return {name(k, c): change(item, c) for c in range(copies) for k, item in table.items()}
+
+    nodes = each(case.network.nodes, lambda node, c: replace(node, id=name(node.id, c)))
+    arcs = each(
+        case.network.arcs,
+        lambda arc, c: replace(
+            arc, id=name(arc.id, c), tail=name(arc.tail, c), head=name(arc.head, c)
+        ),
+    )
+    network = replace(case.network, nodes=nodes, arcs=arcs)
+    return replace(case, network=network, nodes=each(case.nodes), arcs=each(case.arcs))
+
+
+def three_days(days):
+    return gasopt.vary(
+        instance("three-compressors"),
+        horizon=f"{24 * days} h",
+        nodes={
+            "T2": {"withdrawal": daily(days, 40, 60, "m3/s")},
+            "T3": {"withdrawal": daily(days, 60, 40, "m3/s")},
+        },
+        optimize={"control_step": "1 h", "window": "6 h"},
+    )
+
+
+CASES = {"greek_days": greek_days, "greek_copies": greek_copies, "three_days": three_days}
+
+
+def case_named(name):
+    kind, _, count = name.partition(":")
+    return CASES[kind](int(count)) if count else instance(name)
+
+
+def adaptive(command, name, **options):
+    result = getattr(gasopt, command)(case_named(name), progress=False, **options)
+    if result.status != "ok":
+        raise SystemExit(f"{name}: {result.message}")
+    pressures = result._tables["pressure"].values.tolist() if "pressure_tol" in options else None
+    return {
+        "objective": result.objective,
+        "estimate": result.estimated_error,
+        "pressure": pressures,
+        "call": result.seconds,
+    }
+
+
+def uniform_simulation(name, dt, dx):
+    """First order and M3, without any estimate."""
+    from reference import plain_run
+
+    from gasopt._grid.discretisation import System
+    from gasopt._grid.first import every, uniform_grid
+
+    case, started = case_named(name), time.perf_counter()
+    system = System(case)
+    value, pressure = plain_run(
+        system, uniform_grid(system, every(system, 3600, ""), dt, dx, 3, 1), 3600
+    )
+    return {
+        "objective": value,
+        "pressure": pressure.tolist(),
+        "call": time.perf_counter() - started,
+    }
+
+
+def uniform_optimisation(name, dt, dx):
+    """First order and M3, with IPOPT's default options."""
+    from optima import on_fixed_grid
+
+    case, started = case_named(name), time.perf_counter()
+    value = on_fixed_grid(case, {}, dt=dt, dx=dx, order=1)
+    return {"objective": value, "call": time.perf_counter() - started}
+
+
+if __name__ == "__main__":
+    outcome = globals()[sys.argv[1]](**json.loads(sys.argv[2]))
+    kilobytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+        1024 if sys.platform == "darwin" else 1
+    )
+    print(json.dumps(outcome | {"megabytes": kilobytes / 1024}))
