@@ -116,9 +116,13 @@ def uniform_optimisation(name, dt, dx):
     return {"objective": value, "call": time.perf_counter() - started}
 
 
+def peak_megabytes():
+    """On Linux, `ru_maxrss` would count the memory of the parent process too."""
+    if sys.platform == "darwin":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
+
+
 if __name__ == "__main__":
     outcome = globals()[sys.argv[1]](**json.loads(sys.argv[2]))
-    kilobytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-        1024 if sys.platform == "darwin" else 1
-    )
-    print(json.dumps(outcome | {"megabytes": kilobytes / 1024}))
+    print(json.dumps(outcome | {"megabytes": peak_megabytes()}))

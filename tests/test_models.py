@@ -33,10 +33,11 @@ def test_electricity_prices():
 
 
 def test_extra_withdrawal():
-    result = run("extra_withdrawal").result
+    script = run("extra_withdrawal")
+    result = script.result
     assert result.status == "ok"
-    assert result.objective > 5
-    assert -result.injection_m3_per_s["T1"].min() == pytest.approx(25 + result.objective)
+    assert script.extra > 30
+    assert -result.injection_m3_per_s["T1"].min() == pytest.approx(25 + script.extra)
 
 
 def test_collocation_agrees_with_the_box_scheme():

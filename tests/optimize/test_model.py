@@ -133,7 +133,7 @@ def test_marginal_costs_and_shadow_prices_match_finite_differences():
 
     result = gasopt.optimize(line(), tol=2e-4)
     prices = result.shadow_prices.query("element == 'T' and quantity == 'pressure'")
-    slope = cost(line(minimum=58.5)) - cost(line(minimum=57.5))
+    slope = (cost(line(minimum=58.1)) - cost(line(minimum=57.9))) / 0.2
     assert prices.price_per_unit.sum() == pytest.approx(slope, rel=0.02)
 
     def with_bump(height):

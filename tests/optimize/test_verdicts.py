@@ -92,7 +92,7 @@ def test_too_much_pressure_at_t2_is_not_reached():
 
 def test_the_reachable_share_is_sharp():
     def change(share):
-        return line(flows=(60, 60 + 110 * share))
+        return line(flows=(60, 60 + 70 * share))
 
     result = gasopt.optimize(change(1), tol=1e-2)
     worst, share = result.violations.iloc[0], result.summary()["reachable_share"]
@@ -116,8 +116,10 @@ def test_tracking_cannot_deliver_less_than_nominated():
 
 
 def test_a_bound_on_a_prescribed_value_is_not_reached():
-    pressure = {"pressure": [["1 h", "55 bar"], ["2 h", "53 bar"]], "pressure_min": "54 bar"}
-    result = gasopt.optimize(line(nodes={"S": pressure}), tol=1e-2)
+    nodes = {"S": {"kind": "entry", "pressure_min": "54 bar"}, "T": {"kind": "exit"}}
+    network = gasopt.build_network(nodes, {"p": pipe("S", "T")})
+    falling = {"S": {"pressure": [["1 h", "55 bar"], ["2 h", "53 bar"]]}, "T": takes(40)}
+    result = gasopt.optimize(gasopt.build_case(network, horizon="8 h", nodes=falling), tol=1e-2)
     assert (result.verdict, result.violations.element.tolist()) == ("not reached", ["S"])
 
 
