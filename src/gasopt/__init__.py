@@ -11,14 +11,26 @@ if TYPE_CHECKING:
     from gasopt._check import check as check
     from gasopt._errors import GasoptError as GasoptError
     from gasopt._errors import InputError as InputError
+    from gasopt._examples import example as example
     from gasopt._files.build import build_case as build_case
     from gasopt._files.build import build_network as build_network
     from gasopt._files.build import vary as vary
     from gasopt._files.case import load_case as load_case
     from gasopt._files.network import read_network as read_network
+    from gasopt._nlp.bridge import ipopt as ipopt
     from gasopt._results.result import Result as Result
+    from gasopt._results.store import load_result as load_result
+    from gasopt._results.store import load_state as load_state
+    from gasopt._runs.compare import compare as compare
+    from gasopt._runs.optimize import build_model as build_model
+    from gasopt._runs.optimize import optimize as optimize
     from gasopt._runs.simulate import simulate as simulate
     from gasopt._simulate.terms import Term as Term
+    from gasopt._stations.plot import plot_station as plot_station
+    from gasopt._studies.batch import batch as batch
+    from gasopt._studies.outages import outages as outages
+    from gasopt._studies.risk import risk as risk
+    from gasopt._switching.steady import steady as steady
     from gasopt._values.case import Case as Case
     from gasopt._values.network import Network as Network
     from gasopt._values.state import State as State

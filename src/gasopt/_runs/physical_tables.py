@@ -17,17 +17,9 @@ from gasopt._results.history import History, Profiles
 from gasopt._results.tables import Records, Series, Table
 from gasopt._simulate.margins import Violation
 from gasopt._simulate.trajectory import Trajectory
-from gasopt._values.case import Case
+from gasopt._values.case import SETPOINT_UNITS, Case
 from gasopt._values.profile import Profile
 
-SETPOINT_UNITS = {
-    "head": "kJ/kg",
-    "ratio": "",
-    "pressure_increase": "bar",
-    "pressure_drop": "bar",
-    "outlet_pressure": "bar",
-    "flow": "m3/s",
-}
 _STATION_COLUMNS = {
     "flow_m3_per_s": View.flow,
     "suction_bar": View.suction,

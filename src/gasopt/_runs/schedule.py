@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 from gasopt._grid.inputs import Inputs, arc_spec, inputs_of
-from gasopt._runs.physical_tables import SETPOINT_UNITS
-from gasopt._values.case import Case
+from gasopt._values.case import SETPOINT_UNITS, Case
 from gasopt._values.profile import Profile
 
 
@@ -28,13 +28,14 @@ def schedule_of(given: Case, case: Case, inputs: Inputs) -> dict[str, Any]:
             quantity = arc_spec(case, key.element).mode or ""
         section = "arcs" if key.kind in ("setpoint", "share") else "nodes"
         unit = {**SETPOINT_UNITS, "injection": "m3/s", "share": ""}.get(quantity, "bar")
-        tables[section].setdefault(key.element, {})[quantity] = _points(profile, unit)
+        # Within its tolerance a solver may end just below what a case file allows.
+        least = {"injection": -math.inf, "ratio": 1.0}.get(quantity, 0.0)
+        tables[section].setdefault(key.element, {})[quantity] = _points(profile, unit, least)
     return {section: table for section, table in tables.items() if table}
 
 
-def _points(profile: Profile, unit: str) -> Any:
-    # Within its tolerance a solver may end just below a bound of zero, which a case would refuse.
-    numbers = [0.0 if abs(value) < 1e-6 else float(value) for value in profile.values]
+def _points(profile: Profile, unit: str, least: float) -> Any:
+    numbers = [max(float(value), least) for value in profile.values]
     values = [f"{number!r} {unit}" if unit else number for number in numbers]
     if len(values) == 1:
         return values[0]

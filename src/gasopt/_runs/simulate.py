@@ -166,6 +166,8 @@ def _adaptively(
 def _on_fixed_grid(draft: Draft, task: Simulation, grid: Grid) -> tuple[str, str]:
     trajectory = march(Discretisation(task.system, grid), keep_models=True)
     size, errors, rounds = task.system.size(grid), None, []
+    if grid.models.min(initial=3) < grid.models.max(initial=0):
+        draft.notes.append("Pipes whose pressure only their linepack holds have model M2.")
     if trajectory.collapse is None and len(trajectory.times) > len(grid.times):
         draft.notes.append("Some steps failed, and were taken again as shorter ones.")
     if size <= SIZE_LIMIT and len(trajectory.times) > 1:

@@ -177,7 +177,7 @@ class _Cluster:
         try:
             from distributed import Client
         except ImportError:
-            cure = "Install it with `pip install 'gasopt[cluster]'`."
+            cure = "Install it with `pip install distributed`."
             raise InputError(Fault("", "scheduler", "Dask is not installed", cure)) from None
         try:
             self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)

@@ -10,16 +10,9 @@ from gasopt._grid.inputs import arc_spec
 from gasopt._physics import laws
 from gasopt._switching.point import Point
 from gasopt._switching.snapshot import Snapshot
+from gasopt._values.case import SETPOINT_UNITS
 from gasopt._values.network import ControlValve, Regulator, Station, Valve
 
-SETPOINT_UNITS = {
-    "head": "kJ/kg",
-    "ratio": "",
-    "pressure_increase": "bar",
-    "pressure_drop": "bar",
-    "outlet_pressure": "bar",
-    "flow": "m3/s",
-}
 FORWARD_FLOW = "forward flow"
 
 

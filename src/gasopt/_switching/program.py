@@ -110,7 +110,7 @@ class Program:
     def _scip(self, seconds: float, limits: dict[str, int]) -> Outcome:
         if find_spec("pyscipopt") is None:
             cause = "Choosing the switching needs the solver SCIP, which is not installed"
-            cure = 'Run pip install "gasopt[switching]", or give every state and setpoint.'
+            cure = "Run `pip install pyscipopt`, or give every state and setpoint."
             raise InputError(Fault("", "", cause, cure))
         import pyscipopt
         from pyomo.contrib.solver.common.results import TerminationCondition

@@ -11,10 +11,9 @@ from typing import Any
 
 from gasopt._grid.inputs import arc_spec, node_spec
 from gasopt._grid.partition import Partition
-from gasopt._switching.limits import SETPOINT_UNITS
 from gasopt._switching.open import junctions
 from gasopt._switching.point import Point
-from gasopt._values.case import Case
+from gasopt._values.case import SETPOINT_UNITS, Case
 from gasopt._values.network import Pipe, Regulator, Resistor, Station
 from gasopt._values.profile import Profile, Schedule, State
 

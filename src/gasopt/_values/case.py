@@ -12,6 +12,14 @@ from gasopt._values.network import Network
 from gasopt._values.profile import Profile, Schedule
 
 Mode = Literal["head", "ratio", "pressure_increase", "outlet_pressure", "flow", "pressure_drop"]
+SETPOINT_UNITS = {
+    "head": "kJ/kg",
+    "ratio": "",
+    "pressure_increase": "bar",
+    "pressure_drop": "bar",
+    "outlet_pressure": "bar",
+    "flow": "m3/s",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
