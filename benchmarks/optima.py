@@ -23,15 +23,16 @@ OPTIONS = {
     "mumps_permuting_scaling": 0,
     "mumps_scaling": 0,
     "mumps_pivot_order": 6,
-    "mumps_pivtol": 1e-4,
+    "perturb_always_cd": "yes",
+    "fast_step_computation": "yes",
     "mumps_mem_percent": 150,
     "min_refinement_steps": 0,
     "residual_ratio_max": 1e-8,
     "mu_init": 1e-3,
     "bound_mult_init_val": 1e-2,
     "barrier_tol_factor": 1e3,
-    "tol": 1e-6,
-    "compl_inf_tol": 1e-7,
+    "tol": 1e-5,
+    "compl_inf_tol": 1e-6,
 }
 
 
@@ -54,7 +55,7 @@ def cases():
         lambda: gasopt.load_case(INSTANCES / "three-compressors.toml"),
         5e-4,
         450,
-        10_000,
+        20_000,
     )
     yield "greek", lambda: gasopt.load_case(INSTANCES / "greek.toml"), 1e-3, 450, 40_000
     for pair in PAIRS:

@@ -65,6 +65,8 @@ class Marker:
             )
         target = options.present * np.clip(_AIM / need.excess, _BOLDEST, _MILDEST)
         low, high = np.log(options.present) - 35, np.log(options.present)
+        # Asking for all that one round can remove would refine everything, whatever it brings.
+        target = max(target, min(2.5 * options.at(np.exp(low))[1], _MILDEST * options.present))
         for _ in range(12):
             middle = (low + high) / 2
             low, high = (middle, high) if options.at(np.exp(middle))[1] <= target else (low, middle)

@@ -15,6 +15,7 @@ from gasopt._grid.inputs import SAME_TIME
 from gasopt._grid.limits import Limit
 from gasopt._grid.topology import Topology
 from gasopt._grid.view import View
+from gasopt._interrupt import check_for_stop
 from gasopt._nlp.formulation import Formulation
 from gasopt._nlp.variables import Variables
 
@@ -95,6 +96,7 @@ def limit_rows(
         levels = np.array([n for n, view in views.items() if view.topology is topology], dtype=int)
         times = discretisation.times[levels]
         for group in _groups(problem, topology, shifts, merge) if len(levels) else ():
+            check_for_stop()
             bounds = np.array(
                 [_bounds(problem.limits[n], shifts.of(n, times), times) for n, _ in group]
             )

@@ -26,7 +26,8 @@ _IPOPT_OPTIONS = {
     "mumps_permuting_scaling": 0,
     "mumps_scaling": 0,
     "mumps_pivot_order": 6,  # QAMD
-    "mumps_pivtol": 1e-4,  # with less, MUMPS reports a wrong inertia and IPOPT crawls
+    "perturb_always_cd": "yes",  # else MUMPS reports a wrong inertia, and IPOPT crawls
+    "mumps_pivtol": 1e-4,
     "mumps_mem_percent": 150,
     "constr_mult_init_max": 0.0,
     "min_refinement_steps": 0,
@@ -39,6 +40,7 @@ QUICK_OPTIONS = {
     "bound_mult_init_val": 1e-2,
     "barrier_tol_factor": 1e3,
     "fast_step_computation": "yes",
+    "mumps_pivtol": 1e-6,
     "max_iter": 100,
 }
 WARM_OPTIONS = {
