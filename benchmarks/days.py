@@ -38,7 +38,7 @@ def day_of(file):
 
 def print_table(header, rows):
     for row in (header, ["---"] * len(header), *rows):
-        print("| " + " | ".join(map(str, row)) + " |")
+        print("| " + " | ".join(" ".join(str(cell).split()) for cell in row) + " |")
     print()
 
 

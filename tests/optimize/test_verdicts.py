@@ -215,3 +215,21 @@ def test_compare_tabulates_solvers():
     assert table.status.tolist() == ["ok", "ok", "unavailable"]
     assert table.objective[0] == pytest.approx(table.objective[1], rel=1e-4)
     assert table.iterations[0] > 0
+
+
+def test_a_bound_that_is_missed_by_less_than_its_slack_is_reached_with_a_note():
+    at_rest = line(flows=(60,), arcs={"cs": {"head_max": "15 kJ/kg"}})
+    most = gasopt.simulate(at_rest, dx=1000).pressure_bar["T"].iloc[0]
+    result = reached(gasopt.vary(at_rest, nodes={"T": {"pressure_min": f"{most + 0.02} bar"}}))
+    assert any("T pressure min" in note for note in result.notes)
+
+
+@pytest.mark.parametrize("name", ["gaslib-40", "german-optimize"])
+def test_real_stations_under_a_switching_that_gasopt_chooses(name, gaslib):
+    case = gasopt.load_case(ROOT / "instances" / f"{name}.toml")
+    result = reached(case, tol=1e-3)
+    heads = result.stations.groupby("station").head_kJ_per_kg
+    assert (heads.max() - heads.min()).min() > 0.5
+    assert set(result.fields.station) == set(result.stations.station)
+    assert (result.stations.fuel_MW > result.stations.power_MW).any()
+    assert replayed(case, result, dt=300, dx=2000).violations.empty

@@ -174,3 +174,13 @@ def test_the_work_is_shown():
     by_pipe = result.errors_by_pipe.query(f"round == {len(rounds)}")
     assert by_pipe.space_error.sum() == pytest.approx(last.space_error)
     assert result.meshes.groupby("pipe").cells.nunique().max() > 1
+
+
+def test_a_wave_that_long_steps_would_damp_away_is_found():
+    # Once the flow has stopped, nothing damps the pipe's own oscillation.
+    nodes = {"S": held(60), "T": takes(15, 0, hours=(0.1, 0.15))}
+    case = case_of({"p": pipe("S", "T", 20, 0.9)}, nodes, horizon="1 h")
+    true = gasopt.simulate(case, dt=1, dx=1000, output_step=1800).pressure_bar["T"]
+    found = gasopt.simulate(case, pressure_tol=0.002, output_step=1800).pressure_bar["T"]
+    assert (true.iloc[1:] - 60).abs().max() > 0.004
+    assert (found - true).abs().max() <= 0.002

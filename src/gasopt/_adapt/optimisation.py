@@ -125,6 +125,12 @@ class Optimisation:
         """The last optimum, for a run that is stopped before its first verdict."""
         return self._last.trajectory if self._last else None
 
+    @property
+    def relaxed(self) -> list[str]:
+        """The limits that could be kept only with the help of their slack."""
+        limits = (self.problem.limits[number] for number in self._relaxed.amounts)
+        return list(dict.fromkeys(limit.name for limit in limits if limit.at_rest is None))
+
     def _inputs(self) -> Inputs:
         if self._last is None:
             return self.problem.first_guess

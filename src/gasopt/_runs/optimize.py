@@ -216,6 +216,8 @@ def _describe(draft: Draft, task: Optimisation, outcome: Outcome[Answer]) -> Non
             problem, answer.optimum, answer.error.scale
         )
         draft.tables |= tables
+        if task.relaxed:
+            draft.notes.append(f"Kept only within their slack: {listed(task.relaxed, 5, ', ')}.")
         if len(answer.optimum.attempts) > 1:
             draft.notes.append(
                 f"The horizon was solved in {len(answer.optimum.attempts)} windows. The estimated "
