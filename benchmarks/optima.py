@@ -42,49 +42,41 @@ def on_fixed_grid(case, options, **grid):
     return pyo.value(model.cost)
 
 
-def extrapolated(case, dt, dx):
-    """The value, and the relative size of the extrapolation."""
-    coarse, fine = (on_fixed_grid(case, OPTIONS, dt=dt / k, dx=dx / k) for k in (1, 2))
-    return fine + (fine - coarse) / 3, abs(fine / coarse - 1) / 3
+def extrapolated(case, dt, dx, ratio):
+    """From a grid and one `ratio` times finer: the value, and the relative size of that step."""
+    coarse, fine = (on_fixed_grid(case, OPTIONS, dt=dt / k, dx=dx / k) for k in (1, ratio))
+    step = (fine - coarse) / (ratio**2 - 1)
+    return fine + step, abs(step / fine)
 
 
-def cases():
-    """Each with its tolerance, and the coarser grid of its reference."""
-    yield (
-        "three-compressors",
-        lambda: gasopt.load_case(INSTANCES / "three-compressors.toml"),
-        5e-4,
-        450,
-        20_000,
+def problem(name):
+    """A case with its tolerance and the grids of its reference. A pair of days is "A to B"."""
+    if name == "three-compressors":
+        return gasopt.load_case(INSTANCES / f"{name}.toml"), 5e-4, (450, 20_000, 2)
+    case = gasopt.load_case(INSTANCES / "greek.toml")
+    if name == "greek":
+        return case, 1e-3, (450, 40_000, 2)
+    start, target = (f"GasLib-134/nominations/{day}.scn" for day in name.split(" to "))
+    return (
+        gasopt.vary(case, nomination={"start": start, "target": target}),
+        1e-3,
+        (450, 40_000, 1.5),
     )
-    yield "greek", lambda: gasopt.load_case(INSTANCES / "greek.toml"), 1e-3, 450, 40_000
-    for pair in PAIRS:
-        start, target = (f"GasLib-134/nominations/{day}.scn" for day in pair)
-        days = {"start": start, "target": target}
-        yield (
-            pair[0],
-            lambda days=days: gasopt.vary(
-                gasopt.load_case(INSTANCES / "greek.toml"), nomination=days
-            ),
-            1e-3,
-            450,
-            40_000,
-        )
 
 
 def main(names):
     print("| Case | Verdict | Objective | True error | Signed estimate | Extrapolation | tol |")
     print("| --- " * 7 + "|")
-    for name, load, tol, dt, dx in cases():
-        if names and name not in names:
-            continue
-        case = load()
+    for name in names or ["three-compressors", "greek", *map(" to ".join, PAIRS)]:
+        case, tol, grids = problem(name)
         result = gasopt.optimize(case, tol=tol, progress=False)
-        true, uncertainty = extrapolated(case, dt, dx)
-        label = " to ".join(next((pair for pair in PAIRS if pair[0] == name), [name]))
+        if result.status != "ok":
+            print(f"| {name} | {result.verdict}: {result.message} |", flush=True)
+            continue
+        true, uncertainty = extrapolated(case, *grids)
         errors = true / result.objective - 1, result.summary()["signed_error"], uncertainty
         cells = [
-            label,
+            name,
             result.verdict,
             f"{result.objective:.5f}",
             *(f"{e:.1e}" for e in errors),

@@ -4,6 +4,7 @@ python benchmarks/speed.py [--repeats 3] [simulation] [scaling] [optimisation]
 """
 
 import argparse
+import compileall
 import json
 import os
 import subprocess
@@ -16,6 +17,8 @@ import numpy as np
 import optima
 from reference import converged
 from workloads import case_named
+
+import gasopt
 
 SECTIONS = ("simulation", "scaling", "optimisation")
 
@@ -140,11 +143,9 @@ def scaling(repeats):
 
 
 def optimisation(repeats):
-    references = {name: (load, dt, dx) for name, load, _, dt, dx in optima.cases()}
-
     def truth(name):
-        load, dt, dx = references[name]
-        return optima.extrapolated(load(), dt, dx)[0]
+        case, _, grids = optima.problem(name)
+        return optima.extrapolated(case, *grids)[0]
 
     name, true = "three-compressors", truth("three-compressors")
     run = measure(repeats, "adaptive", command="optimize", name=name, tol=5e-4)
@@ -181,6 +182,7 @@ def main():
     parser.add_argument("sections", nargs="*", default=SECTIONS)
     parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()
+    compileall.compile_dir(Path(gasopt.__file__).parent, quiet=1)  # as pip does
     print("| Work | Call (s) | Process (s) | Peak (MB) | True error | Against |")
     print("| --- " * 6 + "|")
     for section in arguments.sections:
