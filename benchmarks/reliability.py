@@ -14,7 +14,8 @@ from reference import converged
 import gasopt
 
 TOLERANCES = (1e-1, 1e-2, 1e-3, 1e-4)
-PRESSURE_TOLERANCES = (0.1, 0.01, 0.003)
+PRESSURE_TOLERANCES = (0.1, 0.03, 0.01)
+SIZE_LIMIT = 100_000  # for the pressures; a finer run would need a reference that takes minutes
 
 
 class Trial(NamedTuple):
@@ -34,10 +35,12 @@ def trial(seed):
     result = gasopt.simulate(case, tol=tol, progress=False)
     if result.status == "failed":
         return None
-    by_pressure = gasopt.simulate(case, pressure_tol=pressure_tol, output_step=3600, progress=False)
+    by_pressure = gasopt.simulate(
+        case, pressure_tol=pressure_tol, output_step=3600, size_limit=SIZE_LIMIT, progress=False
+    )
     # The reference has to be much better than either run, however fine those turned out.
     steps = max(result.summary()["steps"], by_pressure.summary()["steps"])
-    truth = converged(case, min(120.0, case.horizon / steps / 2), 2000.0, least_steps=16)
+    truth = converged(case, case.horizon / max(2 * steps, 200), 2500.0, least_steps=16)
     last = result.rounds.iloc[-1]
     error = (truth.objective - result.objective) / abs(result.objective)
     # The margin is a quarter of the parts' sizes, so this asks that they add up to that much.
