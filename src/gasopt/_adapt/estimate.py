@@ -16,6 +16,7 @@ from gasopt._adapt.time_defects import (
     step_integrals,
     time_defects,
 )
+from gasopt._grid.first import in_hammer
 from gasopt._grid.inputs import SAME_TIME
 from gasopt._simulate.functional import Functional
 from gasopt._simulate.sweeps import Tables, backward_sweep, forward_sweep
@@ -130,17 +131,22 @@ class Errors:
 
     @cached_property
     def _junction_errors(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        """For each stage, the signed errors and their bounds; zero at unreported levels."""
-        shown = np.zeros((len(self.trajectory.times), 1))
-        shown[self.reported] = 1
+        """For each stage, the signed errors and their bounds.
+
+        Between reported times only the pipes' part counts, and only by its uncertainty: a large
+        error there may have decayed faster in the sweep than it does in truth.
+        """
+        times = self.trajectory.times
+        shown = np.isin(np.arange(len(times)), self.reported)[:, None]
+        calm = ~in_hammer(self.discretisation.system, times)[:, None]
         result = []
         changes = self._pipe_change, self._time_change, self._first_time_change
         for stage, *tables in zip(self.discretisation.stages, *changes, strict=True):
-            pipes, time, first = (
-                t[:, : stage.layout.junction_count] * shown[stage.levels] for t in tables
-            )
+            pipes, time, first = (table[:, : stage.layout.junction_count] for table in tables)
             margin = UNCERTAINTY * (np.abs(pipes) + np.abs(time)) + np.abs(time - first) / 2
-            result.append((pipes + time, np.abs(pipes + time) + margin))
+            between = UNCERTAINTY * np.abs(pipes) * calm[stage.levels]
+            bound = np.where(shown[stage.levels], np.abs(pipes + time) + margin, between)
+            result.append((pipes + time * shown[stage.levels], bound))
         return result
 
     @cached_property
