@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -98,7 +98,7 @@ def steady(
     from gasopt._results.steady_files import save_steady
 
     options = {"compressors": compressors, "decisions": decisions, "time_limit": time_limit}
-    given = {name: value for name, value in options.items() if value is not None}
+    given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
     return Job(lambda: gasopt.steady(case, scn, **given), quiet, out, save=save_steady)
 
 
