@@ -21,6 +21,8 @@ posix = pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
 
 # It has no `__main__` guard, on purpose.
 SCRIPT = """
+import signal
+signal.signal(signal.SIGINT, signal.default_int_handler)  # background jobs ignore it
 import pickle, sys
 import gasopt
 with open(sys.argv[1], "rb") as file:

@@ -147,9 +147,9 @@ def test_failures_of_ours_are_undecided(make, monkeypatch):
     assert steady(replace(make(HIGH), machines={}), time_limit=600).verdict == "undecided"
 
 
-def test_missing_scip_names_the_extra(make, monkeypatch):
+def test_missing_scip_names_the_cure(make, monkeypatch):
     monkeypatch.setattr(program, "find_spec", lambda _: None)
-    with pytest.raises(InputError, match=r"gasopt\[switching\]"):
+    with pytest.raises(InputError, match=r"pip install pyscipopt"):
         steady(make(HIGH))
 
 
