@@ -17,7 +17,7 @@ from gasopt._adapt.time_defects import (
     time_defects,
 )
 from gasopt._grid.first import in_hammer
-from gasopt._grid.inputs import SAME_TIME
+from gasopt._grid.inputs import find_times
 from gasopt._simulate.functional import Functional
 from gasopt._simulate.sweeps import Tables, backward_sweep, forward_sweep
 from gasopt._simulate.trajectory import Trajectory
@@ -58,7 +58,7 @@ def levels_at(trajectory: Trajectory, times: np.ndarray | None) -> np.ndarray:
     count = len(trajectory.times)
     if times is None:
         return np.arange(count)
-    found = np.searchsorted(trajectory.times, times - 2 * SAME_TIME)
+    found = find_times(trajectory.times, times)
     return np.unique(np.r_[0, found[found < count], count - 1])
 
 

@@ -14,7 +14,7 @@ from gasopt._grid.discretisation import Discretisation
 from gasopt._grid.entries import Entries
 from gasopt._grid.first import STENCIL_STEPS
 from gasopt._grid.grid import Block
-from gasopt._grid.inputs import SAME_TIME
+from gasopt._grid.inputs import SAME_TIME, find_times
 from gasopt._grid.mesh import project
 from gasopt._simulate.sweeps import Tables
 from gasopt._simulate.trajectory import Trajectory
@@ -164,7 +164,7 @@ def time_defects_from(finer: Trajectory, coarse: Discretisation) -> list[np.ndar
 
 def shared_levels(fine: Discretisation, coarse: Discretisation) -> np.ndarray:
     """The level of the fine grid at each level of the coarse one."""
-    return np.searchsorted(fine.times, coarse.times - 2 * SAME_TIME)
+    return find_times(fine.times, coarse.times)
 
 
 def _where_dynamic(discretisation: Discretisation, defects: Tables) -> list[np.ndarray]:

@@ -11,7 +11,7 @@ from gasopt._adapt.estimate import Errors
 from gasopt._adapt.simulation import SIZE_LIMIT, Accuracy, Simulation, subdivided
 from gasopt._grid.discretisation import Discretisation
 from gasopt._grid.first import STENCIL_STEPS
-from gasopt._grid.inputs import kink_times, times_between
+from gasopt._grid.inputs import format_time, kink_times, times_between
 from gasopt._grid.limits import Limit
 from gasopt._interrupt import Stopped
 from gasopt._simulate.functional import Functional
@@ -75,5 +75,5 @@ def verify(coarse: Discretisation, limits: list[Limit], reported: np.ndarray) ->
         raise Stopped(outcome.shortfall)
     doubt = outcome.shortfall
     if collapse := outcome.solution.trajectory.collapse:
-        doubt = f"it runs empty at {collapse.node} after {collapse.time / 3600:.4g} h"
+        doubt = f"it runs empty at {collapse.node} after {format_time(collapse.time)}"
     return Verification(outcome.solution, limits, doubt)

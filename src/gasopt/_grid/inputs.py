@@ -96,5 +96,10 @@ def multiples(step: float, start: float, end: float) -> np.ndarray:
     return times_between(step * np.arange(start // step, end // step + 1), start, end)
 
 
+def find_times(times: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """Where each wanted time is among `times`, which may hold a near twin in its place."""
+    return np.searchsorted(times, wanted - 2 * SAME_TIME)
+
+
 def format_time(seconds: float) -> str:
     return f"{seconds / 3600:.4g} h"

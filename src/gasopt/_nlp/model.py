@@ -13,7 +13,7 @@ import numpy as np
 import pyomo.core as pyo
 from pyomo.dae import DerivativeVar
 
-from gasopt._grid.inputs import SAME_TIME, Key
+from gasopt._grid.inputs import Key, find_times
 from gasopt._grid.view import View
 from gasopt._nlp.bounds import Imposed, Shifts, impose, is_fixed, limit_rows
 from gasopt._nlp.equations import add_equations
@@ -66,7 +66,7 @@ class Emitted:
     def _add_controls(self) -> None:
         model, variables, problem = self.model, self.variables, self.problem
         times = self.discretisation.times
-        knots = np.searchsorted(times, problem.control_times - 2 * SAME_TIME)
+        knots = find_times(times, problem.control_times)
         hours = variables.hours
         model.control_times = pyo.Set(
             initialize=[hours[n] for n in knots.tolist() if n in hours], doc="hours"

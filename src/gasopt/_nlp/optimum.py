@@ -9,7 +9,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from gasopt._grid.discretisation import Discretisation
-from gasopt._grid.inputs import SAME_TIME
+from gasopt._grid.inputs import SAME_TIME, find_times
 from gasopt._nlp.bounds import Shifts
 from gasopt._nlp.formulation import Formulation
 from gasopt._nlp.model import Emitted, uncollected
@@ -85,7 +85,7 @@ def _windows(
 ) -> Iterator[tuple[int, int, int]]:
     """The first, the last kept and the last solved level of each window, at control times."""
     knots, end, begin = problem.control_times, len(times) - 1, 0
-    levels = np.searchsorted(times, knots - 2 * SAME_TIME)
+    levels = find_times(times, knots)
     settling = min(
         (limit.since for limit in problem.limits if limit.origin == "settling"), default=np.inf
     )
@@ -109,7 +109,7 @@ def read_trajectory(emitted: Emitted, guess: Trajectory) -> Trajectory:
     table = np.array(
         [state[layout.size :] for state, layout in zip(levels, old.layouts, strict=True)]
     )
-    knots = np.searchsorted(old.times, problem.control_times - 2 * SAME_TIME)
+    knots = find_times(old.times, problem.control_times)
     inputs = dict(old.inputs)
     for column, key in enumerate(problem.system.inputs):
         if key in problem.controls:

@@ -104,10 +104,6 @@ def csv_text(header: Sequence[Any], rows: Iterable[Sequence[Any]] = ()) -> str:
     return "".join(lines)
 
 
-def write_csv(path: PathLike, header: Sequence[Any], rows: Iterable[Sequence[Any]]) -> Path:
-    return write_atomically(path, csv_text(header, rows))
-
-
 def _cell(value: Any) -> str:
     value = plain(value)
     if value is None:

@@ -16,7 +16,7 @@ from gasopt._errors import GasoptError
 from gasopt._grid.discretisation import Discretisation, System
 from gasopt._grid.first import STENCIL_STEPS, coarse_grid, kinks_of
 from gasopt._grid.grid import Grid
-from gasopt._grid.inputs import SAME_TIME, Inputs, kink_times, times_between
+from gasopt._grid.inputs import Inputs, find_times, kink_times, times_between
 from gasopt._grid.limits import LOWER, Limit, limits_of
 from gasopt._interrupt import Stopped
 from gasopt._simulate.functional import Functional
@@ -123,7 +123,7 @@ class Ensemble:
 
     def _judged(self, run: Trajectory, margins: Margins) -> Day:
         broken = margins.excess().max(axis=1, initial=-np.inf) > 1
-        levels = np.searchsorted(run.times, self.demand.times - 2 * SAME_TIME)
+        levels = find_times(run.times, self.demand.times)
         table = run.node_pressures()
         # After a collapse no pressure can be counted on, so all count as zero.
         pressures = np.vstack([table, 0 * table[-1]])[levels]
