@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gasopt._adapt.estimate import levels_at
-from gasopt._grid.discretisation import Discretisation, System
-from gasopt._grid.first import every, uniform_grid
-from gasopt._grid.grid import Grid
-from gasopt._grid.mesh import M3
-from gasopt._runs.prepare import prepared
-from gasopt._simulate.functional import functional_of
-from gasopt._simulate.march import march
+from gasopt._adaptivity.estimate import levels_at
+from gasopt._api.prepare import prepared
+from gasopt._discretization.discretization import Discretization, System
+from gasopt._discretization.grid import Grid
+from gasopt._discretization.initial_grids import every, uniform_grid
+from gasopt._discretization.mesh import M3
+from gasopt._simulation.functional import functional_of
+from gasopt._simulation.march import march
 
 
 class Reference(NamedTuple):
@@ -26,7 +26,7 @@ class Reference(NamedTuple):
 
 def plain_run(system, grid, output_step):
     """The objective and the reported pressures of one run without any estimate."""
-    run = march(Discretisation(system, grid))
+    run = march(Discretization(system, grid))
     if run.collapse:
         raise ArithmeticError(f"the run ends at {run.collapse}")
     value = functional_of(system.case, system.case.objective).value(run)

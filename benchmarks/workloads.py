@@ -92,8 +92,8 @@ def uniform_simulation(name, dt, dx):
     """First order and M3, without any estimate."""
     from reference import plain_run
 
-    from gasopt._grid.discretisation import System
-    from gasopt._grid.first import every, uniform_grid
+    from gasopt._discretization.discretization import System
+    from gasopt._discretization.initial_grids import every, uniform_grid
 
     case, started = case_named(name), time.perf_counter()
     system = System(case)

@@ -8,62 +8,62 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from gasopt._check import check as check
+    from gasopt._api.check import check as check
+    from gasopt._api.compare import compare as compare
+    from gasopt._api.examples import example as example
+    from gasopt._api.optimize import build_model as build_model
+    from gasopt._api.optimize import optimize as optimize
+    from gasopt._api.simulate import simulate as simulate
+    from gasopt._api.steady import steady as steady
     from gasopt._errors import GasoptError as GasoptError
     from gasopt._errors import InputError as InputError
-    from gasopt._examples import example as example
-    from gasopt._files.build import build_case as build_case
-    from gasopt._files.build import build_network as build_network
-    from gasopt._files.build import vary as vary
-    from gasopt._files.case import load_case as load_case
-    from gasopt._files.network import read_network as read_network
-    from gasopt._nlp.bridge import ipopt as ipopt
+    from gasopt._io.build import build_case as build_case
+    from gasopt._io.build import build_network as build_network
+    from gasopt._io.build import vary as vary
+    from gasopt._io.case import load_case as load_case
+    from gasopt._io.network import read_network as read_network
+    from gasopt._io.output.store import load_result as load_result
+    from gasopt._io.output.store import load_state as load_state
+    from gasopt._network.case import Case as Case
+    from gasopt._network.network import Network as Network
+    from gasopt._network.state import State as State
+    from gasopt._optimization.bridge.ipopt import ipopt as ipopt
+    from gasopt._plotting.station_field import plot_station as plot_station
     from gasopt._results.result import Result as Result
-    from gasopt._results.store import load_result as load_result
-    from gasopt._results.store import load_state as load_state
-    from gasopt._runs.compare import compare as compare
-    from gasopt._runs.optimize import build_model as build_model
-    from gasopt._runs.optimize import optimize as optimize
-    from gasopt._runs.simulate import simulate as simulate
-    from gasopt._simulate.terms import Term as Term
-    from gasopt._stations.plot import plot_station as plot_station
+    from gasopt._simulation.terms import Term as Term
     from gasopt._studies.batch import batch as batch
     from gasopt._studies.outages import outages as outages
     from gasopt._studies.risk import risk as risk
-    from gasopt._switching.steady import steady as steady
-    from gasopt._values.case import Case as Case
-    from gasopt._values.network import Network as Network
-    from gasopt._values.state import State as State
 
 __version__ = "0.1.0"
 
 _HOMES = {
-    "Case": "_values.case",
+    "Case": "_network.case",
     "GasoptError": "_errors",
     "InputError": "_errors",
-    "Network": "_values.network",
+    "Network": "_network.network",
     "Result": "_results.result",
-    "State": "_values.state",
-    "Term": "_simulate.terms",
+    "State": "_network.state",
+    "Term": "_simulation.terms",
     "batch": "_studies.batch",
-    "build_case": "_files.build",
-    "build_model": "_runs.optimize",
-    "build_network": "_files.build",
-    "check": "_check",
-    "compare": "_runs.compare",
-    "example": "_examples",
-    "ipopt": "_nlp.bridge",
-    "load_case": "_files.case",
-    "load_result": "_results.store",
-    "load_state": "_results.store",
-    "optimize": "_runs.optimize",
+    "build_case": "_io.build",
+    "build_model": "_api.optimize",
+    "build_network": "_io.build",
+    "check": "_api.check",
+    "compare": "_api.compare",
+    "example": "_api.examples",
+    "ipopt": "_optimization.bridge.ipopt",
+    "load_case": "_io.case",
+    "load_result": "_io.output.store",
+    "load_state": "_io.output.store",
+    "optimize": "_api.optimize",
     "outages": "_studies.outages",
-    "plot_station": "_stations.plot",
-    "read_network": "_files.network",
+    "plot_station": "_plotting.station_field",
+    "read_network": "_io.network",
     "risk": "_studies.risk",
-    "simulate": "_runs.simulate",
-    "steady": "_switching.steady",
-    "vary": "_files.build",
+    "simulate": "_api.simulate",
+    "steady": "_api.steady",
+    "vary": "_io.build",
 }
 __all__ = list(_HOMES)
 

@@ -106,7 +106,7 @@ def test_all_faults_of_a_case_are_listed(gasopt, small, command):
 
 
 def test_a_crash_is_a_failure_with_one_json_object(gasopt, loop, monkeypatch):
-    monkeypatch.setattr("gasopt._runs.optimize.optimize", lambda **_: 1 / 0)
+    monkeypatch.setattr("gasopt._api.optimize.optimize", lambda **_: 1 / 0)
     answer = gasopt("optimize", loop, "--json")
     assert (answer.code, answer.json["status"], answer.json["verdict"]) == (
         1,

@@ -45,7 +45,7 @@ def test_a_simulation_loads_nothing_heavy(loop, tmp_path):
 
 def test_what_a_library_prints_stays_off_standard_output(loop):
     noisy = (
-        "import gasopt._check as c, functools\n"
+        "import gasopt._api.check as c, functools\n"
         "quiet = c.check\n"
         "c.check = lambda *files: (os.write(1, b'noise'), print('more'), quiet(*files))[2]"
     )
@@ -85,8 +85,8 @@ def test_ctrl_c_keeps_the_best_simulation_so_far(loop, tmp_path):
 # Without refinement there is always such a solve, and it is small.
 _INSIDE_IPOPT = """
 import cyipopt
-from gasopt._adapt.marking import Marker
-from gasopt._runs.progress import Progress
+from gasopt._adaptivity.marking import Marker
+from gasopt._api.progress import Progress
 Marker.refined = lambda self, grid, *_, **__: grid
 rounds, report, Problem = [], Progress.__call__, cyipopt.Problem
 Progress.__call__ = lambda self, done: (rounds.append(done), report(self, done))

@@ -4,8 +4,9 @@ from pathlib import Path
 
 import pytest
 
-from gasopt._check import check
-from gasopt._files import limits, load_case, read_network, read_nomination
+from gasopt._api.check import check
+from gasopt._io import load_case, read_network, read_nomination
+from gasopt._io import size_limits as limits
 
 
 @pytest.fixture

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from gasopt._files import build_case, build_network, load_case, read_network, read_nomination, vary
-from gasopt._values.profile import Profile
+from gasopt._io import build_case, build_network, load_case, read_network, read_nomination, vary
+from gasopt._network.profile import Profile
 
 PIPE = {
     "kind": "pipe",
@@ -121,9 +121,9 @@ def test_vary_refuses_bad_keys_and_cases_that_it_would_undo(town, refusal):
 
 
 def test_reading_a_case_loads_no_heavy_library():
-    code = """import sys, gasopt._files
+    code = """import sys, gasopt._io
 assert not {"pydantic", "lxml"} & set(sys.modules)
-gasopt._files.load_case(sys.argv[1])
+gasopt._io.load_case(sys.argv[1])
 assert not {"pandas", "networkx", "scipy", "pyomo", "matplotlib"} & set(sys.modules)"""
     sample = Path(__file__).parent / "samples" / "town.toml"
     subprocess.run([sys.executable, "-c", code, sample], check=True)

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import pytest
 
-from gasopt._files import case_from_nomination, load_case, schema
-from gasopt._files.reference import case_file_reference
-from gasopt._values.case import ArcSpec, NodeSpec, Objective, OptimizeSpec
-from gasopt._values.gas import Gas
-from gasopt._values.profile import Profile, Schedule
+from gasopt._io import case_from_nomination, load_case, schema
+from gasopt._io.reference import case_file_reference
+from gasopt._network.case import ArcSpec, NodeSpec, Objective, OptimizeSpec
+from gasopt._network.gas import Gas
+from gasopt._network.profile import Profile, Schedule
 
 ROOT = Path(__file__).parents[2]
 HOUR = 3600
@@ -213,7 +213,7 @@ def test_every_field_has_a_key(values, table):
 
 def test_the_reference_is_current():
     page = (ROOT / "docs" / "case-file.md").read_text(encoding="utf-8")
-    assert page == case_file_reference(), "python -m gasopt._files.reference > docs/case-file.md"
+    assert page == case_file_reference(), "python -m gasopt._io.reference > docs/case-file.md"
 
 
 def test_the_examples_of_the_reference_run(tmp_path, monkeypatch):

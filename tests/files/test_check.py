@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from gasopt._check import check
-from gasopt._files import build_case, case_from_nomination, read_network
+from gasopt._api.check import check
+from gasopt._io import build_case, case_from_nomination, read_network
 
 LOOP = Path(__file__).parents[1] / "reference" / "loop.toml"
 

@@ -12,8 +12,8 @@ from pathlib import Path
 import pytest
 
 from gasopt._errors import InputError
-from gasopt._files import load_case, read_network
-from gasopt._files.stations import read_stations
+from gasopt._io import load_case, read_network
+from gasopt._io.stations import read_stations
 
 ROUNDS = int(os.environ.get("GASOPT_DAMAGE_ROUNDS", "150"))
 WORDS = [

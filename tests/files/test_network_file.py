@@ -5,9 +5,9 @@ import unicodedata
 import pytest
 from lxml import etree
 
-from gasopt._files import read_network, read_nomination
-from gasopt._values.gas import Gas
-from gasopt._values.network import Loss
+from gasopt._io import read_network, read_nomination
+from gasopt._network.gas import Gas
+from gasopt._network.network import Loss
 
 
 def test_every_kind_of_element_is_read_in_our_units(town):

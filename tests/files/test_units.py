@@ -1,9 +1,9 @@
 import pytest
 from lxml import etree
 
-from gasopt._files.faults import BadValue
-from gasopt._files.units import quantity, unit
-from gasopt._values.gas import Gas
+from gasopt._io.faults import BadValue
+from gasopt._network.gas import Gas
+from gasopt._units import quantity, unit
 
 GAS = Gas(283.15, 0.8, 18.0, 46.0, 190.0, calorific_value=40.0)
 

@@ -3,8 +3,8 @@ import pyomo.environ as pyo
 import pytest
 
 from gasopt import _errors
-from gasopt._nlp.bridge import SOLVER_NAME
-from gasopt._nlp.problem import Problem
+from gasopt._optimization.bridge.ipopt import SOLVER_NAME
+from gasopt._optimization.bridge.problem import Problem
 
 
 def hock_schittkowski_71():

@@ -6,18 +6,18 @@ import pytest
 from builders import LOOP, THREE_COMPRESSORS, line, takes
 
 import gasopt
-from gasopt._adapt.starting import knots_of
-from gasopt._grid.discretisation import Discretisation, System
-from gasopt._grid.first import coarse_grid, kinks_of
-from gasopt._grid.grid import Grid
-from gasopt._nlp.bounds import Shifts
-from gasopt._nlp.formulation import formulate
-from gasopt._nlp.optimum import solve_on_grid
-from gasopt._nlp.problem import Problem
-from gasopt._nlp.reduced import Reduced
-from gasopt._nlp.solvers import Solver
-from gasopt._simulate.march import march
-from gasopt._simulate.sweeps import backward_sweep
+from gasopt._adaptivity.initial_guess import knots_of
+from gasopt._discretization.discretization import Discretization, System
+from gasopt._discretization.grid import Grid
+from gasopt._discretization.initial_grids import coarse_grid, kinks_of
+from gasopt._optimization.bounds import Shifts
+from gasopt._optimization.bridge.problem import Problem
+from gasopt._optimization.formulation import formulate
+from gasopt._optimization.optimum import solve_on_grid
+from gasopt._optimization.reduced import Reduced
+from gasopt._optimization.solvers import Solver
+from gasopt._simulation.march import march
+from gasopt._simulation.sweeps import backward_sweep
 
 
 def solved(case, lowest_model, order=2):
@@ -33,7 +33,7 @@ def solved(case, lowest_model, order=2):
         ),
         order,
     )
-    guess = march(Discretisation(system, grid, problem.first_guess))
+    guess = march(Discretization(system, grid, problem.first_guess))
     optimum = solve_on_grid(problem, guess, Solver(options={"tol": 1e-9}), Shifts())
     assert optimum.solved
     return problem, optimum
@@ -45,7 +45,7 @@ def test_model_and_simulator_give_the_same_states(order):
         gasopt.load_case(LOOP), optimize={"settle_pressure": "20 bar", "flow_slack": 1.0}
     )
     problem, optimum = solved(case, 1, order)
-    again = march(optimum.trajectory.discretisation)
+    again = march(optimum.trajectory.discretization)
     for ours, theirs in zip(again.states, optimum.trajectory.states, strict=True):
         np.testing.assert_allclose(ours, theirs, atol=1e-5)
     assert problem.functional.value(again) == pytest.approx(optimum.value, rel=1e-7)
@@ -53,7 +53,7 @@ def test_model_and_simulator_give_the_same_states(order):
 
 def test_multipliers_equal_the_adjoint_sweep():
     problem, optimum = solved(line(), 2)
-    trajectory = march(optimum.trajectory.discretisation)
+    trajectory = march(optimum.trajectory.discretization)
     gradients = problem.functional.gradient(trajectory)
     rows = [row for table in gradients for row in table]
     prices = {key: price for key, price in optimum.prices.items() if price > 1e-7}
@@ -62,7 +62,7 @@ def test_multipliers_equal_the_adjoint_sweep():
     for (number, level), price in prices.items():
         limit = problem.limits[number]
         for at, sign in [(level, 1), (len(rows) - 1, -1)][: 1 + limit.gauge.drift]:
-            layout = trajectory.discretisation.layouts[at]
+            layout = trajectory.discretization.layouts[at]
             units = type(trajectory.views[0][1])(
                 layout.topology, np.eye(layout.width)[layout.ports]
             )

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import gasopt
-from gasopt._results.files import csv_text, json_text, write_atomically
-from gasopt._results.folder import write_result_folder
+from gasopt._io.output.files import csv_text, json_text, write_atomically
+from gasopt._io.output.folder import write_result_folder
 
 
 def contents(folder):
@@ -76,7 +76,7 @@ def test_a_failure_at_any_move_restores_the_folder(tmp_path, monkeypatch, failur
 
 _KILLED = """
 import os, sys
-from gasopt._results.folder import write_result_folder
+from gasopt._io.output.folder import write_result_folder
 replace, calls = os.replace, iter(range(99))
 os.replace = lambda *paths: os._exit(9) if next(calls) == int(sys.argv[2]) else replace(*paths)
 write_result_folder(sys.argv[1], {"status": "ok"}, {"result.npz": "2", "a.csv": "2", "c.csv": "2"})

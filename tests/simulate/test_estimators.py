@@ -8,16 +8,16 @@ import reliability
 from builders import LOOP, arc, case_of, held, pipe, takes
 
 import gasopt
-from gasopt._adapt.estimate import Errors
-from gasopt._grid.discretisation import Discretisation, System
-from gasopt._grid.first import coarse_grid, kinks_of
-from gasopt._grid.grid import Grid
-from gasopt._grid.inputs import Key
-from gasopt._grid.view import View
-from gasopt._simulate.functional import functional_of
-from gasopt._simulate.march import march
-from gasopt._simulate.sweeps import backward_sweep
-from gasopt._values.profile import Profile
+from gasopt._adaptivity.estimate import Errors
+from gasopt._discretization.discretization import Discretization, System
+from gasopt._discretization.grid import Grid
+from gasopt._discretization.initial_grids import coarse_grid, kinks_of
+from gasopt._network.inputs import Key
+from gasopt._network.profile import Profile
+from gasopt._physics.view import View
+from gasopt._simulation.functional import functional_of
+from gasopt._simulation.march import march
+from gasopt._simulation.sweeps import backward_sweep
 
 CASE = gasopt.load_case(LOOP)
 SYSTEM, FUNCTIONAL = System(CASE), functional_of(CASE, CASE.objective)
@@ -33,7 +33,7 @@ def grid_with(models, cells, steps=6, order=2):
 
 
 def run(grid, inputs=None):
-    return march(Discretisation(SYSTEM, grid, inputs))
+    return march(Discretization(SYSTEM, grid, inputs))
 
 
 def compare(coarse, fine):
@@ -53,7 +53,7 @@ def test_mass_is_conserved_across_changing_meshes_and_models(order):
         lambda view: sum(View.injection(view, node) for node in CASE.network.nodes)
     )
     linepack = trajectory.linepack()
-    entered = 3600 * trajectory.discretisation.weights @ net
+    entered = 3600 * trajectory.discretization.weights @ net
     assert abs(entered) > 1e5
     assert linepack[-1] - linepack[0] == pytest.approx(entered, abs=1e-10 * linepack[0])
 

@@ -6,11 +6,11 @@ from builders import IDEAL, LOOP, RT, THREE_COMPRESSORS, arc, case_of, held, pip
 from scipy.optimize import brentq
 
 import gasopt
-from gasopt._grid.discretisation import System
+from gasopt._discretization.discretization import System
+from gasopt._network.gas import Gas
 from gasopt._physics import laws
-from gasopt._simulate.assembly import assembly_of
-from gasopt._simulate.stationary import solve_stationary
-from gasopt._values.gas import Gas
+from gasopt._simulation.assembly import assembly_of
+from gasopt._simulation.stationary import solve_stationary
 
 AREA = np.pi / 4 * 0.6**2
 

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 import shapely
 
-from gasopt._files.stations import read_stations
-from gasopt._stations import EmptyField, field_stages, realise, station_field
-from gasopt._stations.plot import plot_field_stages
-from gasopt._values.gas import Gas
-from gasopt._values.machines import Piston
+from gasopt._io.stations import read_stations
+from gasopt._network.gas import Gas
+from gasopt._network.machines import Piston
+from gasopt._physics.stations import EmptyField, field_stages, realise, station_field
+from gasopt._plotting.station_field import plot_field_stages
 
 GAS = Gas(288.15, 0.8, 18.0, 46.0, 190.0)
 WORKS = read_stations(Path(__file__).with_name("works.cs"))["works"]

@@ -7,14 +7,14 @@ import pytest
 from lxml import etree
 
 from gasopt._errors import GasoptError, InputError
-from gasopt._files.decisions import read_decisions
-from gasopt._files.stations import read_stations
-from gasopt._stations import station_field
-from gasopt._stations.machine import run
-from gasopt._values.decisions import Switch
-from gasopt._values.gas import Gas
-from gasopt._values.machines import Turbo
-from gasopt._values.network import Network, Valve
+from gasopt._io.decisions import read_decisions
+from gasopt._io.stations import read_stations
+from gasopt._network.decisions import Switch
+from gasopt._network.gas import Gas
+from gasopt._network.machines import Turbo
+from gasopt._network.network import Network, Valve
+from gasopt._physics.stations import station_field
+from gasopt._physics.stations.machine import run
 
 GAS = Gas(288.15, 0.8, 18.0, 46.0, 190.0)
 WORKS = Path(__file__).with_name("works.cs").read_text()

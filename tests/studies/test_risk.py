@@ -8,11 +8,11 @@ import pytest
 from scipy.stats import binomtest, norm
 
 import gasopt
-from gasopt._grid.discretisation import System
-from gasopt._grid.inputs import Key
+from gasopt._discretization.discretization import System
+from gasopt._network.inputs import Key
 from gasopt._studies.days import Ensemble
 from gasopt._studies.demand import Demand
-from gasopt._studies.tally import interval
+from gasopt._studies.statistics import interval
 
 SUPPLY, FLOW = 50.0, 20.0
 # p_in² − p_out² = λ L z R_s T (ρ₀ q / A)² / d, in bar².

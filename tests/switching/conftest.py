@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from gasopt._files.build import build_network
+from gasopt._io.build import build_network
 
 
 def _pipe(tail, head, km=50, mm=600):

@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import pytest
 
-from gasopt._files.build import build_case, build_network
-from gasopt._files.stations import read_stations
+from gasopt._api.steady import steady
+from gasopt._io.build import build_case, build_network
+from gasopt._io.stations import read_stations
+from gasopt._network.profile import Profile
 from gasopt._physics import laws
-from gasopt._simulate.stationary import stationary_state
-from gasopt._stations import realise
-from gasopt._switching.master import Master
+from gasopt._physics.stations import realise
+from gasopt._simulation.stationary import stationary_state
+from gasopt._switching.milp import Milp
 from gasopt._switching.snapshot import Snapshot
-from gasopt._switching.steady import steady
-from gasopt._values.profile import Profile
 
 
 def planted(seed, pipe, machines_file):
@@ -74,8 +74,8 @@ def test_a_planted_state_is_found(seed, pipe, machines_file):
 
 @pytest.mark.parametrize("seed", range(4, 7))
 def test_the_relaxed_model_never_loses_it(seed, pipe, machines_file):
-    master = Master([Snapshot.of(planted(seed, pipe, machines_file), 0.0)], relaxed=True)
+    milp = Milp([Snapshot.of(planted(seed, pipe, machines_file), 0.0)], relaxed=True)
     for _ in range(4):
-        assert master.solve(600) == "found"
-        if not master.refine(0.01):
+        assert milp.solve(600) == "found"
+        if not milp.refine(0.01):
             break

@@ -8,15 +8,15 @@ from dataclasses import replace
 
 import pytest
 
+from gasopt._api.steady import steady
 from gasopt._errors import InputError
-from gasopt._files.build import build_case, build_network, vary
-from gasopt._simulate.stationary import stationary_state
+from gasopt._io.build import build_case, build_network, vary
+from gasopt._network.decisions import Decision, DecisionGroup, Switch
+from gasopt._network.open_settings import leaves_switching_open
+from gasopt._simulation.stationary import stationary_state
 from gasopt._switching import confirm, program
-from gasopt._switching.open import leaves_switching_open
 from gasopt._switching.settle import NoSwitching, settle_switching
 from gasopt._switching.snapshot import Snapshot
-from gasopt._switching.steady import steady
-from gasopt._values.decisions import Decision, DecisionGroup, Switch
 
 LOW, HIGH = 40, 140  # m³/s at T; only the second needs the station
 
@@ -180,7 +180,7 @@ def test_when_switching_is_open(make):
     assert not leaves_switching_open(case)
     assert leaves_switching_open(vary(case, arcs={"works": {"state": "active"}}))
     assert leaves_switching_open(replace(case, decisions=(DecisionGroup("g", ()),)))
-    code = "import sys, gasopt._switching.open; sys.exit('pyomo' in sys.modules)"
+    code = "import sys, gasopt._network.open_settings; sys.exit('pyomo' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
 
 

@@ -95,7 +95,7 @@ def steady(
     quiet: o.Quiet = False,
 ) -> Job:
     """Find a switching that carries a stationary nomination."""
-    from gasopt._results.steady_files import save_steady
+    from gasopt._io.output.steady_files import save_steady
 
     options = {"compressors": compressors, "decisions": decisions, "time_limit": time_limit}
     given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}

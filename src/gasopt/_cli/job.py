@@ -11,7 +11,7 @@ from typing import Any
 import gasopt
 from gasopt._errors import Fault, GasoptError, InputError
 from gasopt._interrupt import stoppable
-from gasopt._results.files import check_file
+from gasopt._io.output.files import check_file
 
 _WRITE_AS_THEY_GO = ("batch", "outages")
 _SAVED = {"start": "load_state", "schedule": "load_result"}  # options that name what was saved
@@ -34,8 +34,8 @@ class Job:
     def check_outputs(self) -> None:
         """Nobody should wait for a solve to learn that its result cannot be kept."""
         if self.out is not None:
-            from gasopt._results.folder import check_result_folder
-            from gasopt._results.store import FILE_NAMES
+            from gasopt._io.output.folder import check_result_folder
+            from gasopt._io.output.store import FILE_NAMES
 
             check_result_folder(self.out, FILE_NAMES)
         if self.report is not None:

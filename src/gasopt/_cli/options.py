@@ -11,8 +11,8 @@ def _duration(text: str) -> float:
     try:
         return float(text)
     except ValueError:
-        from gasopt._files.faults import BadValue
-        from gasopt._files.units import quantity
+        from gasopt._io.faults import BadValue
+        from gasopt._units import quantity
 
         try:
             return quantity(text, "time")

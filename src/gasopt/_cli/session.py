@@ -12,7 +12,7 @@ from typing import Any, TextIO
 
 from gasopt._cli.job import Job, OutputError
 from gasopt._errors import Fault, GasoptError, InputError
-from gasopt._results.files import json_text
+from gasopt._io.output.files import json_text
 
 _WITH_VERDICT = ("optimize", "steady")
 _LISTS = ("--targets", "--stations")

@@ -8,9 +8,9 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from gasopt._physics.symbolic import apply
-from gasopt._values.gas import PASCAL_PER_BAR, Gas
-from gasopt._values.network import Loss
+from gasopt._network.gas import PASCAL_PER_BAR, Gas
+from gasopt._network.network import Loss
+from gasopt._physics.tape import apply
 
 GRAVITY = 9.81
 DEFAULT_EFFICIENCY = 0.8

@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gasopt._errors import Fault, InputError
+from gasopt._network.state import State
 from gasopt._results.history import History
 from gasopt._results.tables import Records, Series, Table
-from gasopt._values.state import State
 
 if TYPE_CHECKING:
     from pathlib import Path
 
     import pandas
 
-    from gasopt._plots import Plots
-    from gasopt._results.files import PathLike
+    from gasopt._io.output.files import PathLike
+    from gasopt._plotting import Plots
 
 TABLES: list[str] = []  # the tables that users see, by the names of their files
 
@@ -129,7 +129,7 @@ class Result:
 
         A failed or unfinished run leaves a complete result in place, and goes into a subfolder.
         """
-        from gasopt._results.store import save_result
+        from gasopt._io.output.store import save_result
 
         return save_result(self, folder)
 
@@ -138,21 +138,21 @@ class Result:
 
         A failed or unfinished run leaves the report of a complete one in place, and goes beside it.
         """
-        from gasopt._plots.report import write_report
+        from gasopt._plotting.report import write_report
 
         return write_report(self, file)
 
     @property
     def plot(self) -> Plots:
         """`result.plot()` draws an overview, and `result.plot.map()` and others one subject."""
-        from gasopt._plots import Plots
+        from gasopt._plotting import Plots
 
         return Plots(self)
 
     @staticmethod
     def _seconds(time: str | float) -> float:
-        from gasopt._files.faults import BadValue
-        from gasopt._files.units import quantity
+        from gasopt._io.faults import BadValue
+        from gasopt._units import quantity
 
         try:
             return quantity(time, "time") if isinstance(time, str) else float(time)
@@ -182,11 +182,11 @@ class Result:
         return f"<Result of {self.command} {self.name!r}: {self.status}>"
 
     def __str__(self) -> str:
-        from gasopt._results.words import in_words
+        from gasopt._results.text import in_words
 
         return in_words(self)
 
     def _repr_html_(self) -> str:
-        from gasopt._results.markup import summary_html
+        from gasopt._results.html import summary_html
 
         return summary_html(self)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gasopt._results.files import csv_text
+from gasopt._io.output.files import csv_text
 
 if TYPE_CHECKING:
     import pandas

@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gasopt._grid.limits import LOWER, UPPER, Limit
-from gasopt._plots.choice import Names, chosen
-from gasopt._plots.style import BLUE, HOUR, RED, fit_height, label, panels, time_axis
-from gasopt._studies.tally import Tally
+from gasopt._limits.path import LOWER, UPPER, Limit
+from gasopt._plotting.choice import Names, chosen
+from gasopt._plotting.style import BLUE, HOUR, RED, fit_height, label, panels, time_axis
+from gasopt._studies.statistics import Tally
 
 _LEVELS = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 _BANDS = (("#d6e8f3", "98 % of days"), ("#a9cfe6", "90 %"), ("#6fb0d5", "50 %"))

@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from concurrent.futures import Executor
 from typing import Any
 
-from gasopt._results.files import PathLike
-from gasopt._runs.prepare import CaseLike, as_case
+from gasopt._api.prepare import CaseLike, as_case
+from gasopt._io.output.files import PathLike
 from gasopt._studies.batch_result import BatchResult
 from gasopt._studies.pools import Workers
 from gasopt._studies.rows import Recipe

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gasopt._results.files import csv_text
+from gasopt._io.output.files import csv_text
 from gasopt._results.tables import Records
-from gasopt._results.words import counted
+from gasopt._results.text import counted
 from gasopt._studies.display import as_html, as_text
 from gasopt._studies.rows import Row
 

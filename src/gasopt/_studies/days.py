@@ -9,23 +9,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gasopt._adapt.estimate import Errors
-from gasopt._adapt.loop import Outcome
-from gasopt._adapt.simulation import SIZE_LIMIT, Accuracy, Simulation, subdivided
+from gasopt._adaptivity.estimate import Errors
+from gasopt._adaptivity.loop import Outcome
+from gasopt._adaptivity.simulation import SIZE_LIMIT, Accuracy, Simulation, subdivided
+from gasopt._discretization.discretization import Discretization, System
+from gasopt._discretization.grid import Grid
+from gasopt._discretization.initial_grids import STENCIL_STEPS, coarse_grid, kinks_of
 from gasopt._errors import GasoptError
-from gasopt._grid.discretisation import Discretisation, System
-from gasopt._grid.first import STENCIL_STEPS, coarse_grid, kinks_of
-from gasopt._grid.grid import Grid
-from gasopt._grid.inputs import Inputs, find_times, kink_times, times_between
-from gasopt._grid.limits import LOWER, Limit, limits_of
 from gasopt._interrupt import Stopped
-from gasopt._simulate.functional import Functional
-from gasopt._simulate.march import march
-from gasopt._simulate.margins import Margins, supersonic_flow
-from gasopt._simulate.trajectory import Trajectory
+from gasopt._limits.path import LOWER, Limit, limits_of
+from gasopt._network.case import Case
+from gasopt._network.inputs import Inputs, find_times, kink_times, times_between
+from gasopt._simulation.functional import Functional
+from gasopt._simulation.march import march
+from gasopt._simulation.margins import Margins, supersonic_flow
+from gasopt._simulation.trajectory import Trajectory
 from gasopt._studies.demand import PILOT, Demand
 from gasopt._studies.pools import one_thread
-from gasopt._values.case import Case
 
 _PILOT_DAYS = 200  # drawn, to pick the hardest from
 _PILOT_ACCURACY = 0.5  # of the tolerance, which leaves room for the days that it has not seen
@@ -71,7 +71,7 @@ class Ensemble:
             run = outcome.solution.trajectory
             # A day that runs empty, or nearly, says nothing about the grid for the others.
             if run.collapse is None and not outcome.shortfall:
-                grid = run.discretisation.grid
+                grid = run.discretization.grid
                 lows.append(np.fmin.reduce(run.node_pressures()))
         say(f"grid: {len(grid.times) - 1:,} steps, {system.size(grid):,.0f} values")
         lowest = np.fmin.reduce(lows) if len(lows) > 1 else None
@@ -84,7 +84,7 @@ class Ensemble:
 
     def _day(self, system: System, limits: list[Limit], number: int) -> Day:
         inputs = self.demand.inputs(system, number)
-        run = march(Discretisation(system, self.grid, inputs))
+        run = march(Discretization(system, self.grid, inputs))
         margins = Margins(limits, run)
         unusual = self._is_unlike_the_pilot(run)
         if not (unusual or self._is_close(margins) or number % _AUDIT_EVERY == 0):
@@ -105,8 +105,8 @@ class Ensemble:
 
     def _confirmed(self, run: Trajectory) -> Trajectory | None:
         """The run on a finer grid, if it collapses too, and so soon that no grid will save it."""
-        system, inputs = run.discretisation.system, run.discretisation.inputs
-        finer = march(Discretisation(system, subdivided(self.grid, 4, 2), inputs))
+        system, inputs = run.discretization.system, run.discretization.inputs
+        finer = march(Discretization(system, subdivided(self.grid, 4, 2), inputs))
         latest = finer.times[-1] + 2 * abs(finer.times[-1] - run.times[-1])
         return finer if finer.collapse and latest < self.case.horizon else None
 

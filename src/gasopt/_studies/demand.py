@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from gasopt._discretization.discretization import System
 from gasopt._errors import Fault, InputError
-from gasopt._files.faults import suggest
-from gasopt._grid.discretisation import System
-from gasopt._grid.inputs import Inputs, Key, kink_times, times_between
+from gasopt._io.faults import suggest
+from gasopt._network.inputs import Inputs, Key, kink_times, times_between
+from gasopt._network.profile import Profile
 from gasopt._studies.options import check_share
-from gasopt._values.profile import Profile
 
 STUDY, PILOT = 0, 1  # independent streams of days
 

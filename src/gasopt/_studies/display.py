@@ -33,7 +33,7 @@ def _cell(value: Any) -> str:
 
 
 def as_html(study: Any, table: Records) -> str:
-    from gasopt._results.markup import list_html, plain_text, table_html
+    from gasopt._results.html import list_html, plain_text, table_html
 
     return (
         f'<div><p style="font-size:1.2em"><b>{_title(study)}:</b> {plain_text(study.name)}</p>'

@@ -18,8 +18,8 @@ from pathlib import Path
 from typing import Any
 
 from gasopt._errors import Fault, InputError
-from gasopt._results.files import PathLike, blamed, check_folder, json_text, write_atomically
-from gasopt._results.words import counted
+from gasopt._io.output.files import PathLike, blamed, check_folder, json_text, write_atomically
+from gasopt._results.text import counted
 from gasopt._studies.batch_result import BatchResult
 from gasopt._studies.rows import Row
 

@@ -23,8 +23,8 @@ def check_share(name: str, value: Any, ends: bool = True) -> None:
 
 def seconds_of(name: str, value: Any) -> float:
     """A time such as "2 h", or seconds. It may be zero or infinite."""
-    from gasopt._files.faults import BadValue
-    from gasopt._files.units import quantity
+    from gasopt._io.faults import BadValue
+    from gasopt._units import quantity
 
     try:
         seconds = quantity(value, "time") if isinstance(value, str) else value

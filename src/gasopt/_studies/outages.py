@@ -10,21 +10,21 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from gasopt._api.prepare import CaseLike, as_case, prepared
 from gasopt._errors import Fault, InputError
-from gasopt._files.faults import listing, suggest
-from gasopt._grid.inputs import arc_spec, format_time, states_at, switching_times
-from gasopt._grid.topology import topologies_of
-from gasopt._results.files import PathLike
-from gasopt._runs.prepare import CaseLike, as_case, prepared
+from gasopt._io.faults import listing, suggest
+from gasopt._io.output.files import PathLike
+from gasopt._network.case import Case
+from gasopt._network.inputs import arc_spec, format_time, states_at, switching_times
+from gasopt._network.network import Station
+from gasopt._network.profile import ArcState, Schedule
+from gasopt._network.topology import topologies_of
 from gasopt._studies.batch_result import BatchResult
 from gasopt._studies.fingerprint import fingerprint
 from gasopt._studies.options import seconds_of
 from gasopt._studies.pools import Workers
 from gasopt._studies.rows import Entry, Plan, Recipe
 from gasopt._studies.sweep import sweep
-from gasopt._values.case import Case
-from gasopt._values.network import Station
-from gasopt._values.profile import Schedule, State
 
 NO_OUTAGE = "(none)"
 
@@ -96,7 +96,7 @@ def _plan(case: Case, names: list[str], trip: float) -> Plan:
     return Plan("outages", case, ("station", "state"), entries, notes)
 
 
-def _state_when_out(case: Case, name: str, trip: float) -> State:
+def _state_when_out(case: Case, name: str, trip: float) -> ArcState:
     station = case.network.arcs[name]
     assert isinstance(station, Station)
     if not station.has_bypass:
@@ -113,7 +113,7 @@ def _state_when_out(case: Case, name: str, trip: float) -> State:
     return "closed" if shorted else "bypass"
 
 
-def _tripped(case: Case, name: str, trip: float, out: State) -> Case:
+def _tripped(case: Case, name: str, trip: float, out: ArcState) -> Case:
     case = _with_lead_handed_over(case, name)
     spec = arc_spec(case, name)
     old = spec.state or Schedule.constant("active")

@@ -11,21 +11,21 @@ from typing import Any
 
 import numpy as np
 
+from gasopt._api.prepare import CaseLike, as_case, check_positive, prepared
+from gasopt._api.progress import Progress
+from gasopt._discretization.discretization import System
+from gasopt._discretization.initial_grids import every
 from gasopt._errors import Fault, InputError
-from gasopt._grid.discretisation import System
-from gasopt._grid.first import every
 from gasopt._interrupt import Stopped, stoppable
+from gasopt._network.case import Case
 from gasopt._results.result import Result
-from gasopt._runs.prepare import CaseLike, as_case, check_positive, prepared
-from gasopt._runs.progress import Progress
 from gasopt._studies.days import Ensemble
 from gasopt._studies.demand import Demand, uncertain_flows
 from gasopt._studies.dispatch import Lost, completed
 from gasopt._studies.options import check_count, check_share, seconds_of
 from gasopt._studies.pools import Pool, Workers, one_thread
 from gasopt._studies.risk_result import RiskResult
-from gasopt._studies.tally import Tally
-from gasopt._values.case import Case
+from gasopt._studies.statistics import Tally
 
 _CHUNK = 20  # days to a task; fixed, so that not even rounding depends on the workers
 _TRIES = 2
@@ -117,7 +117,7 @@ def _scheduled(case: Case, schedule: Any) -> tuple[Case, list[str]]:
         cure = "Give the result of `optimize`, or its `schedule`."
         raise InputError(Fault("", "schedule", f"it is {schedule!r}", cure))
     if schedule:
-        from gasopt._files.build import vary
+        from gasopt._io.build import vary
 
         case = vary(case, **schedule)
     return case, notes

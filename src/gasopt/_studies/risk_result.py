@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from gasopt._results.files import PathLike, csv_text, plain
+from gasopt._io.output.files import PathLike, csv_text, plain
 from gasopt._results.tables import Records
-from gasopt._results.words import counted
+from gasopt._results.text import counted
 from gasopt._studies.display import as_html, as_text
 from gasopt._studies.options import check_share
-from gasopt._studies.tally import Tally, interval
+from gasopt._studies.statistics import Tally, interval
 
 if TYPE_CHECKING:
     from pathlib import Path
@@ -124,7 +124,7 @@ class RiskResult:
 
     def save(self, folder: PathLike) -> Path:
         """Write risk.csv, pressure_quantiles.csv and summary.json. Returns the folder written."""
-        from gasopt._results.folder import write_result_folder
+        from gasopt._io.output.folder import write_result_folder
 
         bands = self.pressure_quantiles().reset_index(allow_duplicates=True)
         files = {

@@ -10,13 +10,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import gasopt
+from gasopt._api.prepare import MODELS, check_choice, check_positive
 from gasopt._errors import Fault, GasoptError, InputError
-from gasopt._files.faults import suggest
+from gasopt._io.faults import suggest
+from gasopt._network.case import Case
 from gasopt._results.result import Result
-from gasopt._runs.prepare import MODELS, check_choice, check_positive
 from gasopt._studies.dispatch import Lost
 from gasopt._studies.pools import one_thread
-from gasopt._values.case import Case
 
 _POSITIVE = ("tol", "abs_tol", "pressure_tol", "dt", "dx", "window", "output_step", "size_limit")
 _CHOICES = {"order": (1, 2), "model": MODELS, "method": ("full-space", "reduced-space")}
@@ -100,7 +100,7 @@ class Recipe:
             cure = "Give a tolerance, or dt, dx and model, but not both."
             raise InputError(Fault("", "tol", "a fixed grid cannot be refined", cure))
         if "solver" in given:
-            from gasopt._nlp.solvers import Solver
+            from gasopt._optimization.solvers import Solver
 
             Solver.named(given["solver"])
         return cls(command, known | given, time_limit)

@@ -9,10 +9,10 @@ from contextlib import ExitStack, closing
 from typing import Any
 
 import gasopt
+from gasopt._api.progress import Progress
 from gasopt._errors import InputError
 from gasopt._interrupt import Stopped, stoppable
-from gasopt._results.files import PathLike
-from gasopt._runs.progress import Progress
+from gasopt._io.output.files import PathLike
 from gasopt._studies.batch_result import BatchResult
 from gasopt._studies.dispatch import Lost, completed
 from gasopt._studies.fingerprint import fingerprint

@@ -13,16 +13,16 @@ from pathlib import Path
 from typing import Any
 
 from gasopt._errors import Fault, InputError
-from gasopt._files.build import vary
-from gasopt._files.faults import listing
-from gasopt._files.nomination import read_nomination
-from gasopt._files.source import Source, find
-from gasopt._grid.inputs import node_spec
-from gasopt._results.files import PathLike
+from gasopt._io.build import vary
+from gasopt._io.faults import listing
+from gasopt._io.nomination import read_nomination
+from gasopt._io.output.files import PathLike
+from gasopt._io.source import Source, find
+from gasopt._network.case import Case
+from gasopt._network.inputs import node_spec
+from gasopt._network.nomination import Nomination
 from gasopt._studies.fingerprint import fingerprint
 from gasopt._studies.rows import Entry, Plan
-from gasopt._values.case import Case
-from gasopt._values.nomination import Nomination
 
 Target = PathLike | tuple[PathLike, PathLike]
 

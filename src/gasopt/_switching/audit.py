@@ -6,13 +6,13 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from gasopt._grid.inputs import arc_spec
+from gasopt._network.inputs import arc_spec
+from gasopt._network.network import Station
 from gasopt._physics import laws
-from gasopt._stations.operation import Realisation, realise
+from gasopt._physics.stations.operation import Realisation, realise
 from gasopt._switching.limits import FORWARD_FLOW, Limit, injection_limit, limits
 from gasopt._switching.point import Point
 from gasopt._switching.snapshot import Snapshot
-from gasopt._values.network import Station
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
-from gasopt._grid.inputs import arc_spec, states_at
+from gasopt._network.case import Case
+from gasopt._network.inputs import arc_spec, states_at
 from gasopt._switching.audit import audit
 from gasopt._switching.confirm import simulate
 from gasopt._switching.point import Point
 from gasopt._switching.settings import Settings, settings_of
-from gasopt._values.case import Case
 
 
 def calmer(case: Case, points: Sequence[Point], settings: Settings) -> Settings:

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
-from gasopt._values.network import Network
+from gasopt._network.network import Network
 
 
 class Link(NamedTuple):

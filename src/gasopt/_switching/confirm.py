@@ -7,14 +7,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from gasopt._errors import GasoptError
-from gasopt._grid.inputs import node_spec
-from gasopt._simulate.stationary import stationary_state
+from gasopt._network.inputs import node_spec
+from gasopt._network.open_settings import is_lossless
+from gasopt._network.profile import Profile
+from gasopt._simulation.stationary import stationary_state
 from gasopt._switching.audit import Blocker, audit, realisation
-from gasopt._switching.open import is_lossless
 from gasopt._switching.physics import best_setpoints
 from gasopt._switching.point import Point
 from gasopt._switching.settings import Settings, settings_of
-from gasopt._values.profile import Profile
 
 CELL = 500.0  # m, in the simulation that confirms a state
 

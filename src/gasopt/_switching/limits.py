@@ -6,12 +6,12 @@ import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from gasopt._grid.inputs import arc_spec
+from gasopt._network.case import SETPOINT_UNITS
+from gasopt._network.inputs import arc_spec
+from gasopt._network.network import ControlValve, Regulator, Station, Valve
 from gasopt._physics import laws
 from gasopt._switching.point import Point
 from gasopt._switching.snapshot import Snapshot
-from gasopt._values.case import SETPOINT_UNITS
-from gasopt._values.network import ControlValve, Regulator, Station, Valve
 
 FORWARD_FLOW = "forward flow"
 

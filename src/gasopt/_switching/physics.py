@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from gasopt._grid.inputs import arc_spec
-from gasopt._nlp.bridge import Ipopt
+from gasopt._network.inputs import arc_spec
+from gasopt._network.machines import Machine, Piston
+from gasopt._network.network import Pipe, Resistor, Station
+from gasopt._network.open_settings import is_lossless, junctions
+from gasopt._optimization.bridge.ipopt import Ipopt
 from gasopt._physics import laws
 from gasopt._switching.limits import FORWARD_FLOW, Limit, limits
-from gasopt._switching.open import is_lossless, junctions
 from gasopt._switching.point import Point
-from gasopt._values.machines import Machine, Piston
-from gasopt._values.network import Pipe, Resistor, Station
 
 _SEGMENT = 10e3  # m of pipe for each closed-form step
 _PRESSURES = 0.05, 400.0  # bar

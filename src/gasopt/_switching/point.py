@@ -5,14 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any
 
-from gasopt._grid.inputs import arc_spec
+from gasopt._network.case import Case
+from gasopt._network.decisions import Decision, Switch
+from gasopt._network.inputs import arc_spec
+from gasopt._network.machines import StationMachines
+from gasopt._network.network import Regulator, Station
+from gasopt._network.profile import ArcState
 from gasopt._physics import laws
 from gasopt._switching.snapshot import Snapshot
-from gasopt._values.case import Case
-from gasopt._values.decisions import Decision, Switch
-from gasopt._values.machines import StationMachines
-from gasopt._values.network import Regulator, Station
-from gasopt._values.profile import State
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +20,7 @@ class Point:
     """The values are numbers, or Pyomo terms inside a model. Dead nodes have no pressure."""
 
     snapshot: Snapshot
-    states: dict[str, State]
+    states: dict[str, ArcState]
     decisions: dict[str, Decision]  # by group
     configurations: dict[str, str]  # of the active stations that have machines
     pressure: dict[str, Any]

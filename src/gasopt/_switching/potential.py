@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from gasopt._network.gas import PASCAL_PER_BAR, Gas
+from gasopt._network.network import Loss, Pipe
 from gasopt._physics import laws
-from gasopt._values.gas import PASCAL_PER_BAR, Gas
-from gasopt._values.network import Loss, Pipe
 
 _UNIT = 100.0
 _TRUSTED = 250.0  # bar; the laws of z are not meant for more

@@ -10,14 +10,14 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from gasopt._network.profile import ArcState
 from gasopt._switching.audit import Blocker, contradictions
 from gasopt._switching.confirm import Trial, try_switching
-from gasopt._switching.flows import Give
-from gasopt._switching.master import RIGID, Master
+from gasopt._switching.milp import RIGID, Milp
+from gasopt._switching.milp_flows import Give
 from gasopt._switching.point import Point, machines_of
 from gasopt._switching.program import OutOfTime
 from gasopt._switching.snapshot import Snapshot
-from gasopt._values.profile import State
 
 Verdict = Literal["reached", "not reached", "undecided"]
 
@@ -104,55 +104,55 @@ class _Search:
             return
         if self._is_impossible(self.snapshots[-1], _GLANCE_SHARE, insist=False):
             return
-        master, setbacks, closest = self._master(False, Give(_FAR)), 0, self._closest()
-        master.linearise(closest.points if closest else ())
-        while setbacks < _SETBACKS and (points := self._proposal(master, _DESCENT_SHARE)):
+        milp, setbacks, closest = self._milp(False, Give(_FAR)), 0, self._closest()
+        milp.linearise(closest.points if closest else ())
+        while setbacks < _SETBACKS and (points := self._proposal(milp, _DESCENT_SHARE)):
             trial = self._try(points)
             if self.confirmed:
                 return
             setbacks += not trial.shortfall < 0.9 * (closest.shortfall if closest else math.inf)
             closest = self._closest()
-            master.exclude(points)
-            master.linearise(trial.points)
+            milp.exclude(points)
+            milp.linearise(trial.points)
 
     def _try_each_alone(self) -> None:
         """One snapshot solves much faster than two, and its setting may serve both."""
         if len(self.snapshots) == 1 or self._is_meshed():
             return
         for snapshot in reversed(self.snapshots):
-            master = Master([snapshot], deadline=self.deadline)
+            milp = Milp([snapshot], deadline=self.deadline)
             for _ in range(_TRIALS_ALONE):
-                if self.confirmed or not (points := self._proposal(master, _SEARCH_SHARE)):
+                if self.confirmed or not (points := self._proposal(milp, _SEARCH_SHARE)):
                     break
                 self._try([_carried_over(points[0], other) for other in self.snapshots])
-                master.refine(_ACCURATE)
-                master.exclude(points)
+                milp.refine(_ACCURATE)
+                milp.exclude(points)
             if self.confirmed:
                 return
-            fails_alone = master.outcome == "infeasible"
+            fails_alone = milp.outcome == "infeasible"
             if fails_alone and self._is_impossible(snapshot, 1.0, insist=True):
                 self.snapshots, self.trials = [snapshot], []  # the rest is about this one
                 return
 
     def _is_impossible(self, snapshot: Snapshot, share: float, insist: bool) -> bool:
-        master = Master([snapshot], True, RIGID, self.deadline)
-        return master.solve(self._left(share), insist) == "infeasible"
+        milp = Milp([snapshot], True, RIGID, self.deadline)
+        return milp.solve(self._left(share), insist) == "infeasible"
 
     def _exhaust(self, relaxed: bool, share: float) -> bool:
         """Try what the model proposes; true if it has nothing more to propose."""
         if self._left(share) <= 0:
             return False
-        master = self._master(relaxed, RIGID)
-        while points := self._proposal(master, share):
+        milp = self._milp(relaxed, RIGID)
+        while points := self._proposal(milp, share):
             trial = self._try(points)
             if self.confirmed:
                 return False
             self.in_doubt |= relaxed and not trial.blockers
-            refined = master.refine(_ACCURATE)
+            refined = milp.refine(_ACCURATE)
             # Only the proof has to be exact. Otherwise, once the model is as good as it gets, the
             # switches far from the trouble are no use.
-            master.exclude(points, None if relaxed or refined else _suspects(trial))
-        return master.outcome == "infeasible"
+            milp.exclude(points, None if relaxed or refined else _suspects(trial))
+        return milp.outcome == "infeasible"
 
     def _explain(self) -> None:
         """Find a state that breaks few limits, and by little. Few that give make it quick."""
@@ -172,32 +172,32 @@ class _Search:
     def _try_elastic(self, give: Give, insist: bool) -> None:
         if self.confirmed or self._left(_POLISH_SHARE if self._closest() else 1.0) <= 0:
             return
-        master, points = self._master(False, give), None
+        milp, points = self._milp(False, give), None
         for _ in range(_REFINEMENTS):
-            if master.solve(self._left(), insist and not points) != "found":
+            if milp.solve(self._left(), insist and not points) != "found":
                 break
-            points = master.points()
-            if self._left(_POLISH_SHARE) <= 0 or not master.refine(_ROUGH):
+            points = milp.points()
+            if self._left(_POLISH_SHARE) <= 0 or not milp.refine(_ROUGH):
                 break
         if points:
             self._try(points)
 
-    def _master(self, relaxed: bool, give: Give) -> Master:
-        master = Master(self.snapshots, relaxed, give, self.deadline)
+    def _milp(self, relaxed: bool, give: Give) -> Milp:
+        milp = Milp(self.snapshots, relaxed, give, self.deadline)
         for trial in self.trials:
             if trial.blockers:
-                master.exclude(trial.points)
-        return master
+                milp.exclude(trial.points)
+        return milp
 
-    def _proposal(self, master: Master, share: float) -> list[Point]:
+    def _proposal(self, milp: Milp, share: float) -> list[Point]:
         for refinements in itertools.count():
-            if self._left(share) <= 0 or master.solve(self._left(share)) != "found":
+            if self._left(share) <= 0 or milp.solve(self._left(share)) != "found":
                 break
             # A trial is a better place for the next tangents than another solution of the model.
-            moves_on = master.centres and self.trials
-            enough = moves_on or refinements >= _REFINEMENTS or master.error() <= _PROMISING
-            if enough or not master.refine(_ACCURATE):
-                return master.points()
+            moves_on = milp.centres and self.trials
+            enough = moves_on or refinements >= _REFINEMENTS or milp.error() <= _PROMISING
+            if enough or not milp.refine(_ACCURATE):
+                return milp.points()
         return []
 
     def _try(self, points: Sequence[Point], share: float = 1.0) -> Trial:
@@ -235,7 +235,7 @@ def _suspects(trial: Trial) -> set[str] | None:
     point = trial.points[0]
     arcs, blocked = point.case.network.arcs, {blocker.element for blocker in trial.blockers}
     blocked |= {end for name in blocked & arcs.keys() for end in (arcs[name].tail, arcs[name].head)}
-    cut: dict[str, State] = {
+    cut: dict[str, ArcState] = {
         name: "closed" for name, state in point.states.items() if state == "active"
     }
     zones = [zone for zone in point.snapshot.parts(point.states | cut) if blocked & set(zone)]

@@ -9,13 +9,13 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from gasopt._grid.inputs import arc_spec, node_spec
-from gasopt._grid.partition import Partition
-from gasopt._switching.open import junctions
+from gasopt._network.case import SETPOINT_UNITS, Case
+from gasopt._network.disjoint_sets import DisjointSets
+from gasopt._network.inputs import arc_spec, node_spec
+from gasopt._network.network import Pipe, Regulator, Resistor, Station
+from gasopt._network.open_settings import junctions
+from gasopt._network.profile import ArcState, Profile, Schedule
 from gasopt._switching.point import Point
-from gasopt._values.case import SETPOINT_UNITS, Case
-from gasopt._values.network import Pipe, Regulator, Resistor, Station
-from gasopt._values.profile import Profile, Schedule, State
 
 _GROUND = object()
 _UNITS = SETPOINT_UNITS | {"pressure": "bar", "injection": "m3/s", "share": ""}
@@ -30,7 +30,7 @@ Place = tuple[str, str, str]  # table, id and key of a case file
 class Settings:
     """What is added to a case. Each number has a value for each snapshot."""
 
-    states: dict[str, State] = field(default_factory=dict)
+    states: dict[str, ArcState] = field(default_factory=dict)
     numbers: dict[Place, tuple[float, ...]] = field(default_factory=dict)
 
     def applied(self, case: Case, ramp: tuple[float, float] = (0.0, 1.0)) -> Case:
@@ -110,8 +110,8 @@ class _Conditions:
         self.point, self.by_flow = point, by_flow
         self.places: list[Place] = []
         self.junction = junction = junctions(point.case, point.states)
-        self.rigid = Partition()  # junctions whose pressures fix each other outright
-        self.zone = Partition(  # junctions whose pressures are coupled at all
+        self.rigid = DisjointSets()  # junctions whose pressures fix each other outright
+        self.zone = DisjointSets(  # junctions whose pressures are coupled at all
             (junction[arc.tail], junction[arc.head])
             for arc in point.case.network.arcs.values()
             if isinstance(arc, Pipe | Resistor)

@@ -8,14 +8,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from gasopt._api.steady import result_of, search
+from gasopt._api.steady_result import SteadyResult
 from gasopt._errors import GasoptError
+from gasopt._network.case import Case
+from gasopt._network.profile import Profile
 from gasopt._switching.calm import calmer
-from gasopt._switching.result import SteadyResult
 from gasopt._switching.settings import Settings
 from gasopt._switching.snapshot import Snapshot
-from gasopt._switching.steady import result_of, search
-from gasopt._values.case import Case
-from gasopt._values.profile import Profile
 
 _MARGIN = 1.0  # bar; a transient needs room to move
 

@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from gasopt._grid.inputs import arc_spec, node_spec
-from gasopt._grid.partition import Partition
-from gasopt._values.case import Case
-from gasopt._values.network import Arc, Network, Node, Pipe, Regulator, Valve
-from gasopt._values.profile import Profile, Schedule, State
+from gasopt._network.case import Case
+from gasopt._network.disjoint_sets import DisjointSets
+from gasopt._network.inputs import arc_spec, node_spec
+from gasopt._network.network import Arc, Network, Node, Pipe, Regulator, Valve
+from gasopt._network.profile import ArcState, Profile, Schedule
 
 Range = tuple[float, float]
 
@@ -134,9 +134,9 @@ class Snapshot:
         return spec.mode, sum(_given(spec.setpoint), 0.0)
 
     @cached_property
-    def options(self) -> dict[str, tuple[State, ...]]:
+    def options(self) -> dict[str, tuple[ArcState, ...]]:
         """The states that each switchable arc may take."""
-        options: dict[str, tuple[State, ...]] = {}
+        options: dict[str, tuple[ArcState, ...]] = {}
         # GasLib-4197 decides on bypasses that its network does not list.
         decided = (s for group in self.case.decisions for d in group.decisions for s in d.switches)
         bypassed = {switch.arc for switch in decided if switch.states == ("bypass",)}
@@ -147,7 +147,7 @@ class Snapshot:
             elif isinstance(arc, Valve):
                 options[name] = ("open", "closed")
             elif isinstance(arc, Regulator):
-                bypass: tuple[State, ...] = (
+                bypass: tuple[ArcState, ...] = (
                     ("bypass",) if arc.has_bypass or name in bypassed else ()
                 )
                 # A set pressure from the network file says how it regulates, not that it does.
@@ -167,9 +167,9 @@ class Snapshot:
         flows = self.nominated.values()
         return max(sum(max(q, 0.0) for q in flows), sum(max(-q, 0.0) for q in flows), 1.0)
 
-    def parts(self, states: dict[str, State]) -> list[list[str]]:
+    def parts(self, states: dict[str, ArcState]) -> list[list[str]]:
         """The nodes that hang together, through arcs that neither the case nor `states` close."""
-        joined = Partition(
+        joined = DisjointSets(
             (arc.tail, arc.head)
             for name, arc in self.case.network.arcs.items()
             if states.get(name) != "closed" and self.options.get(name) != ("closed",)
@@ -179,7 +179,7 @@ class Snapshot:
             parts[joined[name]].append(name)
         return list(parts.values())
 
-    def live_parts(self, states: dict[str, State]) -> list[list[str]]:
+    def live_parts(self, states: dict[str, ArcState]) -> list[list[str]]:
         """The parts with a flow, a prescribed pressure or an active regulator."""
         arcs = self.case.network.arcs
         busy = {name for name, limits in self.injection.items() if any(limits)} | set(self.held)

@@ -1,0 +1,120 @@
+"""The grid and the guess with which an optimisation begins."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from gasopt._adaptivity.loop import adapt
+from gasopt._adaptivity.marking import Marker
+from gasopt._adaptivity.simulation import Accuracy, Simulation
+from gasopt._discretization.discretization import Discretization
+from gasopt._discretization.grid import Grid
+from gasopt._discretization.initial_grids import coarse_grid, kinks_of
+from gasopt._discretization.mesh import M1, M2
+from gasopt._limits.terminal import settling_starts
+from gasopt._network.inputs import SAME_TIME, Inputs
+from gasopt._optimization.formulation import Formulation
+from gasopt._physics.view import View
+from gasopt._simulation.functional import Functional
+from gasopt._simulation.march import first_state, march
+from gasopt._simulation.stationary import NoStationaryState
+from gasopt._simulation.trajectory import Trajectory
+
+_QUASI_STEADY_VOLUME = 0.01
+_GUESS_ERROR = 0.1  # bar; a grid this accurate rarely fails its verification
+_GUESS_SHARE = 0.6  # of the tolerance
+_COST_PER_BAR = 0.04  # of the objective: stations raise the pressure by some 25 bar
+_ROUNDS = 3
+_SMALL, _GROWTH = 6000, 2.0  # a guess does not justify a grid that is larger than both allow
+
+
+def marker_for(problem: Formulation) -> Marker:
+    """It keeps M2 in all but the smallest pipes, which together hold next to no gas.
+
+    An optimiser cannot use linepack that its model lacks, and no first-order estimate sees what
+    it would gain.
+    """
+    system = problem.system
+    capacity = system.pipes.capacity
+    order = np.argsort(capacity, kind="stable")
+    floor = np.full(len(capacity), M2)
+    floor[order[np.cumsum(capacity[order]) <= _QUASI_STEADY_VOLUME * capacity.sum()]] = M1
+    return Marker(system, len(system.topologies[0].junction_names) + len(problem.controls), floor)
+
+
+def knots_of(problem: Formulation) -> np.ndarray:
+    """The times that every grid of the problem has to meet."""
+    bends = kinks_of(problem.system, [limit.bound for limit in problem.limits])
+    return np.r_[problem.control_times, bends, settling_starts(problem.system)]
+
+
+def first_grid(problem: Formulation, accuracy: Accuracy, order: int) -> Grid:
+    """Adapted by cheap simulations of the first guess, so that one or two large solves follow."""
+    system, marker, kinks = problem.system, marker_for(problem), kinks_of(problem.system)
+    knots = np.r_[knots_of(problem), _behind(kinks, problem.control_times)]
+    coarse = coarse_grid(system, knots, kinks, order, least_steps=2)
+    blocks = (block.with_models(np.maximum(block.models, marker.floor)) for block in coarse.blocks)
+    grid = replace(coarse, blocks=tuple(blocks))
+    tol = accuracy.tol and _GUESS_SHARE * accuracy.tol
+    wanted = replace(accuracy, tol=tol, pressure_tol=_GUESS_ERROR, reported=grid.times, waves=False)
+    grid, first = _with_first_state(problem, grid)
+    prices = _guessed_prices(
+        problem, at_rest(Discretization(system, grid, problem.first_guess), first)
+    )
+    task = Simulation(system, problem.functional + prices, wanted, problem.first_guess)
+    errors = adapt(task, grid, marker, max(_SMALL, _GROWTH * system.size(grid)), _ROUNDS).solution
+    return grid if errors is None or errors.trajectory.collapse else errors.discretization.grid
+
+
+def _with_first_state(problem: Formulation, grid: Grid) -> tuple[Grid, np.ndarray]:
+    """One cell is too few for a pipe that loses most of its pressure, and then has no solution."""
+    for _ in range(3):
+        with suppress(NoStationaryState):
+            return grid, first_state(Discretization(problem.system, grid, problem.first_guess))[0]
+        grid = replace(
+            grid, blocks=tuple(b.with_models(b.models, 2 * b.cells) for b in grid.blocks)
+        )
+    return grid, first_state(Discretization(problem.system, grid, problem.first_guess))[0]
+
+
+def _behind(kinks: np.ndarray, control_times: np.ndarray) -> np.ndarray:
+    """The middles of the two control steps after each kink, where limits are easily passed."""
+    if len(kinks) > len(control_times) / 8:
+        return np.empty(0)
+    steps = (np.searchsorted(control_times, kinks + SAME_TIME)[:, None] + [0, 1]).ravel()
+    steps = steps[steps < len(control_times)]
+    return (control_times[steps - 1] + control_times[steps]) / 2
+
+
+def _guessed_prices(problem: Formulation, run: Trajectory) -> Functional:
+    """Stands in for the multipliers of the case's own pressure bounds, which are not known yet."""
+    nodes = [node for node, spec in problem.system.case.nodes.items() if spec.pressure_min]
+    means = {node: run.series(partial(View.pressure, node=node)).mean() for node in nodes}
+    means = {node: mean for node, mean in means.items() if np.isfinite(mean)}
+    price = _COST_PER_BAR * np.abs(problem.functional.integrand(run)).mean() / max(len(means), 1)
+
+    def rate(view: View, at: Any) -> Any:
+        return price * sum(mean - view.pressure(node) for node, mean in means.items())
+
+    return Functional([rate] if means else [])
+
+
+def simulated_guess(problem: Formulation, grid: Grid, inputs: Inputs) -> Trajectory:
+    """The run under `inputs`; where that fails, state A held throughout."""
+    discretization = Discretization(problem.system, grid, inputs)
+    run = march(discretization, retries=0)
+    return run if run.collapse is None else at_rest(discretization, run.levels[0])
+
+
+def at_rest(discretization: Discretization, first: np.ndarray) -> Trajectory:
+    tables = []
+    for stage in discretization.stages:
+        held = stage.layout.adopted(discretization.layouts[0], first)
+        given = discretization.input_values[stage.levels]
+        tables.append(np.hstack([np.tile(held, (len(given), 1)), given]))
+    return Trajectory(discretization, tables)

@@ -1,0 +1,87 @@
+"""SOLVE → ESTIMATE → MARK → REFINE, for simulation and optimisation alike."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Generic, Protocol, TypeVar
+
+from gasopt._adaptivity.estimate import ObjectiveError
+from gasopt._adaptivity.marking import Marker, Need
+from gasopt._discretization.grid import Grid
+from gasopt._interrupt import Stopped
+
+Solution = TypeVar("Solution")
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """What a round knows of its accuracy. Without `needs` it is accurate enough."""
+
+    grid: Grid
+    needs: Sequence[Need] = ()
+    objective: ObjectiveError | None = None
+    pressure_bound: float | None = None
+    again: Grid | None = None  # for another solve that the task wants for its own reasons
+
+
+@dataclass(frozen=True)
+class Round:
+    number: int
+    size: int
+    seconds: float
+    estimate: Estimate
+
+
+class DeadEnd(Exception):
+    """A later round has no solution, so that of the round before stands."""
+
+
+class Task(Protocol[Solution]):
+    def solve(self, grid: Grid) -> Solution: ...
+
+    def estimate(self, solution: Solution) -> Estimate: ...
+
+
+@dataclass
+class Outcome(Generic[Solution]):
+    """The last solution that has an estimate, and why the loop ended if that is not good enough."""
+
+    solution: Solution | None = None
+    rounds: list[Round] = field(default_factory=list)
+    shortfall: str = ""
+    stopped: bool = False
+
+
+def adapt(
+    task: Task[Solution],
+    grid: Grid,
+    marker: Marker,
+    size_limit: float,
+    most_rounds: int = 25,
+    report: Callable[[Round], None] = lambda _: None,
+) -> Outcome[Solution]:
+    outcome: Outcome[Solution] = Outcome()
+    started = time.perf_counter()
+    for number in range(1, most_rounds + 1):
+        try:
+            solution = task.solve(grid)
+            estimate = task.estimate(solution)
+        except (Stopped, DeadEnd) as reason:
+            outcome.shortfall, outcome.stopped = str(reason), isinstance(reason, Stopped)
+            return outcome
+        size = int(marker.system.size(estimate.grid))
+        outcome.solution = solution
+        outcome.rounds.append(Round(number, size, time.perf_counter() - started, estimate))
+        report(outcome.rounds[-1])
+        if not estimate.needs and not estimate.again:
+            return outcome
+        grid = estimate.again or marker.refined(estimate.grid, estimate.needs)
+        if marker.system.size(grid) > size_limit:
+            outcome.shortfall = (
+                f"the next grid would pass the size limit of {size_limit:,.0f} values"
+            )
+            return outcome
+    outcome.shortfall = f"{most_rounds} rounds of refinement were not enough"
+    return outcome

@@ -1,0 +1,78 @@
+"""The error of an optimal value, from the solver's multipliers.
+
+At an optimum the multipliers of the flow equations are the adjoints of the Lagrangian, active
+limits included. Weighted with the defects, they give the change of the optimal value.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gasopt._adaptivity.dwr import errors_along, weigh
+from gasopt._adaptivity.estimate import ObjectiveError, objective_scale
+from gasopt._adaptivity.pipe_residuals import PipeDefects
+from gasopt._adaptivity.time_residuals import (
+    quadrature_errors,
+    shared_levels,
+    step_integrals,
+    time_defects_from,
+)
+from gasopt._adaptivity.verification import Verification
+from gasopt._optimization.bounds import Shifts
+from gasopt._optimization.formulation import Formulation
+from gasopt._optimization.optimum import Optimum
+from gasopt._simulation.functional import Functional
+from gasopt._simulation.sweeps import backward_sweep
+
+
+def optimal_value_error(
+    problem: Formulation, optimum: Optimum, check: Verification, shifts: Shifts, floor: float
+) -> ObjectiveError:
+    trajectory, finer = optimum.trajectory, check.errors.corrected
+    coarse, fine = trajectory.discretization, finer.discretization
+    shared = shared_levels(fine, coarse)
+    functional = problem.functional if optimum.has_own_cost else Functional()
+    true = functional.integrand(finer)
+    integrals = np.add.reduceat(step_integrals(fine, true), shared[:-1])
+    per_level = quadrature_errors(coarse, true[shared], integrals)
+    added = np.array([optimum.added_rate.get(level, 0.0) for level in range(len(coarse.times))])
+    if added.any():
+        per_level += quadrature_errors(coarse, added, step_integrals(coarse, added))
+    per_level += _passed_between_levels(optimum, check, shared)
+    defects = PipeDefects(trajectory)
+    # The first state is data to the solver, so its adjoint takes one step of a sweep.
+    adjoints = backward_sweep(trajectory, functional.gradient(trajectory), optimum.adjoints())
+    indicators = weigh(
+        defects,
+        time_defects_from(finer, coarse),
+        adjoints,
+        quadrature=per_level,
+        along=errors_along(functional, trajectory, defects),
+    )
+    tightening = sum(
+        price * float(shifts.of(number, coarse.times[level]))
+        for (number, level), price in optimum.prices.items()
+        if number in shifts.amounts
+    )
+    scale = objective_scale(
+        optimum.value, coarse.weights, functional.integrand(trajectory) + added, floor
+    )
+    return ObjectiveError(optimum.value, scale, indicators, -tightening, optimum.sense)
+
+
+def nearby_minimum(margins: np.ndarray, shared: np.ndarray, reach: float) -> np.ndarray:
+    """For each coarse level, the least of fine margins within `reach` of a coarse step."""
+    begins = np.r_[0, np.ceil(shared[1:] - reach * np.diff(shared)).astype(int)]
+    ends = np.r_[np.floor(shared[:-1] + reach * np.diff(shared)).astype(int), shared[-1]] + 1
+    return np.array([margins[..., a:b].min(axis=-1) for a, b in zip(begins, ends, strict=True)]).T
+
+
+def _passed_between_levels(optimum: Optimum, check: Verification, shared: np.ndarray) -> np.ndarray:
+    """What it would cost to keep the active limits between the levels too."""
+    margins = check.true.margins
+    with np.errstate(invalid="ignore"):
+        dips = np.nan_to_num(margins[:, shared] - nearby_minimum(margins, shared, 0.5), posinf=0.0)
+    costs = np.zeros(len(shared))
+    for (number, level), price in optimum.prices.items():
+        costs[level] += price * dips[number, level]
+    return costs

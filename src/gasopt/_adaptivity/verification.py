@@ -1,0 +1,79 @@
+"""Run a schedule again with M3 on a finer grid, and check every limit on that run."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from gasopt._adaptivity.estimate import Errors
+from gasopt._adaptivity.simulation import SIZE_LIMIT, Accuracy, Simulation, subdivided
+from gasopt._discretization.discretization import Discretization
+from gasopt._discretization.initial_grids import STENCIL_STEPS
+from gasopt._interrupt import Stopped
+from gasopt._limits.path import Limit
+from gasopt._network.inputs import format_time, kink_times, times_between
+from gasopt._simulation.functional import Functional
+from gasopt._simulation.margins import Margins, Violation, supersonic_flow
+from gasopt._simulation.trajectory import Trajectory
+
+_ACCURACY = 0.25  # of the pressure slack
+_FINEST = 1e-3  # bar
+
+
+@dataclass(frozen=True)
+class Verification:
+    """`doubt` says why the run cannot be trusted; it is empty if it can."""
+
+    errors: Errors
+    limits: list[Limit]
+    doubt: str
+
+    @property
+    def run(self) -> Trajectory:
+        return self.errors.trajectory
+
+    @cached_property
+    def reported(self) -> Margins:
+        return Margins(self.limits, self.run)
+
+    @cached_property
+    def true(self) -> Margins:
+        """The margins of the run corrected by its own estimated error."""
+        return Margins(self.limits, self.errors.corrected)
+
+    @cached_property
+    def violations(self) -> list[Violation]:
+        """A limit has to hold both on the run as reported and on the corrected one."""
+        found = supersonic_flow(self.run) + self.reported.violations()
+        unique: dict[str, Violation] = {}
+        for violation in found + self.true.violations():
+            unique.setdefault(violation.name, violation)
+        return list(unique.values())
+
+
+def verify(coarse: Discretization, limits: list[Limit], reported: np.ndarray) -> Verification:
+    """The finer grid has at least twice the cells and steps, and keeps every old level."""
+    system = coarse.system
+    kinks = kink_times(coarse.inputs.values(), system.start, system.case.horizon)
+    blocks = list(subdivided(coarse.grid, 2, 2).blocks)
+    for number, old in enumerate(coarse.grid.blocks):
+        begin, end = old.knots[[0, -1]]
+        knots = np.r_[begin, times_between(np.r_[old.times, reported], begin, end), end]
+        bends = np.r_[begin, times_between(np.r_[old.kinks, kinks], begin, end), end]
+        blocks[number] = replace(
+            blocks[number], knots=knots, kinks=bends, least_steps=STENCIL_STEPS
+        )
+    tolerance = max(_ACCURACY * system.case.optimize.pressure_slack, _FINEST)
+    grid = replace(coarse.grid, blocks=tuple(blocks), order=2)
+    # At fixed times: right behind a switching, ever shorter steps would chase the water hammer.
+    accuracy = Accuracy(pressure_tol=tolerance, reported=grid.times, waves=False)
+    task = Simulation(system, Functional(), accuracy, coarse.inputs)
+    outcome = task.run(grid, max(SIZE_LIMIT, 2 * system.size(grid)))
+    if outcome.stopped or outcome.solution is None:
+        raise Stopped(outcome.shortfall)
+    doubt = outcome.shortfall
+    if collapse := outcome.solution.trajectory.collapse:
+        doubt = f"it runs empty at {collapse.node} after {format_time(collapse.time)}"
+    return Verification(outcome.solution, limits, doubt)

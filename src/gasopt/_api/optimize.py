@@ -1,0 +1,257 @@
+"""`optimize`: validate a nomination, and find the cheapest way to it."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gasopt._adaptivity.estimate import levels_at
+from gasopt._adaptivity.initial_guess import first_grid, knots_of, simulated_guess
+from gasopt._adaptivity.loop import Outcome
+from gasopt._adaptivity.optimization import SIZE_LIMIT, Answer, Optimization
+from gasopt._adaptivity.simulation import Accuracy
+from gasopt._api.prepare import MODELS, CaseLike, as_case, check_choice, check_positive, prepared
+from gasopt._api.progress import Progress
+from gasopt._api.verdict import judged, violations_of
+from gasopt._discretization.discretization import Discretization, System
+from gasopt._discretization.grid import Grid
+from gasopt._discretization.initial_grids import every, uniform_grid
+from gasopt._errors import Fault, GasoptError, InputError
+from gasopt._interrupt import Stopped, should_stop, stoppable
+from gasopt._network.case import Case
+from gasopt._network.inputs import arc_spec, states_at, switching_times
+from gasopt._network.network import ControlValve
+from gasopt._network.state import State
+from gasopt._optimization.bounds import Shifts
+from gasopt._optimization.formulation import Hook, formulate
+from gasopt._optimization.model import Emitted, uncollected
+from gasopt._optimization.solvers import FULL_SPACE, REDUCED_SPACE, Solver
+from gasopt._results.draft import Draft, listed
+from gasopt._results.physical_tables import controls_table
+from gasopt._results.prices import price_tables
+from gasopt._results.result import Result
+from gasopt._results.schedule import schedule_of
+from gasopt._results.tables import Records
+from gasopt._simulation.march import march
+from gasopt._simulation.margins import Margins
+
+_LARGEST_MODEL = 5 * SIZE_LIMIT
+
+
+def optimize(
+    case: CaseLike,
+    *,
+    tol: float = 1e-3,
+    abs_tol: float = 1e-4,
+    hook: Hook | None = None,
+    method: str = FULL_SPACE,
+    solver: str | None = None,
+    solver_options: Mapping[str, Any] | None = None,
+    order: int = 2,
+    window: float | None = None,
+    output_step: float | None = None,
+    start: State | None = None,
+    time_limit: float | None = None,
+    size_limit: float = SIZE_LIMIT,
+    progress: bool | None = None,
+) -> Result:
+    """Can the network get from state A to the nomination, and what is the cheapest way?
+
+    Args:
+        tol: The relative error allowed in the optimal value.
+        abs_tol: The error allowed in an optimal value near zero.
+        hook: Called with the Pyomo model of each grid, to add variables, constraints and costs.
+        method: "full-space" (IPOPT on all variables) or "reduced-space" (SQP on the controls).
+        solver: Any Pyomo solver that returns duals, in place of the bundled IPOPT.
+        solver_options: Options for that solver.
+        order: 2 for BDF2 in time, 1 for the first-order box scheme.
+        window: Seconds; optimise one window after another, not the whole horizon at once.
+        output_step: Seconds between the rows of the tables; by default, every step has one.
+        start: A state to start from, at its own time, in place of the stationary state A.
+        time_limit: Seconds after which the best result so far is returned as "unfinished".
+        size_limit: The most values, over all time levels, that refinement may ask for.
+        progress: Whether to print each round to standard error; by default only on long runs.
+    """
+    started, given = time.perf_counter(), as_case(case)
+    check_positive(tol=tol, abs_tol=abs_tol, window=window, output_step=output_step)
+    check_positive(time_limit=time_limit, size_limit=size_limit)
+    check_choice("order", order, (1, 2))
+    check_choice("method", method, (FULL_SPACE, REDUCED_SPACE))
+    if solver and method == REDUCED_SPACE:
+        cause = "the reduced-space method has its own SQP solver"
+        raise InputError(Fault("", "solver", cause, "Leave out the solver, or the method."))
+    engine = replace(Solver.named(solver, method, solver_options), tol=tol, floor=abs_tol / tol)
+    draft = Draft(
+        "optimize", given, started, {"tol": tol, "method": method, "solver": engine.label}
+    )
+    report = Progress(progress)
+    with stoppable(time_limit):
+        try:
+            for ready, notes in _cases_to_try(given, prepared(given, start)):
+                draft.case, draft.notes = ready, notes
+                problem = formulate(System(draft.case, start), hook)
+                reported = (
+                    every(problem.system, output_step, "output_step") if output_step else None
+                )
+                accuracy = Accuracy(tol, None, abs_tol, reported)
+                task = Optimization(problem, engine, accuracy, window or given.optimize.window)
+                grid = _within_limit(
+                    problem.system, first_grid(problem, accuracy, order), size_limit
+                )
+                size = problem.system.size(grid)
+                report.say(f"first grid: {len(grid.times) - 1:,} steps, {size:,.0f} values")
+                outcome = task.run(grid, size_limit, report)
+                if outcome.stopped or (
+                    outcome.solution and judged(outcome.solution, outcome)[0] == "reached"
+                ):
+                    break
+        except InputError:
+            raise
+        except Stopped as reason:
+            return draft.result(
+                "unfinished", f"The run has no result, because {reason}.", verdict="undecided"
+            )
+        except GasoptError as failure:
+            return _without_start(draft, failure)
+    answer = outcome.solution
+    if answer is None:
+        return _before_any_verdict(draft, given, task, grid, outcome.shortfall)
+    _describe(draft, task, outcome)
+    verdict, status, message = judged(answer, outcome)
+    stations = draft.tables.get("stations")
+    if isinstance(stations, Records) and "none" in stations.columns.get("configuration", ()):
+        message += " No configuration runs some of the operating points; the notes say which."
+    moved = answer.trajectory.discretization.inputs
+    return draft.result(
+        status,
+        message,
+        verdict=verdict,
+        _schedule=schedule_of(given, draft.case, moved) if answer.check else {},
+        _model=answer.optimum.emitted.with_views if answer.optimum else None,
+    )
+
+
+def _cases_to_try(given: Case, case: Case) -> Iterator[tuple[Case, list[str]]]:
+    """Control valves that gasopt has set are left as they are at first, which is far quicker."""
+    active = [
+        case.network.arcs[name] for name, state in states_at(case, 0.0).items() if state == "active"
+    ]
+    held = [
+        a.id
+        for a in active
+        if isinstance(a, ControlValve) and arc_spec(given, a.id).mode != arc_spec(case, a.id).mode
+    ]
+    if held and given.optimize.controls is None and not len(switching_times(case, 0.0)):
+        controls = tuple(arc.id for arc in active if arc.id not in held)
+        note = (
+            f"{listed(held, 5, ', ')} kept the setpoints chosen with the switching. List them "
+            "under `optimize.controls` to optimise them too."
+        )
+        yield replace(case, optimize=replace(case.optimize, controls=controls)), [note]
+    yield case, []
+
+
+def _before_any_verdict(
+    draft: Draft, given: Case, task: Optimization, grid: Grid, reason: str
+) -> Result:
+    """Stopped in the first round: the best so far is an unverified optimum, or the first guess."""
+    problem = task.problem
+    run = task.unverified or march(
+        Discretization(problem.system, grid, problem.first_guess), retries=0
+    )
+    draft.add_run(run, levels_at(run, task.accuracy.reported), None)
+    draft.add_limits(problem.limits, Margins(problem.limits, run).violations())
+    shown = "an optimum that is not verified" if task.unverified else "the first guess"
+    message = f"The run stopped in its first round, because {reason}. The tables show {shown}."
+    schedule = schedule_of(given, draft.case, run.discretization.inputs)
+    return draft.result("unfinished", message, verdict="undecided", _schedule=schedule)
+
+
+def _without_start(draft: Draft, failure: GasoptError) -> Result:
+    """No switching or no state A was found. Only the search for a switching can prove anything."""
+    if getattr(getattr(failure, "result", None), "verdict", None) == "not reached":
+        return draft.result("not reached", str(failure), verdict="not reached")
+    return draft.result(
+        "unfinished" if should_stop() else "failed", str(failure), verdict="undecided"
+    )
+
+
+def _within_limit(system: System, grid: Grid, size_limit: float) -> Grid:
+    if system.size(grid) > max(size_limit, _LARGEST_MODEL):
+        cause = f"the Pyomo model would have {system.size(grid):.3g} variables"
+        cure = "Take a longer control step or a coarser grid."
+        raise InputError(Fault(system.case.file, "optimize.control_step", cause, cure))
+    return grid
+
+
+def _describe(draft: Draft, task: Optimization, outcome: Outcome[Answer]) -> None:
+    answer, problem = outcome.solution, task.problem
+    assert answer
+    counts = [attempt.iterations for attempt in task.attempts if attempt.iterations is not None]
+    draft.figures |= {"controls": problem.control_count, "solves": len(task.attempts)}
+    draft.figures["iterations"] = sum(counts) if counts else None
+    draft.add_work(outcome.rounds, answer.trajectory.discretization.grid, problem.system)
+    if answer.blocked:
+        draft.figures["reachable_share"] = answer.share and math.floor(answer.share * 1000) / 1000
+    if answer.check is None:
+        return
+    run, reported = answer.check.run, task.accuracy.reported
+    levels = answer.check.errors.reported if reported is None else levels_at(run, reported)
+    with np.errstate(all="ignore"):
+        draft.add_run(run, levels, answer.check.errors)
+    draft.estimated_error = None
+    draft.add_limits(problem.limits, violations_of(answer))
+    moved = [
+        key for key, p in run.discretization.inputs.items() if p is not problem.system.inputs[key]
+    ]
+    draft.tables["controls"] = controls_table(run, problem.control_times, moved)
+    if answer.optimum and answer.error:
+        draft.add_objective(answer.error)
+        tables, draft.figures["active_bounds"] = price_tables(
+            problem, answer.optimum, answer.error.scale
+        )
+        draft.tables |= tables
+        if task.relaxed:
+            draft.notes.append(f"Kept only within their slack: {listed(task.relaxed, 5, ', ')}.")
+        if len(answer.optimum.attempts) > 1:
+            draft.notes.append(
+                f"The horizon was solved in {len(answer.optimum.attempts)} windows. The estimated "
+                "error leaves out what solving it whole might save."
+            )
+
+
+def build_model(
+    case: CaseLike,
+    *,
+    dt: float | None = None,
+    dx: float = 20_000.0,
+    model: str = "M2",
+    order: int = 2,
+    hook: Hook | None = None,
+    start: State | None = None,
+) -> Any:
+    """The Pyomo model of a case on a fixed grid, unsolved, with a simulation as its first guess.
+
+    `dt` (seconds) defaults to the control step. Solve it with `gasopt.ipopt()`,
+    or write it to an `.nl` file. Nothing estimates its error; `optimize` does that.
+    """
+    import pyomo.environ  # noqa: F401  (registers the writers)
+
+    check_positive(dt=dt, dx=dx)
+    check_choice("order", order, (1, 2))
+    check_choice("model", model, MODELS)
+    problem = formulate(System(prepared(as_case(case), start), start), hook)
+    system = problem.system
+    step = dt or system.case.optimize.control_step
+    grid = uniform_grid(system, knots_of(problem), step, dx, MODELS.index(model) + 1, order)
+    guess = simulated_guess(problem, _within_limit(system, grid, 0), problem.first_guess)
+    with uncollected():
+        emitted = Emitted(problem, guess)
+        emitted.apply_hook()
+        emitted.add_limits(Shifts())
+        return emitted.with_views()

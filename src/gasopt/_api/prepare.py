@@ -1,0 +1,93 @@
+"""Fill in what a case leaves to gasopt: its switching, and the fields of its stations."""
+
+from __future__ import annotations
+
+import math
+import os
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from gasopt._errors import Fault, InputError
+from gasopt._interrupt import seconds_left
+from gasopt._network.case import Case
+from gasopt._network.inputs import arc_spec, states_at, switching_times
+from gasopt._network.open_settings import leaves_switching_open
+from gasopt._network.state import State
+from gasopt._simulation.stationary import NoStationaryState, stationary_state
+
+CaseLike = Case | str | os.PathLike[str]
+MODELS = ("M1", "M2", "M3")
+_SWITCHING_SECONDS = 120.0
+_TYPICAL_SUCTION = 50.0  # bar, for a station that has no pressure in state A
+
+
+def as_case(case: CaseLike) -> Case:
+    if isinstance(case, Case):
+        return case
+    from gasopt._io import load_case
+
+    return load_case(case)
+
+
+def check_positive(**options: Any) -> None:
+    faults = [
+        Fault("", name, f"it is {value!r}", "Give a positive number.")
+        for name, value in options.items()
+        if value is not None and not (isinstance(value, int | float) and 0 < value < math.inf)
+    ]
+    if faults:
+        raise InputError(faults)
+
+
+def check_choice(name: str, value: Any, choices: tuple[Any, ...]) -> None:
+    if value not in choices:
+        cure = f"Choose one of {', '.join(map(str, choices))}."
+        raise InputError(Fault("", name, f"{value!r} is not known", cure))
+
+
+def prepared(case: Case, start: State | None) -> Case:
+    begin = start.time if start else 0.0
+    if not case.horizon > begin:
+        cause = "the horizon does not lie after the start" if start else "the case has no horizon"
+        raise InputError(
+            Fault(case.file, "horizon", cause, f"Set it later than {begin / 3600:g} h.")
+        )
+    if leaves_switching_open(case):
+        from gasopt._switching.settle import settle_switching
+
+        case = settle_switching(case, min(_SWITCHING_SECONDS, seconds_left()))
+    return _with_fields(case)
+
+
+def _with_fields(case: Case) -> Case:
+    """Drives limit the mass flow, so a field holds for one suction pressure: that of state A."""
+    settings = [states_at(case, time) for time in (0.0, *switching_times(case, 0.0))]
+    wanted = [
+        station
+        for station in case.machines
+        if arc_spec(case, station).field is None
+        and any(s.get(station) == "active" for s in settings)
+    ]
+    if not wanted:
+        return case
+    from gasopt._physics.stations import station_field
+
+    suction = dict.fromkeys(wanted, _TYPICAL_SUCTION)
+    with suppress(NoStationaryState):
+        view = stationary_state(case, dx=5000.0).view
+        for station in wanted:
+            inlet = view.pressure(case.network.arcs[station].tail)
+            if station in view.topology.regulators:
+                suction[station] = view.suction(station)
+            elif math.isfinite(inlet):
+                suction[station] = inlet
+    arcs = dict(case.arcs)
+    for station, pressure in suction.items():
+        shape = case.ambient_temperature, case.optimize.field_breakpoints
+        field = station_field(case.machines[station], case.gas, pressure, *shape)
+        spec = arc_spec(case, station)
+        if spec.efficiency is not None:
+            field = replace(field, efficiency=None)
+        arcs[station] = replace(spec, field=field)
+    return replace(case, arcs=arcs)

@@ -1,0 +1,214 @@
+"""`simulate`: a transient run, to a tolerance or on a fixed grid."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from gasopt._adaptivity.estimate import Errors, levels_at
+from gasopt._adaptivity.loop import Round
+from gasopt._adaptivity.simulation import SIZE_LIMIT, Accuracy, Simulation
+from gasopt._adaptivity.waves import lost_waves
+from gasopt._api.prepare import MODELS, CaseLike, as_case, check_choice, check_positive, prepared
+from gasopt._api.progress import Progress
+from gasopt._discretization.discretization import Discretization, System
+from gasopt._discretization.grid import Grid
+from gasopt._discretization.initial_grids import (
+    STENCIL_STEPS,
+    coarse_grid,
+    every,
+    kinks_of,
+    round_times,
+    uniform_grid,
+    with_next_reports,
+)
+from gasopt._errors import Fault, GasoptError, InputError
+from gasopt._interrupt import Stopped, check_for_stop, should_stop, stoppable
+from gasopt._limits.path import limits_of
+from gasopt._network.inputs import format_time
+from gasopt._network.state import State
+from gasopt._results.draft import Draft, listed
+from gasopt._results.result import Result
+from gasopt._results.schedule import schedule_of
+from gasopt._simulation.functional import functional_of
+from gasopt._simulation.march import march
+from gasopt._simulation.margins import Margins, supersonic_flow
+from gasopt._simulation.terms import Term, functional_of_terms
+from gasopt._simulation.trajectory import Trajectory
+
+_DEFAULT_TOL, _DEFAULT_PRESSURE_TOL = 1e-3, 0.01
+_DEFAULT_DT, _DEFAULT_DX = 300.0, 2000.0
+
+
+def simulate(
+    case: CaseLike,
+    *,
+    tol: float | None = None,
+    pressure_tol: float | None = None,
+    abs_tol: float = 1e-8,
+    terms: Iterable[Term] = (),
+    dt: float | None = None,
+    dx: float | None = None,
+    model: str | None = None,
+    order: int = 2,
+    output_step: float | None = None,
+    start: State | None = None,
+    time_limit: float | None = None,
+    size_limit: float = SIZE_LIMIT,
+    progress: bool | None = None,
+) -> Result:
+    """Simulate a case, or a case file, and estimate the error of the answer.
+
+    Args:
+        tol: The relative error allowed in the objective; 1e-3 if no tolerance is given.
+        pressure_tol: The error in bar allowed in every reported pressure; 0.01 without objective.
+        abs_tol: The error allowed in an objective near zero.
+        terms: Terms to add to the case's objective.
+        dt, dx, model: Fix the grid: seconds, metres, and "M1", "M2" or "M3".
+        order: 2 for BDF2 in time, 1 for the first-order box scheme.
+        output_step: Seconds between the rows of the tables; by default every step has one, or
+            under `pressure_tol` some 48 round times.
+        start: A state to start from, at its own time, in place of the stationary one.
+        time_limit: Seconds after which the best result so far is returned as "unfinished".
+        size_limit: The most values, over all time levels, that refinement may ask for.
+        progress: Whether to print each round to standard error; by default only on long runs.
+    """
+    started, given = time.perf_counter(), as_case(case)
+    check_positive(tol=tol, pressure_tol=pressure_tol, abs_tol=abs_tol, dt=dt, dx=dx)
+    check_positive(output_step=output_step, time_limit=time_limit, size_limit=size_limit)
+    check_choice("order", order, (1, 2))
+    check_choice("model", model or "M3", MODELS)
+    fixed = (dt, dx, model) != (None, None, None)
+    if fixed and (tol or pressure_tol):
+        cure = "Give a tolerance, or dt, dx and model, but not both."
+        raise InputError(Fault("", "tol", "a fixed grid cannot be refined", cure))
+    draft = Draft("simulate", given, started)
+    with stoppable(time_limit):
+        try:
+            draft.case = prepared(given, start)
+            system = System(draft.case, start)
+            functional = functional_of(draft.case, draft.case.objective)
+            functional += functional_of_terms(system, terms)
+            knots = every(system, output_step, "output_step")
+            accuracy = Accuracy(tol, pressure_tol, abs_tol, knots if output_step else None)
+            if fixed:
+                number = MODELS.index(model or "M3") + 1
+                grid = uniform_grid(
+                    system, knots, dt or _DEFAULT_DT, dx or _DEFAULT_DX, number, order
+                )
+                status, message = _on_fixed_grid(
+                    draft, Simulation(system, functional, accuracy), grid
+                )
+            else:
+                accuracy = _with_defaults(draft, accuracy, bool(functional))
+                if accuracy.pressure_tol and not output_step:
+                    knots = round_times(system)
+                    accuracy = replace(accuracy, reported=knots)
+                task, kinks = Simulation(system, functional, accuracy), kinks_of(system)
+                if accuracy.pressure_tol:
+                    kinks = with_next_reports(kinks, knots)
+                grid = coarse_grid(system, knots, kinks, order, STENCIL_STEPS)
+                status, message = _adaptively(draft, task, grid, size_limit, Progress(progress))
+        except InputError:
+            raise
+        except Stopped as reason:
+            return draft.result("unfinished", f"The run has no result, because {reason}.")
+        except GasoptError as failure:
+            return draft.result("unfinished" if should_stop() else "failed", str(failure))
+    return draft.result(status, message, _schedule=schedule_of(given, draft.case, system.inputs))
+
+
+def _with_defaults(draft: Draft, accuracy: Accuracy, has_objective: bool) -> Accuracy:
+    if not has_objective:
+        if accuracy.tol:
+            draft.notes.append("The case has no objective for `tol`; the pressures are controlled.")
+        accuracy = replace(
+            accuracy, tol=None, pressure_tol=accuracy.pressure_tol or _DEFAULT_PRESSURE_TOL
+        )
+    elif not accuracy.pressure_tol:
+        accuracy = replace(accuracy, tol=accuracy.tol or _DEFAULT_TOL)
+    draft.figures |= {"tol": accuracy.tol, "pressure_tol_bar": accuracy.pressure_tol}
+    return accuracy
+
+
+def _adaptively(
+    draft: Draft, task: Simulation, grid: Grid, size_limit: float, progress: Progress
+) -> tuple[str, str]:
+    if task.system.size(grid) > max(size_limit, SIZE_LIMIT):
+        cause = f"even the coarsest grid holds {task.system.size(grid):.3g} values"
+        cure = "Take a longer output step, split the run, or raise the size limit."
+        raise InputError(Fault(draft.case.file, "size_limit", cause, cure))
+    outcome = task.run(grid, size_limit, report=progress)
+    if outcome.solution is None:
+        raise Stopped(outcome.shortfall)
+    with stoppable(None):
+        trouble = _describe(
+            draft, task, outcome.solution.trajectory, outcome.solution, outcome.rounds
+        )
+    if task.accuracy.pressure_tol and len(task.system.switching_times) and not trouble:
+        errors = outcome.solution
+        hammer = lost_waves(errors.corrected, errors.reported, hammer=True).amplitude
+        if hammer > task.accuracy.pressure_tol:
+            draft.notes.append(
+                "Switching sends a water hammer through the pipes, which the tables average out. "
+                f"It may swing up to {hammer:.1g} bar about them."
+            )
+    if outcome.stopped:
+        return "unfinished", f"The run stopped short of its tolerance, because {outcome.shortfall}."
+    if outcome.shortfall:
+        return "tolerance not met", f"The tolerance was not met: {outcome.shortfall}."
+    return trouble or ("ok", "The estimated error is within the tolerance.")
+
+
+def _on_fixed_grid(draft: Draft, task: Simulation, grid: Grid) -> tuple[str, str]:
+    trajectory = march(Discretization(task.system, grid), keep_models=True)
+    size, errors, rounds = task.system.size(grid), None, []
+    if grid.models.min(initial=3) < grid.models.max(initial=0):
+        draft.notes.append("Pipes whose pressure only their linepack holds have model M2.")
+    if trajectory.collapse is None and len(trajectory.times) > len(grid.times):
+        draft.notes.append("Some steps failed, and were taken again as shorter ones.")
+    if size <= SIZE_LIMIT and len(trajectory.times) > 1:
+        check_for_stop()
+        errors = Errors(trajectory, task.accuracy.reported)
+        rounds = [Round(1, int(size), time.perf_counter() - draft.started, task.estimate(errors))]
+    elif task.functional and trajectory.collapse is None:
+        draft.objective = task.functional.value(trajectory)
+    with stoppable(None):
+        trouble = _describe(draft, task, trajectory, errors, rounds)
+    return trouble or ("ok", "The run is complete, on a fixed grid without error control.")
+
+
+def _describe(
+    draft: Draft,
+    task: Simulation,
+    trajectory: Trajectory,
+    errors: Errors | None,
+    rounds: list[Round],
+) -> tuple[str, str] | None:
+    """Fill the draft. Returns status and message if the run is not one of a working network."""
+    with np.errstate(all="ignore"):
+        draft.add_run(trajectory, levels_at(trajectory, task.accuracy.reported), errors)
+        limits = limits_of(draft.case)
+        violations = supersonic_flow(trajectory) + Margins(limits, trajectory).violations()
+    if len(trajectory.times) > 1:
+        draft.add_work(rounds, trajectory.discretization.grid, task.system)
+    draft.add_limits(limits, violations)
+    if rounds and rounds[-1].estimate.objective:
+        draft.add_objective(rounds[-1].estimate.objective)
+    if rounds and rounds[-1].estimate.pressure_bound is not None:
+        draft.figures["pressure_error_bar"] = rounds[-1].estimate.pressure_bound
+    if collapse := trajectory.collapse:
+        draft.figures["collapse"] = {"node": collapse.node, "time_s": collapse.time}
+        return "failed", (
+            f"The network runs empty at {collapse.node} after {format_time(collapse.time)}: its "
+            f"pressure is {collapse.pressure:.3g} bar, and no step beyond has a solution. The "
+            "tables end there. Lower the withdrawals, or raise the supply."
+        )
+    if impossible := [violation for violation in violations if violation.origin == "physics"]:
+        return "unphysical", f"No real network runs like this: {listed(impossible)}."
+    if violations:
+        draft.notes.append(f"The run breaks bounds: {listed(violations)}.")
+    return None

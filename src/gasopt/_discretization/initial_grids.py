@@ -1,0 +1,127 @@
+"""The grids with which runs begin."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from itertools import pairwise
+
+import numpy as np
+
+from gasopt._discretization.discretization import System
+from gasopt._discretization.grid import Block, Grid, cut_into_blocks
+from gasopt._discretization.mesh import M1
+from gasopt._errors import Fault, InputError
+from gasopt._network.inputs import SAME_TIME, kink_times, multiples, times_between
+from gasopt._network.profile import Profile
+
+LARGEST_GRID = 100_000_000  # values over all levels, 0.8 GB
+MOST_STEPS = 2_000_000
+STENCIL_STEPS = 3  # the time error is estimated from cubics, which must not reach across kinks
+
+_HAMMER_TIME = 1800.0
+_ROWS = 48
+_ROUND_STEPS = (1.0, 5.0, 15.0, 60.0, 300.0, 600.0, 900.0, 1800.0, 3600.0)
+_FEWEST_BLOCKS = 8
+_LONGEST_BLOCK = 3 * 3600.0
+
+
+def kinks_of(system: System, also: Iterable[Profile] = ()) -> np.ndarray:
+    """Where the inputs or the objective's profiles bend."""
+    profiles = [*system.inputs.values(), *also]
+    if objective := system.case.objective:
+        profiles += [
+            each.target for each in (*objective.pressure.values(), *objective.flow.values())
+        ]
+        profiles += [objective.power] if objective.power else []
+    return kink_times(profiles, system.start, system.case.horizon)
+
+
+def every(system: System, step: float | None, option: str) -> np.ndarray:
+    """The multiples of a step inside the run; none without a step."""
+    if step is None:
+        return np.empty(0)
+    _check_steps(system, (system.case.horizon - system.start) / step, option)
+    return multiples(step, system.start, system.case.horizon)
+
+
+def round_times(system: System) -> np.ndarray:
+    """Times for tables that must not depend on the grid."""
+    wanted = (system.case.horizon - system.start) / _ROWS
+    step = next((step for step in _ROUND_STEPS if step >= wanted), _ROUND_STEPS[-1])
+    times = every(system, step, "horizon")
+    return np.union1d(times[~in_hammer(system, times)], system.switching_times)
+
+
+def with_next_reports(kinks: np.ndarray, reported: np.ndarray) -> np.ndarray:
+    """One or two steps behind a kink no estimate is sharp, so the next report gets a full span."""
+    following = np.searchsorted(reported, kinks + SAME_TIME)
+    return np.union1d(kinks, reported[following[following < len(reported)]])
+
+
+def in_hammer(system: System, times: np.ndarray) -> np.ndarray:
+    """Which times lie so soon after a switching that its shock still runs through the pipes."""
+    since = times[:, None] - system.switching_times
+    return ((since > 0) & (since < _HAMMER_TIME)).any(axis=1)
+
+
+def coarse_grid(
+    system: System, knots: np.ndarray, kinks: np.ndarray, order: int, least_steps: int
+) -> Grid:
+    """M1 in every pipe that allows it, and few steps."""
+    start, end = system.start, system.case.horizon
+    _check_steps(system, (end - start) / _LONGEST_BLOCK * STENCIL_STEPS, "horizon")
+    length = min((end - start) / _FEWEST_BLOCKS, _LONGEST_BLOCK)
+    stride = int(np.ceil(len(kinks) * length / (end - start) / 4)) or 1
+    edges = np.r_[
+        start, times_between(np.r_[system.switching_times, kinks[::stride]], start, end), end
+    ]
+    pressure_nodes, cuts = np.union1d(knots, kinks), [*edges]
+    for begin, finish in pairwise(edges):
+        inner = np.linspace(begin, finish, int(np.ceil((finish - begin) / length - 1e-9)) + 1)[1:-1]
+        cuts += [_snapped(time, pressure_nodes, length / 2) for time in inner]
+    ones = np.ones(len(system.pipes), dtype=int)
+    template = Block(edges, edges, length, M1 * ones, ones, least_steps)
+    blocks = cut_into_blocks(
+        np.r_[start, times_between(cuts, start, end), end], knots, kinks, template
+    )
+    return checked(system, Grid(tuple(map(system.solvable, blocks)), order), "horizon")
+
+
+def uniform_grid(
+    system: System, knots: np.ndarray, dt: float, dx: float, model: int, order: int
+) -> Grid:
+    """Steps of at most `dt` that meet every kink, and cells of at most `dx`."""
+    edges = np.r_[system.start, system.switching_times, system.case.horizon]
+    cells = np.minimum(np.ceil(system.pipes.length / dx - 1e-9), LARGEST_GRID).astype(int)
+    models = np.full(len(cells), model)
+    template = Block(edges, edges, dt, models, np.maximum(cells, 1)).with_models(models)
+    blocks = cut_into_blocks(edges, knots, kinks_of(system), template)
+    return checked(system, Grid(tuple(map(system.solvable, blocks)), order), "dt and dx")
+
+
+def checked(system: System, grid: Grid, option: str) -> Grid:
+    _check_steps(system, sum(block.step_count for block in grid.blocks), option)
+    widest = max(block.cells.sum() for block in grid.blocks)
+    if system.size(grid) > LARGEST_GRID or widest > LARGEST_GRID / 100:
+        cause = (
+            f"the grid would hold {system.size(grid):.3g} values in {widest:,} cells, and the "
+            f"limits are {LARGEST_GRID:.0e} values and {LARGEST_GRID // 100:,} cells"
+        )
+        cure = "Take longer steps or cells, or split the run."
+        raise InputError(Fault(system.case.file, option, cause, cure))
+    return grid
+
+
+def _check_steps(system: System, steps: float, option: str) -> None:
+    if steps > MOST_STEPS:
+        cause = f"the grid would have {steps:.3g} time steps, and the limit is {MOST_STEPS:,}"
+        raise InputError(
+            Fault(system.case.file, option, cause, "Take longer steps, or split the run.")
+        )
+
+
+def _snapped(time: float, pressure_nodes: np.ndarray, reach: float) -> float:
+    if len(pressure_nodes) == 0:
+        return time
+    nearest = pressure_nodes[np.argmin(np.abs(pressure_nodes - time))]
+    return nearest if abs(nearest - time) <= reach else time

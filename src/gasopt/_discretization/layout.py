@@ -1,0 +1,274 @@
+"""The unknowns and the equations of one time level, for one topology and one choice of meshes.
+
+The equations are `static @ features + d/dt (stored) = 0`. The features are the unknowns, the
+inputs, and the values of nonlinear laws; the simulator and the Pyomo model both work from them.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gasopt._discretization.mesh import M1, M3, Mesh, project
+from gasopt._discretization.triplets import Triplets, ragged_range
+from gasopt._network.gas import Gas
+from gasopt._network.inputs import arc_spec
+from gasopt._network.network import Loss, Regulator, Resistor
+from gasopt._network.topology import Topology
+from gasopt._physics import laws
+
+Law = Callable[..., Any]
+
+
+class Term(NamedTuple):
+    """`law(gas, *operands, *parameters)` for many places. Each row of the tables is an argument."""
+
+    laws: tuple[Law, ...]
+    operands: np.ndarray
+    parameters: np.ndarray
+    first_feature: int
+
+
+def _density(gas: Gas, p: Any, q: Any, diameter: Any, roughness: Any) -> Any:
+    return gas.density(p)
+
+
+def _ram(gas: Gas, p: Any, q: Any, diameter: Any, roughness: Any) -> Any:
+    return laws.ram_pressure(gas, p, q, diameter)
+
+
+def _by_ratio(gas: Gas, p_in: Any, p_out: Any, q: Any, ratio: Any, *losses: Any) -> Any:
+    suction = laws.suction_pressure(gas, p_in, q, Loss(*losses[:3]))
+    return laws.discharge_pressure(gas, p_out, q, Loss(*losses[3:])) - ratio * suction
+
+
+def _by_head(gas: Gas, p_in: Any, p_out: Any, q: Any, head: Any, *losses: Any) -> Any:
+    suction = laws.suction_pressure(gas, p_in, q, Loss(*losses[:3]))
+    return _by_ratio(gas, p_in, p_out, q, laws.pressure_ratio(gas, suction, head), *losses)
+
+
+def _by_share(gas: Gas, q: Any, share: Any, leader_q: Any, leader_share: Any) -> Any:
+    return q * leader_share - leader_q * share
+
+
+# The factors of inlet pressure, outlet pressure and flow whose sum is the setpoint.
+_LINEAR_MODES = {
+    "pressure_increase": (-1.0, 1.0, 0.0),
+    "pressure_drop": (1.0, -1.0, 0.0),
+    "outlet_pressure": (0.0, 1.0, 0.0),
+    "flow": (0.0, 0.0, 1.0),
+}
+
+
+class _Frame(NamedTuple):
+    """The equations outside the pipes, in terms of ports. Row i belongs to port i."""
+
+    size: int
+    linear: Triplets
+    nonlinear: list[tuple[Law, np.ndarray, np.ndarray, np.ndarray]]
+    pipe_ends: np.ndarray
+
+
+@lru_cache(maxsize=16)
+def _frame(topology: Topology) -> _Frame:
+    junction, port = topology.junction, topology.port
+    linear: list[tuple[int, int, float]] = []
+    nonlinear: dict[Law, list[tuple[int, list[int], list[float]]]] = defaultdict(list)
+    for pipe in topology.pipes:
+        linear.append((junction[pipe.tail], port["inflow", pipe.id], 1.0))
+        linear.append((junction[pipe.head], port["outflow", pipe.id], -1.0))
+    linear += [(junction[key.element], port[key], -1.0) for key in topology.injecting]
+    for key, *_ in topology.pressure_nodes:
+        row, at = port["supply", key.element], junction[key.element]
+        linear += [(at, row, -1.0), (row, at, 1.0), (row, port[key], -1.0)]
+    for link in topology.links:
+        row = port["link", link.id]
+        ends = [junction[link.tail], junction[link.head], row]
+        linear += [(ends[0], row, 1.0), (ends[1], row, -1.0)]
+        mode = arc_spec(topology.case, link.id).mode
+        if isinstance(link, Resistor):
+            nonlinear[laws.resistor].append((row, ends, [*vars(link.loss).values()]))
+        elif leader := topology.leaders.get(link.id):
+            pairs = [port[kind, arc] for arc in (link.id, leader) for kind in ("link", "share")]
+            nonlinear[_by_share].append((row, pairs, []))
+        elif mode in _LINEAR_MODES:
+            linear += [(row, *entry) for entry in zip(ends, _LINEAR_MODES[mode], strict=True)]
+            linear.append((row, port["setpoint", link.id], -1.0))
+        elif isinstance(link, Regulator):
+            losses = [*vars(link.inlet_loss).values(), *vars(link.outlet_loss).values()]
+            law = _by_head if mode == "head" else _by_ratio
+            nonlinear[law].append((row, [*ends, port["setpoint", link.id]], losses))
+    size = len(topology.junction_names) + len(topology.links) + len(topology.pressure_nodes)
+    pipe_ends = [(junction[pipe.tail], junction[pipe.head]) for pipe in topology.pipes]
+    groups = []
+    for law, members in nonlinear.items():
+        rows, operands, parameters = zip(*members, strict=True)
+        groups.append((law, np.array(rows), np.array(operands).T, np.array(parameters).T))
+    table = np.array(linear).reshape(-1, 3)
+    return _Frame(
+        size,
+        Triplets.gather((size, len(port)), [(table[:, 0], table[:, 1], table[:, 2])]),
+        groups,
+        np.array(pipe_ends, dtype=int).reshape(-1, 2).T,
+    )
+
+
+class Layout:
+    """A state is the `size` unknowns followed by the inputs.
+
+    An M1 pipe is one cell with one flow and no mass row, and its storage is left out.
+    """
+
+    def __init__(self, topology: Topology, mesh: Mesh, models: np.ndarray) -> None:
+        self.topology, self.mesh, self.models = topology, mesh, models
+        self.gas = topology.case.gas
+        frame = _frame(topology)
+        self.frame_size = frame.size
+        self.dynamic_cells = models[mesh.cell_pipe] != M1
+        self.has_m1 = not self.dynamic_cells.all()
+        self._number_unknowns(frame)
+        self._number_rows(frame)
+        self.terms: list[Term] = []
+        self.feature_count = self.width
+        parts: list[tuple[Any, Any, Any]] = [
+            (frame.linear.rows, self.ports[frame.linear.columns], frame.linear.values)
+        ]
+        for law, rows, operands, parameters in frame.nonlinear:
+            parts.append((rows, self._add_term((law,), self.ports[operands], parameters)[0], 1.0))
+        parts += self._pipe_equations()
+        self.static = Triplets.gather((self.size, self.feature_count), parts)
+        self._carries: dict[tuple[Mesh, bool], Triplets] = {}
+
+    def _number_unknowns(self, frame: _Frame) -> None:
+        mesh = self.mesh
+        self.pressure = np.full(mesh.point_count, -1)
+        self.pressure[mesh.first_point], self.pressure[mesh.last_point] = frame.pipe_ends
+        inner = self.pressure < 0
+        self.pressure[inner] = frame.size + np.arange(inner.sum())
+        flows_from = frame.size + int(inner.sum())
+        own_flow = (self.models[mesh.point_pipe] != M1) | (mesh.point_place == 0)
+        self.flow = flows_from + np.cumsum(own_flow) - 1
+        self.size = flows_from + int(own_flow.sum())
+        self.width = self.size + len(self.topology.inputs)
+        ends = self.flow[mesh.first_point], self.flow[mesh.last_point]
+        self.ports = np.r_[np.arange(frame.size), *ends, np.arange(self.size, self.width)]
+        self.junction_count = len(self.topology.junction_names)
+        self.all_pressures = np.r_[np.arange(self.junction_count), frame.size : flows_from]
+
+    def _number_rows(self, frame: _Frame) -> None:
+        mesh, dynamic = self.mesh, self.dynamic_cells
+        cells = np.arange(mesh.cell_count)
+        self.momentum_row = frame.size + cells
+        self.mass_row = np.where(dynamic, frame.size + len(cells) + np.cumsum(dynamic) - 1, -1)
+        # Gas that an M1 pipe should have stored is missed by its two junctions alike.
+        quasi = cells[~dynamic]
+        self.spread = Triplets.gather(
+            (self.size, 2 * len(cells)),
+            [
+                (self.mass_row[dynamic], cells[dynamic], 1.0),
+                (self.pressure[mesh.left[quasi]], quasi, 0.5),
+                (self.pressure[mesh.right[quasi]], quasi, 0.5),
+                (self.momentum_row, len(cells) + cells, 1.0),
+            ],
+        )
+
+    def _add_term(self, functions: tuple[Law, ...], operands: Any, parameters: Any) -> np.ndarray:
+        """Register laws, and return the features that hold their values."""
+        operands, first = np.asarray(operands), self.feature_count
+        count = operands.shape[1]
+        if count:
+            parameters = np.asarray(parameters, float).reshape(-1, count)
+            self.terms.append(Term(functions, operands, parameters, first))
+        self.feature_count += len(functions) * count
+        return np.arange(first, self.feature_count).reshape(len(functions), count)
+
+    def _pipe_equations(self) -> list[tuple[Any, Any, Any]]:
+        """The box scheme in M2 and M3 cells, and the closed form in M1 pipes."""
+        mesh, pipes, dynamic = self.mesh, self.mesh.pipes, self.dynamic_cells
+        at_points = pipes.diameter[mesh.point_pipe], pipes.roughness[mesh.point_pipe]
+        has_ram = bool(np.any(self.models == M3))
+        point_laws = (_density, laws.friction_gradient, _ram)[: 2 + has_ram]
+        values = self._add_term(point_laws, (self.pressure, self.flow), at_points)
+        self.carried_features = np.concatenate([values[0], self.flow])
+
+        mass, momentum = self.mass_row[dynamic], self.momentum_row[dynamic]
+        pipe, half = mesh.cell_pipe[dynamic], mesh.dx[dynamic] / 2
+        parts = []
+        for end, sign in ((mesh.left[dynamic], -1.0), (mesh.right[dynamic], 1.0)):
+            parts += [
+                (mass, self.flow[end], sign),
+                (momentum, self.pressure[end], sign),
+                (momentum, values[0, end], laws.gravity_gradient(half, pipes.slope[pipe])),
+                (momentum, values[1, end], half),
+            ]
+            if has_ram:
+                parts.append((momentum, values[2, end], sign * (self.models[pipe] == M3)))
+
+        left, pipe = mesh.left[~dynamic], mesh.cell_pipe[~dynamic]
+        closed_form = self._add_term(
+            (laws.stationary_pipe,),
+            (self.pressure[left], self.pressure[left + 1], self.flow[left]),
+            [a[pipe] for a in (pipes.length, pipes.diameter, pipes.roughness, pipes.slope)],
+        )
+        return [*parts, (self.momentum_row[~dynamic], closed_form[0], 1.0)]
+
+    def carried(self, state: np.ndarray) -> np.ndarray:
+        """Densities and flows at all points, for one state or a table of them."""
+        density = self.gas.density(state[..., self.pressure])
+        return np.concatenate([density, state[..., self.flow]], axis=-1)
+
+    def carry(self, source: Mesh, with_m1: bool = False) -> Triplets:
+        """From what the points of `source` carry to the storage term of each row.
+
+        `with_m1` adds the storage that M1 leaves out.
+        """
+        key = source, with_m1 and self.has_m1
+        if key not in self._carries:
+            stored, spread = project(source, self.mesh).carried, self.spread
+            kept = np.tile(self.dynamic_cells | with_m1, 2)
+            # Each cell equation goes to one row or, for the mass of an M1 pipe, to two.
+            order = np.argsort(spread.columns, kind="stable")
+            counts = np.bincount(spread.columns, minlength=len(kept))
+            entry, place = ragged_range((counts * kept)[stored.rows])
+            target = order[(np.cumsum(counts) - counts)[stored.rows[entry]] + place]
+            self._carries[key] = Triplets(
+                spread.rows[target],
+                stored.columns[entry],
+                spread.values[target] * stored.values[entry],
+                (self.size, stored.shape[1]),
+            )
+        return self._carries[key]
+
+    def adopted(self, source: Layout, state: np.ndarray) -> np.ndarray:
+        """The unknowns closest to a state of another layout, as a first guess."""
+        if source is self:
+            return state[: self.size]
+        guess = np.zeros(self.size)
+        guess[self.all_pressures] = state[source.all_pressures].mean()
+        guess[self.pressure] = self.mesh.interpolated(source.mesh, state[source.pressure])
+        guess[self.flow] = self.mesh.interpolated(source.mesh, state[source.flow])
+        if source.topology is self.topology:
+            guess[: self.frame_size] = state[: self.frame_size]
+            return guess
+        old, new = source.topology, self.topology
+        for node in filter(old.junction.__contains__, new.junction):
+            guess[new.junction[node]] = state[old.junction[node]]
+        for name, index in new.port.items():
+            if self.junction_count <= index < self.frame_size and name in old.port:
+                guess[index] = state[old.port[name]]
+        return guess
+
+    def place_of(self, unknown: int) -> str:
+        """The node at, or nearest to, one of the pressures."""
+        if unknown < self.junction_count:
+            nodes = self.topology.case.network.nodes
+            names = [node for node, at in self.topology.junction.items() if at == unknown]
+            return min(names, key=lambda node: nodes[node].kind != "exit")
+        point = int(np.argmax(self.pressure == unknown))
+        pipe = self.mesh.point_pipe[point]
+        arc = self.topology.pipes[pipe]
+        return arc.head if 2 * self.mesh.point_place[point] >= self.mesh.cells[pipe] else arc.tail

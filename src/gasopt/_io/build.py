@@ -1,0 +1,170 @@
+"""Networks and cases built and varied in code, with the units and the checks of the files."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import fields, replace
+from typing import Any
+
+from gasopt import _units as units
+from gasopt._errors import Fault, InputError
+from gasopt._io.assembly import Draft, assemble
+from gasopt._io.case import make_case
+from gasopt._io.conditions import MIRRORED, SET_POINTS
+from gasopt._io.elements import ARCS, NODES
+from gasopt._io.faults import BadValue, Faults, quoted, suggest
+from gasopt._io.nomination import read_nomination
+from gasopt._io.source import PathLike
+from gasopt._io.tables import items, join
+from gasopt._io.toml import TOO_DEEP, too_deep
+from gasopt._io.value_types import Amount, Context, Flag, Form, Text
+from gasopt._io.xml import tidy_id
+from gasopt._network.case import Case
+from gasopt._network.network import Network
+from gasopt._network.nomination import Nomination
+
+_ALIASES = {"source": "entry", "sink": "exit", "innode": "inner", "station": "compressor station"}
+_ENDS: dict[str, tuple[str, Form]] = {"from": ("tail", Text()), "to": ("head", Text())}
+_POSITION: dict[str, tuple[str, Form]] = {"x": ("x", Amount()), "y": ("y", Amount())}
+# Setting one key of a group drops the others.
+_RIVALS = {
+    "nodes": [
+        ("pressure", "injection", "withdrawal"),
+        ("pressure", "initial_pressure"),
+        *(
+            ("injection", "withdrawal", key)
+            for key in ("nominated_injection", "nominated_withdrawal")
+        ),
+        *MIRRORED.items(),
+    ],
+    "arcs": [SET_POINTS],
+}
+
+
+def build_network(
+    nodes: Mapping[str, Mapping[str, Any]],
+    arcs: Mapping[str, Mapping[str, Any]] | None = None,
+    *,
+    name: str = "network",
+) -> Network:
+    """Make a network from tables by id. Quantities are texts with units, as in a case file.
+
+    A node is "inner" unless its `kind` is "entry" or "exit". An arc has a `kind`, `from`, `to`,
+    and the quantities of its kind: a "pipe" needs `length`, `diameter` and `roughness`.
+    """
+    faults = Faults("")
+    drafts = [
+        _draft(key, table, section, faults)
+        for section, tables in (("nodes", nodes), ("arcs", arcs))
+        for key, table in items(tables, section, faults)
+    ]
+    return assemble(name, [draft for draft in drafts if draft], faults)
+
+
+def _draft(key: str, table: Any, section: str, faults: Faults) -> Draft | None:
+    place, kinds = join(section, key), NODES if section == "nodes" else ARCS
+    given = dict(items(table, place, faults))
+    kind = str(given.pop("kind", "inner" if section == "nodes" else "")).lower().replace("_", " ")
+    kind = _ALIASES.get(kind, kind)
+    if not key:
+        faults.add(place, "The id is empty", "Give it a name.")
+    if kind not in kinds:
+        cause = f"The kind {quoted(kind)} is unknown" if kind else "The kind is missing"
+        faults.add(place, cause, suggest(kind, kinds))
+        return None
+    draft, others = Draft(key, kind, place, in_xml=False), dict(_POSITION)
+    if section == "arcs":
+        draft.others, others = {"tail": "", "head": ""}, dict(_ENDS)
+        for end in _ENDS:
+            if given.get(end, "") == "":
+                faults.add(place, f"{end!r} is missing", "Name the node.")
+    if kind in ("control valve", "compressor station"):
+        others["has_bypass"] = "has_bypass", Flag()
+    for name, value in given.items():
+        try:
+            if name in others:
+                field, form = others[name]
+                draft.others[field] = form.read(value, Context(faults))
+            elif name in kinds[kind]:
+                draft.quantities[name], draft.places[name] = math.nan, join(place, name)
+                measure = kinds[kind][name].kind
+                amount = units.quantity(value, measure) if measure else units.number(value)
+                draft.quantities[name] = amount
+            else:
+                cure = suggest(name, [*kinds[kind], *others])
+                raise BadValue(f"The key {quoted(name)} is unknown for the kind {kind!r}", cure)
+        except BadValue as error:
+            faults.add(join(place, name), error.cause, error.cure)
+    return draft
+
+
+def build_case(network: Network | PathLike, **keys: Any) -> Case:
+    """Make a case from the keys and tables of a case file, given as keywords and dicts.
+
+    For example `build_case(network, horizon="12 h", nodes={"S": {"pressure": "60 bar"}})`.
+    """
+    return make_case({"network": network, **keys}, Faults(""), None, [None])
+
+
+def vary(case: Case, **changes: Any) -> Case:
+    """A copy of the case with some keys changed, checked like a file. Only new paths are read.
+
+    Tables are merged, and None removes a key. A set point or node condition of a new kind
+    replaces the old one. For example `vary(case, nodes={"T2": {"pressure_min": "70 bar"}})`.
+    """
+    recipe = case.recipe
+    if recipe is None or any(
+        getattr(case, field.name) != getattr(recipe.result, field.name)
+        for field in fields(case)
+        if field.name not in ("name", "file", "notes", "recipe")
+    ):
+        cause = "This case was put together or changed without its tables, so it cannot be varied"
+        raise InputError(Fault(case.file, "", cause, "Vary the case that it was made from."))
+    if too_deep(changes):
+        raise InputError(Fault(case.file, "", TOO_DEEP, "Use the tables of a case file."))
+    tables = _merged({**recipe.tables, "name": case.name}, changes, ())
+    return make_case(tables, Faults(case.file), recipe.source, [None, recipe.source])
+
+
+def _merged(old: Any, new: Any, path: tuple[str, ...]) -> Any:
+    if not isinstance(new, Mapping):
+        return new
+    merged = {}
+    # A column of another file shares no key with the old one.
+    if isinstance(old, Mapping) and isinstance(new.get("csv", {}), Mapping):
+        merged = {tidy_id(str(key)): value for key, value in old.items()}
+    for group in _RIVALS.get(path[0], []) if len(path) == 2 else []:
+        if any(new.get(key) is not None for key in group):
+            merged = {key: value for key, value in merged.items() if key not in group or key in new}
+    for spelt, value in new.items():
+        key = tidy_id(str(spelt))
+        if value is None:
+            merged.pop(key, None)
+        else:
+            merged[key] = _merged(merged.get(key), value, (*path, key))
+    return merged
+
+
+def case_from_nomination(
+    net: Network | PathLike,
+    scn: Nomination | PathLike,
+    compressors: PathLike | None = None,
+    decisions: PathLike | None = None,
+) -> Case:
+    """The stationary case of one nomination, with all switching left open."""
+    keys = {"compressors": compressors, "decisions": decisions, "nomination": {"start": scn}}
+    try:
+        case = build_case(net, **keys)
+    except InputError as error:
+        raise InputError(_blamed(fault, scn) for fault in error.faults) from None
+    start = case.recipe.tables["nomination"]["start"]
+    return replace(case, name=f"{case.network.name}, {start.name}", file=start.file)
+
+
+def _blamed(fault: Fault, scn: Nomination | PathLike) -> Fault:
+    """There is no case file, so a fault of the flows is the nomination's."""
+    if fault.file or fault.place != "nomination":
+        return fault
+    file = scn.file if isinstance(scn, Nomination) else read_nomination(scn).file
+    return replace(fault, file=file, place="")

@@ -1,0 +1,111 @@
+"""From a case file, or the same tables in Python, to a Case."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from gasopt._io.attachments import Attachments
+from gasopt._io.balance import check_balance
+from gasopt._io.conditions import read_arcs, read_nodes
+from gasopt._io.faults import Faults
+from gasopt._io.gas import case_gas
+from gasopt._io.goals import read_objective, read_optimize
+from gasopt._io.schema import FORMAT, CaseTable, GasTable, NominationTable
+from gasopt._io.source import PathLike, Source, find
+from gasopt._io.toml import TOO_DEEP, read_toml, too_deep
+from gasopt._io.transition import Transition
+from gasopt._io.value_types import Context
+from gasopt._network.case import Case
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """The tables of a case with their files read, where it lay, and what they gave."""
+
+    tables: Mapping[str, Any]
+    source: Source | None
+    result: Case
+
+
+def load_case(path: PathLike) -> Case:
+    """Read a case file and the files that it names. An InputError lists all their faults."""
+    source = find(path, ".toml")
+    faults = Faults(source.name)
+    return make_case(read_toml(source, faults), faults, source, [source])
+
+
+def make_case(
+    raw: Mapping[str, Any], faults: Faults, source: Source | None, besides: list[Source | None]
+) -> Case:
+    """`besides` are the files beside which paths are looked up; None is the working folder."""
+    _check_shape(raw, faults)
+    tables = Attachments(besides, faults).attach(raw)
+    context = Context(faults)
+    top = CaseTable.read(tables, "", context)
+    network, horizon = top.network, top.horizon or 0.0
+    transition = _transition(top.nomination, horizon, context)
+    start = transition.start if transition else None
+    gas = case_gas(GasTable.read(top.gas, "gas", context).given(), network, start, faults)
+    context.gas, context.horizon = gas, horizon
+    nominated = transition.nodes(network, gas, faults) if transition and network else {}
+    nodes = read_nodes(top.nodes, network, nominated, context)
+    arcs = read_arcs(top.arcs, network, transition, context)
+    # A flow, pressure or state that could not be read would show as a false imbalance.
+    flows_known = not any(_bears_on_flows(f.file, f.place, faults.file) for f in faults.found)
+    objective = read_objective(top.objective, network, nodes, context)
+    optimize = read_optimize(top.optimize, network, context)
+    if network is None:
+        faults.raise_if_any()
+    ambient = top.ambient_temperature or (start and start.ambient_temperature)
+    case = Case(
+        name=top.name or (source.stem if source else network.name),
+        file=faults.file,
+        network=transition.limited(network) if transition else network,
+        gas=gas,
+        horizon=horizon,
+        nodes=nodes,
+        arcs=arcs,
+        objective=objective,
+        optimize=optimize,
+        ambient_temperature=ambient or Case.ambient_temperature,
+        machines=top.compressors.value if top.compressors else {},
+        decisions=top.decisions.value if top.decisions else (),
+    )
+    if flows_known:
+        check_balance(case, transition, faults)
+    faults.raise_if_any()
+    inherited = [*transition.start.notes, *transition.target.notes] if transition else []
+    case = replace(case, notes=tuple(dict.fromkeys([*network.notes, *inherited, *faults.notes])))
+    return replace(case, recipe=Recipe(tables, source, case))
+
+
+def _check_shape(raw: Mapping[str, Any], faults: Faults) -> None:
+    """After either of these faults, any other would mislead."""
+    version = raw.get("format")
+    if too_deep(raw):
+        faults.add("", TOO_DEEP, "Check that it is a case file.")
+    elif isinstance(version, int | float) and FORMAT < version < 1e9:
+        cause = f"Format {version} is newer than this version of gasopt, which reads {FORMAT}"
+        faults.add("format", cause, "Upgrade gasopt.")
+    faults.raise_if_any()
+
+
+def _bears_on_flows(file: str, place: str, case_file: str) -> bool:
+    harmless = ("horizon", "name", "ambient_temperature", "compressors", "decisions", "format")
+    return file != case_file or place not in harmless
+
+
+def _transition(raw: Any, horizon: float, context: Context) -> Transition | None:
+    table, faults = NominationTable.read(raw, "nomination", context), context.faults
+    if table.start is None:
+        return None
+    ramp = table.ramp or ((horizon / 12, horizon / 4) if horizon else (0.0, 3600.0))
+    if table.target and horizon:
+        hours = f"from {ramp[0] / 3600:g} h to {ramp[1] / 3600:g} h"
+        if table.ramp is None:
+            faults.note(f"No ramp is given, so flows change {hours}.")
+        elif ramp[1] > horizon:
+            faults.note(f"The ramp {hours} ends after the horizon, so state B is not met in it.")
+    return Transition(table.start, table.target or table.start, ramp)

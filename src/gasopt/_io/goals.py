@@ -1,0 +1,74 @@
+"""From `[objective]` and `[optimize]` to what is asked of a run."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from gasopt._io.faults import Faults, suggest
+from gasopt._io.schema import (
+    FlowTrackingTable,
+    ObjectiveTable,
+    OptimizeTable,
+    PressureTrackingTable,
+)
+from gasopt._io.tables import is_known, items, join
+from gasopt._io.transition import negated
+from gasopt._io.value_types import Context
+from gasopt._network.case import NodeSpec, Objective, OptimizeSpec, Tracking
+from gasopt._network.network import Network, Regulator
+from gasopt._network.profile import Profile
+
+
+def read_objective(
+    raw: Any, network: Network | None, nodes: Mapping[str, NodeSpec], context: Context
+) -> Objective | None:
+    table, faults = ObjectiveTable.read(raw, "objective", context), context.faults
+    pressures, flows = {}, {}
+    for key, entry in items(table.pressure, "objective.pressure", faults):
+        place = join("objective.pressure", key)
+        if network:
+            is_known(key, network.nodes, "node", place, faults)
+        term = PressureTrackingTable.read(entry, place, context)
+        if term.target:
+            pressures[key] = Tracking(term.target, term.weight)
+        elif isinstance(entry, Mapping) and entry.get("target") is None:
+            faults.add(place, "The target is missing", 'Add one, as in target = "60 bar".')
+    for key, entry in items(table.flow, "objective.flow", faults):
+        place = join("objective.flow", key)
+        known = network and is_known(key, network.nodes, "node", place, faults)
+        flow = FlowTrackingTable.read(entry, place, context)
+        if network and known:
+            target = negated(flow.target) if network.nodes[key].kind == "exit" else flow.target
+            target = target or nodes.get(key, NodeSpec()).injection
+            if target is None:
+                faults.note(f"{place} has no target and the node no flow, so the target is zero.")
+            flows[key] = Tracking(target or Profile.constant(0.0), flow.weight)
+    if not table.given():
+        return None
+    return Objective(power=table.power, linepack=table.linepack, pressure=pressures, flow=flows)
+
+
+def read_optimize(raw: Any, network: Network | None, context: Context) -> OptimizeSpec:
+    spec = OptimizeSpec(**OptimizeTable.read(raw, "optimize", context).given())
+    if network:
+        for key in spec.controls or ():
+            _check_control(key, spec, network, context.faults)
+    return spec
+
+
+def _check_control(key: str, spec: OptimizeSpec, network: Network, faults: Faults) -> None:
+    place, arc, node = "optimize.controls", network.arcs.get(key), network.nodes.get(key)
+    if isinstance(arc, Regulator):
+        return
+    if node and node.kind != "inner":
+        if spec.flows != "tracked":
+            cause = f"The node {key!r} cannot be a control while flows are fixed"
+            faults.add(place, cause, 'Set flows = "tracked", or remove it.')
+    elif arc or node:
+        cause = f"The {arc.kind if arc else 'inner node'} {key!r} cannot be a control"
+        faults.add(place, cause, "Name stations, control valves, entries or exits.")
+    else:
+        known = [arc.id for arc in network.arcs.values() if isinstance(arc, Regulator)]
+        known += [node.id for node in network.nodes.values() if node.kind != "inner"]
+        faults.add(place, f"{key!r} is not in the network", suggest(key, known))

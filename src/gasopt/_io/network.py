@@ -1,0 +1,110 @@
+"""Reading a GasLib `.net` file."""
+
+from __future__ import annotations
+
+from gasopt import _units as units
+from gasopt._io.assembly import Draft, assemble
+from gasopt._io.elements import ATTRIBUTES, NODES
+from gasopt._io.faults import BadValue, listing, suggest
+from gasopt._io.source import PathLike
+from gasopt._io.xml import Element, XmlFile, children, tag
+from gasopt._network.network import Network
+
+_SECTIONS = {
+    "nodes": {"source": "entry", "sink": "exit", "innode": "inner"},
+    "connections": {
+        "pipe": "pipe",
+        "shortPipe": "short pipe",
+        "resistor": "resistor",
+        "valve": "valve",
+        "controlValve": "control valve",
+        "compressorStation": "compressor station",
+    },
+}
+_KEYS = {
+    kind: {attribute.xml: key for key, attribute in attributes.items()}
+    for kind, attributes in ATTRIBUTES.items()
+}
+HEAT_CAPACITY = [f"coefficient-{letter}-heatCapacity" for letter in "ABC"]
+# Known to GasLib, and without effect in an isothermal model.
+_UNUSED = {
+    *HEAT_CAPACITY,
+    "cooledOutputTemperature",
+    "heatTransferCoefficient",
+    "increasedOutputTemperature",
+    "operatingVolumeFlowMax",
+    "operatingVolumeFlowMin",
+    "path",
+    "speedLimit",
+}
+_NO_BOUND = {("_min", "-inf"), ("_max", "inf"), ("_max", "+inf")}
+_ALL_NAMES = {name for keys in _KEYS.values() for name in keys}
+
+
+def read_network(path: PathLike) -> Network:
+    """Read a GasLib `.net` file, which may lie inside a zip archive."""
+    file = XmlFile(path, ".net")
+    file.only(file.root, ["information", "networkPipeSpeedLimit", *_SECTIONS])
+    drafts = []
+    for section in children(file.root, *_SECTIONS):
+        kinds = _SECTIONS[tag(section)]
+        for element in children(section):
+            name = tag(element)
+            if name in kinds:
+                drafts.append(_draft(file, element, kinds[name]))
+            elif name in ("anyPressureArc", "splitPipe"):
+                cure = "Replace it by pipes, control valves or compressor stations."
+                file.fault(element, f"<{name}> is a planning element without a flow law", cure)
+            else:
+                file.fault(element, f"<{name}> is unknown here", suggest(name, kinds))
+    level = [d.id for d in drafts if d.kind in NODES and "height" not in d.quantities]
+    if level:
+        file.faults.note(f"{file.source.name}: {listing(level)} have no height, and lie at 0 m.")
+    title = (file.root.findtext("{*}information/{*}title") or "").strip()
+    return assemble(title or file.source.stem, drafts, file.faults)
+
+
+def _draft(file: XmlFile, element: Element, kind: str) -> Draft:
+    key = file.attribute(element, "id")
+    label = f"({tag(element)} {key})"
+    draft = Draft(key, kind, f"line {element.sourceline} {label}", in_xml=True)
+    for child in children(element):
+        name = tag(child)
+        if (quantity := _KEYS[kind].get(name)) is None:
+            _pass_over(file, child, kind)
+            continue
+        if (quantity[-4:], child.get("value", "").strip().lower()) in _NO_BOUND:
+            continue
+        if quantity in draft.quantities:
+            file.fault(child, f"<{name}> is given twice", "Remove one of them.")
+        draft.quantities[quantity] = file.value(child, ATTRIBUTES[kind][quantity].kind)
+        draft.places[quantity] = f"line {child.sourceline} {label}"
+    if kind in NODES:
+        draft.others = {axis: _coordinate(file, element, axis) for axis in "xy"}
+    else:
+        draft.others["tail"] = file.attribute(element, "from")
+        draft.others["head"] = file.attribute(element, "to")
+    if kind in ("control valve", "compressor station"):
+        draft.others["has_bypass"] = file.flag(element, "internalBypassRequired", default=True)
+    return draft
+
+
+def _pass_over(file: XmlFile, child: Element, kind: str) -> None:
+    """An unknown name may be a misspelt bound. A known one may be left over from another kind."""
+    name = tag(child)
+    if name in _ALL_NAMES:
+        owner = tag(child.getparent())
+        file.faults.note(f"{file.source.name}: <{name}> has no meaning in <{owner}>, so is unused.")
+    elif name not in _UNUSED:
+        file.fault(child, f"<{name}> is unknown", suggest(name, [*_KEYS[kind], *_UNUSED]))
+    elif child.get("value") is not None:
+        file.value(child)
+
+
+def _coordinate(file: XmlFile, element: Element, axis: str) -> float:
+    geographic = element.get("geoWGS84Long" if axis == "x" else "geoWGS84Lat")
+    try:
+        return units.number(element.get(axis) or geographic or 0.0)
+    except BadValue as error:
+        file.fault(element, f"{axis}: {error.cause}", error.cure)
+        return 0.0

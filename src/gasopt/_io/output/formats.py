@@ -1,0 +1,60 @@
+"""What saved results and states share: a kind, a format version, and the refusal of damage."""
+
+from __future__ import annotations
+
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from gasopt._errors import Fault, InputError
+from gasopt._io.output.files import PathLike
+
+FORMAT = 1
+_DAMAGE = (
+    ArithmeticError,
+    AttributeError,
+    EOFError,
+    LookupError,
+    MemoryError,
+    OSError,
+    RuntimeError,
+    TypeError,
+    ValueError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
+
+
+def stamp(kind: str) -> dict[str, Any]:
+    return {"kind": f"gasopt {kind}", "format": FORMAT}
+
+
+def check_stamp(data: Any, kind: str, path: PathLike) -> None:
+    if not isinstance(data, dict) or data.get("kind") != f"gasopt {kind}":
+        cure = "Name a file that gasopt wrote, or the folder of `--out`."
+        raise InputError(Fault(str(path), "", f"This is not a saved {kind}", cure))
+    if data["format"] > FORMAT:
+        cause = (
+            f"Format {data['format']} is newer than this version of gasopt, which reads {FORMAT}"
+        )
+        raise InputError(Fault(str(path), "format", cause, "Upgrade gasopt."))
+
+
+def require(condition: Any, otherwise: str) -> None:
+    if not condition:
+        raise ValueError(otherwise)
+
+
+@contextmanager
+def reading(kind: str, path: PathLike) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except _DAMAGE as error:
+        reason = f"{error} is missing" if isinstance(error, KeyError) else str(error)
+        cause = f"The file is damaged, or not a saved {kind} ({reason[:200]})"
+        cure = "Restore it from a copy, or run the case again."
+        raise InputError(Fault(str(path), "", cause, cure)) from None

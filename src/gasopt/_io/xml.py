@@ -1,0 +1,212 @@
+"""Safe access to GasLib's XML, whatever its prefixes and order, with faults kept by line."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from collections.abc import Collection, Iterator
+from typing import Any
+
+from lxml import etree
+
+from gasopt import _units as units
+from gasopt._io import size_limits as limits
+from gasopt._io.faults import BadValue, Faults, quoted, suggest
+from gasopt._io.source import PathLike, Source, find
+from gasopt._network.gas import Gas
+
+Element = Any  # lxml ships no types
+
+ROOTS = {
+    ".net": "network",
+    ".scn": "boundaryValue",
+    ".cs": "compressorStations",
+    ".cdf": "combinedDecisions",
+}
+# What GasLib's schemas assume where the attribute `unit` is left out.
+DEFAULT_UNITS = {
+    "length": "m",
+    "pressure": "barg",
+    "pressure difference": "bar",
+    "flow": "1000m3/h",
+    "actual flow": "1000m3/h",
+    "temperature": "K",
+    "density": "kg/m3",
+    "molar mass": "kg/kmol",
+    "calorific value": "MJ/m3",
+    "power": "kW",
+    "speed": "/min",
+    "head": "kJ/kg",
+    "torque": "kNm",
+    "volume": "m3",
+    "area": "m2",
+    "time": "s",
+    "velocity": "m/s",
+    "heat transfer": "W/m2/K",
+    "fuel rate": "MJ/kWh",
+}
+_ENTITY = re.compile(r"<!ENTITY|&(?!(?:amp|lt|gt|quot|apos);)[\w.:-]{1,200};")
+_TOO_DEEP = etree.XPath("/*" * (limits.NESTING + 1))
+
+
+def tag(element: Element) -> str:
+    """The element's name without its namespace."""
+    return element.tag.rpartition("}")[2]
+
+
+def children(element: Element, *names: str) -> Iterator[Element]:
+    """The child elements with one of these names, in any namespace; all, without names."""
+    return element.iterchildren(*("{*}" + name for name in names or "*"))
+
+
+def tidy_id(text: str) -> str:
+    """An id as it is compared: macOS and Windows spell the same accent differently."""
+    return unicodedata.normalize("NFC", text.strip())
+
+
+class XmlFile:
+    """One parsed file. Its readers record a fault and carry on; `finish` raises them all.
+
+    A number that could not be read comes back as NaN, which fails no later comparison.
+    """
+
+    def __init__(self, path: PathLike, suffix: str) -> None:
+        self.source = find(path, suffix)
+        self.faults = Faults(self.source.name)
+        self.root = parse(self.source, self.faults)
+        if (found := tag(self.root)) != ROOTS[suffix]:
+            other = [kind for kind, root in ROOTS.items() if root == found]
+            what = f"a GasLib {other[0]} file" if other else f"XML that starts with <{found}>"
+            self.source.refuse(f"This is {what}, not a {suffix} file", f"Name a {suffix} file.")
+
+    def finish(self) -> None:
+        self.faults.raise_if_any()
+
+    def place(self, element: Element) -> str:
+        """The line, and the nearest element that has an id."""
+        owners = (e for e in (element, *element.iterancestors()) if e.get("id"))
+        owner = next(owners, None)
+        label = f" ({tag(owner)} {owner.get('id')[:160]})" if owner is not None else ""
+        return f"line {element.sourceline}{label}"
+
+    def fault(self, element: Element, cause: str, cure: str) -> None:
+        self.faults.add(self.place(element), cause, cure)
+
+    def child(self, parent: Element, name: str, required: bool = True) -> Element | None:
+        """The only child of that name. Test the result with `is None`."""
+        found = list(parent.iterchildren("{*}" + name))
+        if len(found) > 1:
+            self.fault(found[1], f"<{name}> is given twice", "Remove one of them.")
+        if not found and required:
+            self.fault(parent, f"<{name}> is missing", f"Add it to <{tag(parent)}>.")
+        return found[0] if found else None
+
+    def only(self, parent: Element, known: Collection[str]) -> None:
+        """Refuse children with other names, so that a misspelt limit is not dropped."""
+        for element in children(parent):
+            if (name := tag(element)) not in known:
+                cause = f"<{name}> is unknown inside <{tag(parent)}>"
+                self.fault(element, cause, suggest(name, known))
+
+    def attribute(self, element: Element, name: str, default: str | None = None) -> str:
+        """An attribute's text, required unless it has a default; "" after a fault."""
+        text = tidy_id(element.get(name) or "")
+        if not text and default is None:
+            self.fault(element, f"<{tag(element)}> has no {name!r}", f'Add {name}="...".')
+        return text or default or ""
+
+    def flag(self, element: Element, name: str, default: bool | None = None) -> bool:
+        """A boolean attribute, required unless it has a default."""
+        text = self.attribute(element, name, None if default is None else str(default)).lower()
+        if text not in ("0", "1", "false", "true", ""):
+            self.fault(element, f"{name}={quoted(text)} is not a truth value", "Use 0 or 1.")
+        return text in ("1", "true")
+
+    def value(
+        self,
+        element: Element,
+        kind: str | None = None,
+        default_unit: str | None = None,
+        gas: Gas | None = None,
+    ) -> float:
+        """The element's own `value`, as a `kind` of `units.UNITS` or as a plain number."""
+        text, name = element.get("value"), element.get("unit")
+        try:
+            if text is None:
+                raise BadValue("The value is missing", 'Add value="...".')
+            amount = units.number(text)
+            if kind is None:
+                return amount
+            if name is None:
+                name = default_unit or DEFAULT_UNITS[kind]
+                self.note_default_unit(element, name)
+            return units.unit(name, kind).convert(amount, gas)
+        except BadValue as error:
+            self.fault(element, f"<{tag(element)}>: {error.cause}", error.cure)
+            return math.nan
+
+    def quantity(
+        self,
+        parent: Element,
+        name: str,
+        kind: str | None = None,
+        default: float | None = None,
+        default_unit: str | None = None,
+    ) -> float:
+        """The value of the child `name`, which is required unless it has a default."""
+        element = self.child(parent, name, required=default is None)
+        if element is None:
+            return math.nan if default is None else default
+        return self.value(element, kind, default_unit)
+
+    def note_default_unit(self, element: Element, name: str) -> None:
+        """Tell the user which unit was assumed, unless `unit` is only misspelt."""
+        for key in element.attrib:
+            if key not in ("value", "bound") and not key.startswith("{"):
+                self.fault(element, f"The attribute {key!r} is unknown", suggest(key, ["unit"]))
+        self.faults.note(
+            f"{self.source.name}: <{tag(element)}> without a unit was read in {name}, "
+            "the default of GasLib's schema."
+        )
+
+
+def parse(source: Source, faults: Faults) -> Element:
+    """The root element. No entity is expanded, and nothing is fetched."""
+    text = source.read_text(faults)
+    # libxml2 expands entities in attributes whatever it is told, so it never gets to see one.
+    if "<!DOCTYPE" in text and (entity := _ENTITY.search(text)):
+        place = f"line {text.count(chr(10), 0, entity.start()) + 1}"
+        source.refuse("XML entities are not accepted", "Write their text out in full.", place)
+    if text.count("<") > limits.XML_TAGS or text.count("=") > limits.XML_ATTRIBUTES:
+        cause = (
+            f"The file is above the limit of {limits.XML_TAGS:,} tags "
+            f"or {limits.XML_ATTRIBUTES:,} attributes"
+        )
+        source.refuse(cause, "Check that it is the right file, or split it.")
+    # The declaration has served its purpose, and editors leave blank lines above it.
+    text = re.sub(r"\A(\s*)<\?xml\s[^>]*>", lambda m: "\n" * m[0].count("\n"), text)
+    parser = etree.XMLParser(
+        encoding="utf-8",
+        resolve_entities=False,
+        no_network=True,
+        load_dtd=False,
+        remove_comments=True,
+        remove_pis=True,
+        remove_blank_text=True,
+        collect_ids=False,
+    )
+    too_deep = f"Elements are nested deeper than the limit of {limits.NESTING}"
+    try:
+        root = etree.fromstring(text.encode(errors="replace"), parser)
+    except etree.XMLSyntaxError as error:
+        reason = re.sub(r",? line \d+, column \d+$", "", error.msg or "").strip()
+        if "depth" in reason:
+            source.refuse(too_deep, "Check that it is a GasLib file.", f"line {error.lineno}")
+        cut_off = error.lineno >= text.rstrip().count("\n") + 1 and text.lstrip().startswith("<")
+        cause = "The file ends too early" if cut_off else "The XML is not well formed"
+        cure = "It may be truncated: get a whole copy." if cut_off else "Mend that line."
+        source.refuse(f"{cause} ({reason[:200]})", cure, f"line {error.lineno}")
+    if deep := _TOO_DEEP(root):
+        source.refuse(too_deep, "Check that it is a GasLib file.", f"line {deep[0].sourceline}")
+    return root

@@ -1,0 +1,1 @@
+"""Every limit and its feasibility tolerance, stated once."""

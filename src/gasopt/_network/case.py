@@ -1,0 +1,118 @@
+"""A case: a network with its gas, its conditions over time and what is asked of it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from gasopt._network.field import Field
+from gasopt._network.gas import Gas
+from gasopt._network.network import Network
+from gasopt._network.profile import Profile, Schedule
+
+Mode = Literal["head", "ratio", "pressure_increase", "outlet_pressure", "flow", "pressure_drop"]
+SETPOINT_UNITS = {
+    "head": "kJ/kg",
+    "ratio": "",
+    "pressure_increase": "bar",
+    "pressure_drop": "bar",
+    "outlet_pressure": "bar",
+    "flow": "m3/s",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class NodeSpec:
+    """What holds at one node. Every flow is a net injection, so withdrawals are negative."""
+
+    pressure: Profile | None = None
+    # With `pressure` the flow is free, and this is only what was nominated.
+    injection: Profile | None = None
+    # The pressure level of state A, at a node that follows its flow afterwards.
+    initial_pressure: float | None = None
+    pressure_min: Profile | None = None
+    pressure_max: Profile | None = None
+    injection_min: Profile | None = None
+    injection_max: Profile | None = None
+    # From the nominations; they hold together with the network's bounds.
+    nominated_pressure_min: Profile | None = None
+    nominated_pressure_max: Profile | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ArcSpec:
+    """How a valve, control valve or station is run. What the case leaves open is None."""
+
+    state: Schedule | None = None
+    mode: Mode | None = None
+    setpoint: Profile | None = None
+    # Its weight in the flow of a group of regulators that obey one pressure condition.
+    share: Profile | None = None
+    field: Field | None = None
+    efficiency: float | None = None
+    head_min: float | None = None
+    head_max: float | None = None
+    flow_min: Profile | None = None
+    flow_max: Profile | None = None
+
+
+@dataclass(frozen=True)
+class Tracking:
+    """The integral over hours of weight × (value − target)². Flow targets are net injections."""
+
+    target: Profile
+    weight: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Objective:
+    """Weights of the built-in terms: MWh, bar² h, (m³/s)² h and million standard m³ h."""
+
+    power: Profile | None = None
+    pressure: Mapping[str, Tracking] = field(default_factory=dict)
+    flow: Mapping[str, Tracking] = field(default_factory=dict)
+    linepack: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class OptimizeSpec:
+    """The `[optimize]` table."""
+
+    control_step: float = 3600.0
+    # Regulators and, for tracked flows, nodes. None: every active regulator.
+    controls: tuple[str, ...] | None = None
+    flows: Literal["fixed", "tracked"] = "fixed"
+    flow_weight: float = 1.0
+    network_bounds: bool = True
+    pressure_slack: float = 0.05  # bar
+    flow_slack: float = 0.01  # share of a flow, of Q, or of a flow in B
+    flow_floor: float = 0.01  # m³/s, the least slack of any flow
+    settle_time: float = 3600.0  # the end of the horizon that has to be stationary
+    settle_pressure: float = 0.1  # bar that a pressure may drift in that time
+    window: float | None = None
+    field_breakpoints: int = 8
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Case:
+    """Everything that a run needs. It refers to no file, so it can be sent to another machine."""
+
+    name: str
+    file: str  # for messages; empty for a case built in code
+    network: Network
+    gas: Gas
+    horizon: float
+    nodes: Mapping[str, NodeSpec] = field(default_factory=dict)
+    arcs: Mapping[str, ArcSpec] = field(default_factory=dict)
+    objective: Objective | None = None
+    optimize: OptimizeSpec = OptimizeSpec()
+    ambient_temperature: float = 288.15
+    machines: Mapping[str, Any] = field(default_factory=dict)
+    decisions: tuple[Any, ...] = ()
+    notes: tuple[str, ...] = ()  # assumptions made while reading, for the user to see
+    # The tables that it was made from, with the content of their files, for `vary`.
+    recipe: Any = field(default=None, compare=False)
+
+    def __repr__(self) -> str:
+        return f"<Case {self.name!r}: {self.network!r}, {self.horizon / 3600:g} h>"

@@ -1,0 +1,34 @@
+"""Combined decisions: the ways in which a set of arcs may be switched together."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+from gasopt._network.profile import ArcState
+
+
+@dataclass(frozen=True)
+class Switch:
+    """What one decision allows one arc."""
+
+    arc: str
+    states: tuple[ArcState, ...]
+    direction: Literal[-1, 0, 1] = 0  # the sign of its flow; 0 leaves it free
+    configuration: str | None = None  # of a station, while it is active
+
+
+@dataclass(frozen=True)
+class Decision:
+    """One way to switch. Arcs that it does not name are free."""
+
+    id: str
+    switches: tuple[Switch, ...]
+
+
+@dataclass(frozen=True)
+class DecisionGroup:
+    """Exactly one of its decisions is taken."""
+
+    id: str
+    decisions: tuple[Decision, ...]

@@ -1,0 +1,142 @@
+"""Nodes, arcs and the network that holds them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Container, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, ClassVar, Literal
+
+from gasopt._network.gas import Gas
+
+if TYPE_CHECKING:
+    import networkx
+
+
+@dataclass(frozen=True, kw_only=True)
+class Node:
+    """An entry, exit or inner node. Flow bounds count inflow at entries and outflow at exits."""
+
+    id: str
+    kind: Literal["entry", "exit", "inner"]
+    height: float = 0.0
+    x: float = 0.0
+    y: float = 0.0
+    pressure_min: float = 0.0
+    pressure_max: float = math.inf
+    flow_min: float = -math.inf
+    flow_max: float = math.inf
+    gas: Gas | None = None
+
+
+@dataclass(frozen=True)
+class Loss:
+    """A pressure loss: fixed (bar), or by a drag factor at a diameter (m)."""
+
+    fixed: float = 0.0
+    drag: float = 0.0
+    diameter: float = 1.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Arc:
+    """A connection. Flow from `tail` to `head` is positive."""
+
+    kind: ClassVar[str]
+    id: str
+    tail: str
+    head: str
+    flow_min: float = -math.inf
+    flow_max: float = math.inf
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pipe(Arc):
+    kind = "pipe"
+    length: float
+    diameter: float
+    roughness: float
+    pressure_max: float = math.inf
+
+
+@dataclass(frozen=True, kw_only=True)
+class ShortPipe(Arc):
+    kind = "short pipe"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Resistor(Arc):
+    kind = "resistor"
+    loss: Loss
+
+
+@dataclass(frozen=True, kw_only=True)
+class Valve(Arc):
+    kind = "valve"
+    differential_max: float = math.inf
+
+
+@dataclass(frozen=True, kw_only=True)
+class Regulator(Arc):
+    """What stations and control valves share. Limits and losses hold while it is active."""
+
+    inlet_loss: Loss = Loss()
+    outlet_loss: Loss = Loss()
+    inlet_pressure_min: float = 0.0
+    outlet_pressure_max: float = math.inf
+    has_bypass: bool = True
+
+
+@dataclass(frozen=True, kw_only=True)
+class ControlValve(Regulator):
+    kind = "control valve"
+    differential_min: float = 0.0
+    differential_max: float = math.inf
+    pressure_set: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Station(Regulator):
+    kind = "compressor station"
+
+
+@dataclass(frozen=True, repr=False)
+class Network:
+    """Nodes and arcs by id, in the order of their file."""
+
+    name: str
+    nodes: Mapping[str, Node]
+    arcs: Mapping[str, Arc]
+    notes: tuple[str, ...] = field(default=(), compare=False)  # assumptions made while reading
+
+    def graph(self) -> networkx.MultiDiGraph:
+        """A networkx view: edges are keyed by arc id, and carry the attributes of their arc."""
+        import networkx
+
+        graph = networkx.MultiDiGraph(name=self.name)
+        for node in self.nodes.values():
+            graph.add_node(node.id, **vars(node))
+        for arc in self.arcs.values():
+            graph.add_edge(arc.tail, arc.head, key=arc.id, kind=arc.kind, **vars(arc))
+        return graph
+
+    def parts(self, without: Container[str] = ()) -> list[list[str]]:
+        """The node ids of each connected part, leaving some arcs out. It needs no networkx."""
+        neighbours: dict[str, list[str]] = {key: [] for key in self.nodes}
+        for arc in self.arcs.values():
+            if arc.id not in without:
+                neighbours[arc.tail].append(arc.head)
+                neighbours[arc.head].append(arc.tail)
+        parts = []
+        for first in self.nodes:
+            part, waiting = [], [first]
+            while waiting:
+                if (key := waiting.pop()) in neighbours:
+                    part.append(key)
+                    waiting += neighbours.pop(key)
+            if part:
+                parts.append(part)
+        return parts
+
+    def __repr__(self) -> str:
+        return f"<Network {self.name!r}: {len(self.nodes)} nodes, {len(self.arcs)} arcs>"

@@ -1,0 +1,47 @@
+"""Whether a case says how every switch is set."""
+
+from __future__ import annotations
+
+from gasopt._network.case import Case
+from gasopt._network.disjoint_sets import DisjointSets
+from gasopt._network.inputs import arc_spec, states_at, switching_times
+from gasopt._network.network import Arc, Regulator, Resistor, ShortPipe, Valve
+from gasopt._network.profile import ArcState
+
+
+def leaves_switching_open(case: Case) -> bool:
+    """If not, valves without a state are open, and regulators with a setpoint are active."""
+    arcs = case.network.arcs.values()
+    valves = (arc for arc in arcs if isinstance(arc, Valve))
+    if case.decisions and any(arc_spec(case, valve.id).state is None for valve in valves):
+        return True
+    regulators = [arc for arc in arcs if isinstance(arc, Regulator)]
+    unset = [arc for arc in regulators if arc_spec(case, arc.id).mode is None]
+    if any(arc_spec(case, arc.id).state is None for arc in unset):
+        return True
+    for time in (0.0, *switching_times(case, 0.0)) if unset else ():
+        states = states_at(case, time)
+        junction = junctions(case, states)
+        led = {
+            (junction[arc.tail], junction[arc.head])
+            for arc in regulators
+            if states[arc.id] == "active" and arc_spec(case, arc.id).mode not in (None, "flow")
+        }
+        active = (arc for arc in unset if states[arc.id] == "active")
+        if any((junction[arc.tail], junction[arc.head]) not in led for arc in active):
+            return True
+    return False
+
+
+def is_lossless(arc: Arc, state: ArcState | None) -> bool:
+    if isinstance(arc, Resistor):
+        return arc.loss.fixed == arc.loss.drag == 0
+    return isinstance(arc, ShortPipe) or state in ("open", "bypass")
+
+
+def junctions(case: Case, states: dict[str, ArcState]) -> DisjointSets:
+    """The nodes that share one pressure."""
+    arcs = case.network.arcs.values()
+    return DisjointSets(
+        (arc.tail, arc.head) for arc in arcs if is_lossless(arc, states.get(arc.id))
+    )

@@ -1,0 +1,52 @@
+"""Quantities that vary in time."""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+ArcState = Literal["open", "closed", "active", "bypass"]
+
+
+@dataclass(frozen=True)
+class Profile:
+    """Linear between its points and constant outside. Times increase strictly."""
+
+    times: tuple[float, ...]
+    values: tuple[float, ...]
+
+    @classmethod
+    def constant(cls, value: float) -> Profile:
+        return cls((0.0,), (float(value),))
+
+    def __call__(self, time: Any) -> Any:
+        return np.interp(time, self.times, self.values)
+
+    def scaled(self, factor: float) -> Profile:
+        return Profile(self.times, tuple(factor * value for value in self.values))
+
+    def kinks(self) -> tuple[float, ...]:
+        """The times at which the slope changes."""
+        if len(self.times) == 1:
+            return ()
+        slopes = np.concatenate([[0.0], np.diff(self.values) / np.diff(self.times), [0.0]])
+        bends = np.abs(np.diff(slopes)) > 1e-9 * np.abs(slopes).max()
+        return tuple(np.asarray(self.times)[bends].tolist())
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The state of a switchable arc. Each holds from its time on; the first time is 0."""
+
+    times: tuple[float, ...]
+    states: tuple[ArcState, ...]
+
+    @classmethod
+    def constant(cls, state: ArcState) -> Schedule:
+        return cls((0.0,), (state,))
+
+    def __call__(self, time: float) -> ArcState:
+        return self.states[max(bisect_right(self.times, time) - 1, 0)]

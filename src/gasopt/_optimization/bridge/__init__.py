@@ -1,0 +1,1 @@
+"""IPOPT for any smooth Pyomo model, with derivatives from the tape."""

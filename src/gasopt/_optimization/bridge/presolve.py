@@ -1,0 +1,122 @@
+"""Take linear equations out of a problem, each with one variable that it defines.
+
+A third of a gas model's equations are junction balances. MUMPS pays for every row, however simple.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from gasopt._discretization.triplets import ragged_range
+from gasopt._optimization.bridge.problem import Problem
+
+
+class Presolved:
+    """The callbacks of a problem in the variables y, where x = basis @ y + origin.
+
+    An equation goes if it holds an unbounded variable that is in no other linear equation.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, size = problem, len(problem.variables)
+        rows, equations, sides = problem.linear_equations()
+        free = np.isinf(problem.lower) & np.isinf(problem.upper)
+        alone = np.bincount(equations.col, minlength=size) == 1
+        largest = np.zeros(len(rows))
+        np.maximum.at(largest, equations.row, np.abs(equations.data))
+        usable = (free & alone)[equations.col] & (
+            np.abs(equations.data) > 0.1 * largest[equations.row]
+        )
+        entries = np.flatnonzero(usable)[np.unique(equations.row[usable], return_index=True)[1]]
+        entries = entries[: size - 1]  # IPOPT needs one variable
+        gone = equations.row[entries]
+        self._gone, self._defined, self._pivots = (
+            rows[gone],
+            equations.col[entries],
+            equations.data[entries],
+        )
+        self.columns = np.setdiff1d(np.arange(size), self._defined)
+        self.rows = np.setdiff1d(np.arange(len(problem.rows)), self._gone)
+
+        definitions = (
+            sparse.diags_array(-1 / self._pivots) @ equations.tocsr()[gone][:, self.columns]
+        )
+        stacked = sparse.vstack([sparse.eye_array(len(self.columns)), definitions], format="csr")
+        self._basis = stacked[np.argsort(np.r_[self.columns, self._defined])]
+        self._origin = np.zeros(size)
+        self._origin[self._defined] = sides[gone] / self._pivots
+        self._index_derivatives()
+
+    def _expanded(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each variable x its terms: which x it is, the y, and the factor."""
+        basis = self._basis
+        entry, place = ragged_range(np.diff(basis.indptr)[columns])
+        terms = basis.indptr[columns[entry]] + place
+        return entry, basis.indices[terms].astype(np.int64), basis.data[terms]
+
+    def _index_derivatives(self) -> None:
+        problem, size = self._problem, max(len(self.columns), 1)
+
+        def summed(keys: np.ndarray, entry: np.ndarray, factors: np.ndarray, count: int) -> tuple:
+            places, slots = np.unique(keys, return_inverse=True)
+            return np.divmod(places, size), sparse.csr_array(
+                (factors, (slots, entry)), (len(places), count)
+            )
+
+        rows, columns = problem.jacobianstructure()
+        number = np.full(len(problem.rows), -1)
+        number[self.rows] = np.arange(len(self.rows))
+        kept = np.flatnonzero(number[rows] >= 0)
+        entry, y, factors = self._expanded(columns[kept])
+        self._first, self._first_map = summed(
+            number[rows[kept[entry]]] * size + y, kept[entry], factors, len(rows)
+        )
+
+        rows, columns = problem.hessianstructure()
+        outer, a, left = self._expanded(rows)
+        inner, b, right = self._expanded(columns[outer])
+        entry, a, factors = outer[inner], a[inner], left[inner] * right
+        # Only one triangle is stored, so entries count half from the diagonal, and twice onto it.
+        factors *= np.where(rows[entry] == columns[entry], 0.5, 1.0) * np.where(a == b, 2.0, 1.0)
+        self._second, self._second_map = summed(
+            np.maximum(a, b) * size + np.minimum(a, b), entry, factors, len(rows)
+        )
+
+    def point(self, y: np.ndarray) -> np.ndarray:
+        return self._basis @ y + self._origin
+
+    def multipliers(self, y: np.ndarray, kept: np.ndarray) -> np.ndarray:
+        """Those of all rows: the Lagrangian is stationary in the defined variables too."""
+        problem, x, multipliers = self._problem, self.point(y), self._spread(kept)
+        gradient = problem.gradient(x) + multipliers @ problem.jacobian_matrix(x)
+        multipliers[self._gone] = -gradient[self._defined] / self._pivots
+        return multipliers
+
+    def _spread(self, kept: np.ndarray) -> np.ndarray:
+        multipliers = np.zeros(len(self._problem.rows))
+        multipliers[self.rows] = kept
+        return multipliers
+
+    def objective(self, y: np.ndarray) -> float:
+        return self._problem.objective(self.point(y))
+
+    def gradient(self, y: np.ndarray) -> np.ndarray:
+        return self._problem.gradient(self.point(y)) @ self._basis
+
+    def constraints(self, y: np.ndarray) -> np.ndarray:
+        return self._problem.constraints(self.point(y))[self.rows]
+
+    def jacobianstructure(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._first
+
+    def jacobian(self, y: np.ndarray) -> np.ndarray:
+        return self._first_map @ self._problem.jacobian(self.point(y))
+
+    def hessianstructure(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._second
+
+    def hessian(self, y: np.ndarray, multipliers: np.ndarray, scale: float) -> np.ndarray:
+        return self._second_map @ self._problem.hessian(
+            self.point(y), self._spread(multipliers), scale
+        )

@@ -1,0 +1,112 @@
+"""The optimal control problem of a case, before any grid: controls, objective and limits."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gasopt._discretization.discretization import System
+from gasopt._discretization.initial_grids import every
+from gasopt._errors import Fault, InputError
+from gasopt._limits.path import LOWER, Gauges, Limit, limits_of
+from gasopt._limits.terminal import ending_limits
+from gasopt._network.case import Objective, Tracking
+from gasopt._network.inputs import Inputs, Key, node_spec
+from gasopt._network.profile import Profile
+from gasopt._simulation.functional import Functional, functional_of
+
+Hook = Callable[[Any], object]
+
+
+@dataclass(frozen=True, eq=False)
+class Formulation:
+    system: System
+    controls: tuple[Key, ...]
+    control_times: np.ndarray  # with the start, at which the controls are given
+    first_guess: Inputs
+    functional: Functional
+    limits: list[Limit]
+    throughput: float  # m³/s: the most that the prescribed flows bring in or take out
+    hook: Hook | None = None
+
+    @property
+    def control_count(self) -> int:
+        return len(self.controls) * (len(self.control_times) - 1)
+
+
+def formulate(system: System, hook: Hook | None = None) -> Formulation:
+    case = system.case
+    controls = (*_regulator_controls(system), *_flow_controls(system))
+    step = every(system, case.optimize.control_step, "optimize.control_step")
+    times = np.r_[system.start, step, case.horizon]
+    guess = dict(system.inputs)
+    for key in controls:
+        guess[key] = Profile(
+            tuple(times.tolist()), tuple(_first_values(system, key, times).tolist())
+        )
+
+    objective = case.objective or Objective(power=Profile.constant(1.0))
+    tracked = [key for key in controls if key.kind == "injection"]
+    default = {k.element: Tracking(system.inputs[k], case.optimize.flow_weight) for k in tracked}
+    objective = replace(objective, flow=default | dict(objective.flow))
+
+    flows = np.array([p(times) for k, p in system.inputs.items() if k.kind == "injection"])
+    flows = flows.reshape(-1, len(times))
+    through = np.maximum(flows.clip(min=0).sum(axis=0), -flows.clip(max=0).sum(axis=0))
+    limits = limits_of(case) + ending_limits(system, float(through[-1]))
+    for key in tracked:  # tracking must not turn an exit into an entry, or the other way round
+        gauge, sign = Gauges(case).node_flow(case.network.nodes[key.element])
+        least = min(0.0, *system.inputs[key].scaled(sign).values)
+        limits.append(Limit(gauge, LOWER, Profile.constant(least), "machine"))
+    functional = functional_of(case, objective)
+    return Formulation(
+        system, controls, times, guess, functional, limits, float(through.max()), hook
+    )
+
+
+def _first_values(system: System, key: Key, times: np.ndarray) -> np.ndarray:
+    """A saved state has its own settings, from which the guess moves to the case's."""
+    values, state = system.inputs[key](times), system.state
+    if state is not None:
+        now = getattr(state, key.kind).get(key.element, values[0])
+        fading = np.clip(1 - (times - times[0]) / (times[-1] - times[0]) * 2, 0.0, 1.0)
+        values = values + (now - values[0]) * fading
+    return values
+
+
+def _regulator_controls(system: System) -> list[Key]:
+    """A group that obeys one pressure condition moves together, and shares its flow freely."""
+    case, later = system.case, system.topologies[1:]
+    active = [name for name in case.network.arcs if any(name in t.regulators for t in later)]
+    named = case.optimize.controls
+    chosen = set(active if named is None else named)
+    for name in chosen - set(active) - set(case.network.nodes):
+        cause, cure = f"{name} is never active", "Give it a setpoint, or take it off the list."
+        raise InputError(Fault(case.file, "optimize.controls", cause, cure))
+    pairs = {pair for topology in later for pair in topology.leaders.items()}
+    chosen |= {leader for follower, leader in pairs if follower in chosen}
+    leading = {name for t in later for name in t.regulators if name not in t.leaders}
+    following = {follower for follower, leader in pairs if leader in chosen}
+    keys = [Key("setpoint", name) for name in active if name in chosen & leading]
+    return keys + [Key("share", name) for name in active if name in following]
+
+
+def _flow_controls(system: System) -> list[Key]:
+    case = system.case
+    if case.optimize.flows == "fixed":
+        return []
+    named = set(case.optimize.controls or ()) & set(case.network.nodes)
+    free = set.intersection(*(set(topology.injecting) for topology in system.topologies[1:]))
+    for node in named - {key.element for key in free} - set(case.network.arcs):
+        cause = f"the flow at {node} cannot be a control"
+        cure = "List only nodes that have a prescribed flow and stay connected."
+        raise InputError(Fault(case.file, "optimize.controls", cause, cure))
+    return [
+        key
+        for key in system.inputs
+        if key in free
+        and (key.element in named if named else node_spec(case, key.element).injection is not None)
+    ]

@@ -1,0 +1,228 @@
+"""Emit a discretisation as a Pyomo model."""
+
+from __future__ import annotations
+
+import gc
+from collections.abc import Callable, Container, Iterator
+from contextlib import contextmanager
+from functools import cache
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+from pyomo.dae import DerivativeVar
+
+from gasopt._network.inputs import Key, find_times
+from gasopt._network.network import ControlValve
+from gasopt._network.profile import Profile
+from gasopt._optimization.bounds import Imposed, Shifts, impose, is_fixed, limit_rows
+from gasopt._optimization.equations import add_equations
+from gasopt._optimization.formulation import Formulation
+from gasopt._optimization.variables import Variables
+from gasopt._physics.view import View
+from gasopt._simulation.functional import Along, linepack_along
+from gasopt._simulation.trajectory import Trajectory
+
+_TIE_BREAK = 10.0  # one move of 10 % costs a tenth of the tolerance
+
+
+@contextmanager
+def uncollected() -> Iterator[None]:
+    """Python's collector would walk the growing model again and again, and double the time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+class Emitted:
+    """The model of the levels `first` to `last`, and the way from its parts back to the grid.
+
+    It starts out with the flow equations, the controls and the cost; limits are added to it.
+    """
+
+    def __init__(
+        self, problem: Formulation, guess: Trajectory, first: int = 1, last: int | None = None
+    ) -> None:
+        self.problem, self.discretization = problem, guess.discretization
+        self.model = model = pyo.ConcreteModel(problem.system.case.name)
+        last = len(guess.times) - 1 if last is None else last
+        self.variables = Variables(model, problem, guess, first, last)
+        self.rows = add_equations(self.variables)
+        self.interpolated: list[
+            tuple[Any, Any]
+        ] = []  # inputs between control times, and their rows
+        self.imposed: list[Imposed] = []
+        self.own_rates: dict[int, Any] = {}  # the cost before the hook
+        self._add_controls()
+        self._add_cost()
+        model.limit = pyo.Constraint(pyo.Any, doc="limits that are not bounds of one variable")
+        model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT_EXPORT)
+
+    def _add_controls(self) -> None:
+        model, variables, problem = self.model, self.variables, self.problem
+        times = self.discretization.times
+        knots = find_times(times, problem.control_times)
+        hours = variables.hours
+        model.control_times = pyo.Set(
+            initialize=[hours[n] for n in knots.tolist() if n in hours], doc="hours"
+        )
+        model.interpolation = pyo.Constraint(
+            pyo.Any, doc="controls are linear between control times"
+        )
+        between = sorted(set(variables.free) - set(knots.tolist()))
+        for column, key in enumerate(problem.system.inputs):
+            if key not in problem.controls:
+                continue
+            control = dict(
+                zip(variables.levels, variables.column(column, variables.levels), strict=True)
+            )
+            for level in between:
+                after = int(np.searchsorted(knots, level))
+                a, b = int(knots[after - 1]), int(knots[after])
+                share = float((times[level] - times[a]) / (times[b] - times[a]))
+                line = control[level] - (1 - share) * control[a] - share * control[b]
+                row = model.interpolation.add((*key[::-1], hours[level]), (line, 0.0))
+                self.interpolated.append((control[level], row))
+
+    def _add_cost(self) -> None:
+        model, variables, times = self.model, self.variables, self.discretization.times
+        sampled = cache(lambda profile: (times if profile is None else profile(times)).tolist())
+        # Earlier windows have paid for the fixed levels, all but the first state of the run.
+        paid = range(1, variables.free.start)
+        weights = {
+            t: 0.0 if n in paid else self.discretization.weights[n]
+            for n, t in variables.hours.items()
+        }
+        model.weight = pyo.Param(
+            model.t, initialize={t: float(w) for t, w in weights.items()}, doc="hours"
+        )
+        model.cost_rate = pyo.Expression(model.t, doc="the objective's integrand, per hour")
+        for level, time in variables.hours.items():
+            view = variables.view(level)
+
+            def at(profile: Profile | None, level: int = level) -> float:
+                return sampled(profile)[level]
+
+            terms = [rate(view, at) for rate in self.problem.functional.rates]
+            terms += [
+                along_at_level(along, variables, level) for along in self.problem.functional.alongs
+            ]
+            self.own_rates[level] = pyo.quicksum(terms)
+            model.cost_rate[time] = self.own_rates[level]
+        model.cost = pyo.Objective(
+            expr=pyo.quicksum(model.weight[t] * model.cost_rate[t] for t in model.t)
+        )
+
+    def roughness(self, keys: Container[Key]) -> Any:
+        """The sum of the squared relative moves of some controls."""
+        problem, variables = self.problem, self.variables
+        knots = set(self.model.control_times)
+        moves = []
+        for column, key in enumerate(problem.system.inputs):
+            if key in keys:
+                series = zip(
+                    variables.hours.values(),
+                    variables.column(column, variables.levels),
+                    strict=True,
+                )
+                size = max(abs(float(problem.first_guess[key](problem.system.start))), 1.0)
+                points = [variable for time, variable in series if time in knots]
+                moves += [((later - earlier) / size) ** 2 for earlier, later in pairwise(points)]
+        return pyo.quicksum(moves)
+
+    def add_tie_break(self, tol: float) -> None:
+        """Control valves and shares often cost nothing, and a solver would move them at random."""
+        model, arcs = self.model, self.problem.system.case.network.arcs
+        costless = [
+            key
+            for key in self.problem.controls
+            if key.kind == "share" or isinstance(arcs.get(key.element), ControlValve)
+        ]
+        (goal,) = model.component_data_objects(pyo.Objective, active=True)
+        weight = (
+            int(goal.sense)
+            * _TIE_BREAK
+            * tol
+            * max(abs(pyo.value(goal, exception=False) or 0.0), 0.1)
+        )
+        model.tie_break = pyo.Expression(expr=weight * self.roughness(costless))
+        if costless:
+            goal.expr = goal.expr + model.tie_break
+
+    def add_limits(self, shifts: Shifts) -> None:
+        rows = limit_rows(self.problem, self.variables, shifts)
+        self.imposed = [
+            impose(self.problem, self.variables, row) for row in rows if not is_fixed(row)
+        ]
+
+    def apply_hook(self) -> None:
+        """Before the limits, so that they hold for whatever the hook sets free."""
+        if self.problem.hook is None:
+            return
+        model = self.with_views()
+        self.problem.hook(model)
+        if any(isinstance(part, DerivativeVar) for part in model.component_objects(DerivativeVar)):
+            import pyomo.environ
+
+            scheme = pyomo.environ.TransformationFactory("dae.finite_difference")
+            scheme.apply_to(model, wrt=model.t, nfe=len(model.t) - 1, scheme="BACKWARD")
+
+    def with_views(self) -> Any:
+        """The model, with expressions under every id of the user's. Most solves need none."""
+        model, variables, network = self.model, self.variables, self.problem.system.case.network
+        if model.component("pressure") is not None:
+            return model
+        views = {time: variables.view(level) for level, time in variables.hours.items()}
+        levels = {time: level for level, time in variables.hours.items()}
+        live = [
+            n for n in network.nodes if all(n in view.topology.junction for view in views.values())
+        ]
+        running = [set(view.stations()) for view in views.values()]
+        model.nodes = pyo.Set(initialize=live)
+        model.arcs = pyo.Set(initialize=list(network.arcs))
+        model.stations = pyo.Set(
+            initialize=[a for a in network.arcs if any(a in each for each in running)]
+        )
+
+        def add(name: str, elements: Any, quantity: Callable[[View, str], Any], doc: str) -> None:
+            rule = lambda _, element, time: quantity(views[time], element)  # noqa: E731
+            model.add_component(name, pyo.Expression(elements, model.t, rule=rule, doc=doc))
+
+        add("pressure", model.nodes, View.pressure, "bar")
+        add("injection", model.nodes, View.injection, "m3/s")
+        add("flow", model.arcs, View.flow, "m3/s into the tail")
+        add("power", model.stations, View.power, "MW")
+        add("volume_flow", model.stations, _while_running(View.volume_flow), "actual m3/s")
+        add("adiabatic_head", model.stations, _while_running(View.head), "kJ/kg")
+        model.linepack = pyo.Expression(
+            model.t, rule=lambda _, t: _linepack(variables, levels[t]), doc="m3"
+        )
+        return model
+
+
+def _while_running(quantity: Callable[[View, str], Any]) -> Callable[[View, str], Any]:
+    return lambda view, name: quantity(view, name) if name in view.topology.regulators else 0.0
+
+
+def _linepack(variables: Variables, level: int) -> Any:
+    case = variables.discretization.case
+    return along_at_level(linepack_along(case, 1.0), variables, level)
+
+
+def along_at_level(along: Along, variables: Variables, level: int) -> Any:
+    """A term along pipes, by the trapezoidal rule."""
+    layout, state = variables.discretization.layouts[level], variables.states[level]
+    mesh, time = layout.mesh, variables.discretization.times[level]
+    ends = [
+        (cell, share, mesh.left[cell] + share) for cell in along.covers(mesh) for share in (0, 1)
+    ]
+    return pyo.quicksum(
+        along.at(mesh, cell, share, time, state[layout.pressure[point]], state[layout.flow[point]])
+        / 2
+        for cell, share, point in ends
+    )

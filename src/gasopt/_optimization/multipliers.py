@@ -1,0 +1,84 @@
+"""Read the multipliers of a solved model, and carry them over to the model of another grid."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import pyomo.core as pyo
+
+from gasopt._discretization.discretization import Discretization
+from gasopt._discretization.layout import Layout
+from gasopt._optimization.bounds import Imposed
+from gasopt._optimization.bridge.problem import Problem, read_suffix
+from gasopt._optimization.model import Emitted
+
+Prices = dict[tuple[int, int], float]  # by limit and level
+
+
+def prices_of(emitted: Emitted, imposed: Iterable[Imposed], sense: int = 1) -> Prices:
+    """What the minimum would rise by if a limit were one unit tighter at one level."""
+    costs, duals, prices = _reduced_costs(emitted, sense), emitted.model.dual, {}
+    for number, level, component, factor in imposed:
+        if component.is_variable_type():
+            slope = costs.get(id(component), 0.0)
+        else:
+            slope = sense * duals.get(component, 0.0)
+        prices[number, level] = max(slope / factor, 0.0)
+    return prices
+
+
+def _reduced_costs(emitted: Emitted, sense: int) -> dict[int, float]:
+    """The multipliers of the variables' bounds, by the id of the variable."""
+    model = emitted.model
+    if model.component("ipopt_zL_out"):
+        upper = model.ipopt_zU_out
+        return {id(var): sense * (z + upper[var]) for var, z in model.ipopt_zL_out.items()}
+    arrays = Problem(model)  # not every solver returns them, but the duals determine them
+    duals = sense * read_suffix(model, "dual", arrays.rows, 0.0)
+    costs = arrays.gradient(arrays.start) - duals @ arrays.jacobian_matrix(arrays.start)
+    return dict(zip(map(id, arrays.variables), costs.tolist(), strict=True))
+
+
+def warm_start(
+    emitted: Emitted,
+    old: Discretization,
+    adjoints: Mapping[int, np.ndarray],
+    prices: Prices,
+    sense: int,
+) -> None:
+    """A multiplier grows with the weight of its level, so what is carried over is their ratio."""
+    model, new = emitted.model, emitted.discretization
+    source = np.maximum(np.searchsorted(old.times, new.times - 1e-3), 1).tolist()
+    for level, rows in emitted.rows.items():
+        before = source[level]
+        duals = _moved(adjoints[before], old.layouts[before], new.layouts[level])
+        duals *= sense * new.weights[level] / old.weights[before]
+        model.dual.update(zip(rows, duals.tolist(), strict=True))
+
+    for name in ("ipopt_zL_in", "ipopt_zU_in"):
+        model.add_component(name, pyo.Suffix(direction=pyo.Suffix.EXPORT))
+    for number, level, component, factor in emitted.imposed:
+        before = source[level]
+        price = prices.get((number, before), 0.0) * min(
+            new.weights[level] / old.weights[before], 1.0
+        )
+        bound = model.ipopt_zL_in if factor > 0 else model.ipopt_zU_in
+        if price > 0:  # the two sides of a range share one multiplier
+            (bound if component.is_variable_type() else model.dual)[component] = (
+                sense * factor * price
+            )
+
+
+def _moved(adjoint: np.ndarray, old: Layout, new: Layout) -> np.ndarray:
+    """Each cell takes the multipliers of the old cell in which it begins."""
+    if old is new:
+        return adjoint.copy()
+    mesh, pipe = new.mesh, new.mesh.cell_pipe
+    cell = old.mesh.first_cell[pipe] + mesh.cell_place * old.mesh.cells[pipe] // mesh.cells[pipe]
+    mass, momentum = (old.spread.T @ adjoint).reshape(2, -1)[:, cell]
+    moved = np.zeros(new.size)
+    moved[: new.frame_size] = adjoint[: old.frame_size]
+    moved[new.momentum_row] = momentum
+    moved[new.mass_row[new.dynamic_cells]] = mass[new.dynamic_cells]
+    return moved

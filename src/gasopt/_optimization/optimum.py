@@ -1,0 +1,141 @@
+"""Solve the control problem on one grid, whole or in windows, and read the optimum into arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyomo.core as pyo
+
+from gasopt._discretization.discretization import Discretization
+from gasopt._network.inputs import SAME_TIME, find_times
+from gasopt._network.profile import Profile
+from gasopt._optimization.bounds import Shifts
+from gasopt._optimization.bridge.problem import read_suffix
+from gasopt._optimization.formulation import Formulation
+from gasopt._optimization.model import Emitted, uncollected
+from gasopt._optimization.multipliers import Prices, prices_of, warm_start
+from gasopt._optimization.solvers import QUICK_OPTIONS, WARM_OPTIONS, Attempt, Solver
+from gasopt._simulation.trajectory import Trajectory
+
+_LOOKAHEAD = 0.5  # of a window: solved with it and then dropped, so that its end is not drained
+
+
+@dataclass
+class Optimum:
+    """`multipliers` and `prices` are derivatives of the optimal value, in the minimising sense."""
+
+    trajectory: Trajectory
+    emitted: Emitted
+    attempts: list[Attempt] = field(default_factory=list)
+    value: float = 0.0
+    sense: int = 1
+    has_own_cost: bool = True  # false if the hook has put another objective in its place
+    multipliers: dict[int, np.ndarray] = field(default_factory=dict)  # of each level's equations
+    prices: Prices = field(default_factory=dict)
+    added_rate: dict[int, float] = field(default_factory=dict)  # what the hook adds to the cost
+
+    @property
+    def solved(self) -> bool:
+        return self.attempts[-1].solved
+
+    def adjoints(self) -> list[np.ndarray]:
+        """A table for each block."""
+        stages = self.trajectory.discretization.stages[1:]
+        return [
+            np.array([self.multipliers[n] for n in range(s.levels.start, s.levels.stop)])
+            for s in stages
+        ]
+
+
+def solve_on_grid(
+    problem: Formulation,
+    guess: Trajectory,
+    solver: Solver,
+    shifts: Shifts,
+    window: float | None = None,
+    previous: Optimum | None = None,
+    patience: int | None = None,
+) -> Optimum:
+    optimum = None
+    for first, kept, last in _windows(problem, guess.times, window):
+        with uncollected():
+            emitted = Emitted(problem, guess, first, last)
+            emitted.apply_hook()
+            emitted.add_limits(shifts)
+            emitted.add_tie_break(solver.tol)
+            if previous and solver.takes_duals:
+                old = previous.trajectory.discretization
+                warm_start(emitted, old, previous.multipliers, previous.prices, previous.sense)
+            options = WARM_OPTIONS if previous else QUICK_OPTIONS if patience else None
+            attempt = solver.solve(emitted, options, patience)
+            optimum = optimum or Optimum(guess, emitted)
+            optimum.attempts.append(attempt)
+            if not attempt.solved:
+                break
+            guess = optimum.trajectory = read_trajectory(emitted, guess)
+            _keep(optimum, emitted, range(first, kept + 1))
+    assert optimum
+    return optimum
+
+
+def _windows(
+    problem: Formulation, times: np.ndarray, length: float | None
+) -> Iterator[tuple[int, int, int]]:
+    """The first, the last kept and the last solved level of each window, at control times."""
+    knots, end, begin = problem.control_times, len(times) - 1, 0
+    levels = find_times(times, knots)
+    settling = min(
+        (limit.since for limit in problem.limits if limit.origin == "settling"), default=np.inf
+    )
+    while length is not None:
+        kept, last = np.searchsorted(
+            knots, knots[begin] + length * np.array([1, 1 + _LOOKAHEAD]) - SAME_TIME
+        )
+        if last >= len(knots) or knots[last] >= settling:
+            break
+        yield int(levels[begin]) + 1, int(levels[kept]), int(levels[last])
+        begin = kept
+    yield int(levels[begin]) + 1, end, end
+
+
+def read_trajectory(emitted: Emitted, guess: Trajectory) -> Trajectory:
+    """The guess with the model's values. Inputs that the model has moved become new profiles."""
+    old, problem = guess.discretization, emitted.problem
+    levels = list(guess.levels)
+    for level in emitted.variables.free:
+        levels[level] = emitted.variables.values(level)
+    table = np.array(
+        [state[layout.size :] for state, layout in zip(levels, old.layouts, strict=True)]
+    )
+    knots = find_times(old.times, problem.control_times)
+    inputs = dict(old.inputs)
+    for column, key in enumerate(problem.system.inputs):
+        if key in problem.controls:
+            inputs[key] = Profile(
+                tuple(problem.control_times.tolist()), tuple(table[knots, column].tolist())
+            )
+        elif not np.array_equal(table[:, column], old.input_values[:, column]):
+            inputs[key] = Profile(tuple(old.times.tolist()), tuple(table[:, column].tolist()))
+    discretization = Discretization(old.system, old.grid, inputs)
+    return Trajectory(discretization, [np.array(levels[stage.levels]) for stage in old.stages])
+
+
+def _keep(optimum: Optimum, emitted: Emitted, levels: range) -> None:
+    model, hours = emitted.model, emitted.variables.hours
+    (goal,) = model.component_data_objects(pyo.Objective, active=True)
+    sense = optimum.sense = int(goal.sense)
+    optimum.emitted, optimum.has_own_cost = emitted, goal is model.component("cost")
+    for level in levels:
+        optimum.multipliers[level] = sense * read_suffix(model, "dual", emitted.rows[level], 0.0)
+    optimum.prices |= prices_of(emitted, [i for i in emitted.imposed if i.level in levels], sense)
+    rates = {level: pyo.value(model.cost_rate[time]) for level, time in hours.items()}
+    dropped = range(levels.stop, emitted.variables.levels.stop)
+    optimum.value += pyo.value(goal) - pyo.value(model.tie_break)
+    if not optimum.has_own_cost:
+        return
+    optimum.value -= sum(model.weight[hours[n]] * rates[n] for n in dropped)
+    if emitted.problem.hook:
+        for level in levels if levels.start > 1 else range(levels.stop):
+            optimum.added_rate[level] = rates[level] - pyo.value(emitted.own_rates[level])

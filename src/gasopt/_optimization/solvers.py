@@ -1,0 +1,187 @@
+"""Hand an emitted model to a solver, and read what came of it."""
+
+from __future__ import annotations
+
+import logging
+import math
+import shutil
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import Any
+
+import pyomo.core as pyo
+from pyomo.opt import SolverFactory, TerminationCondition
+
+from gasopt._errors import Fault, InputError
+from gasopt._interrupt import check_for_stop, seconds_left, should_stop
+from gasopt._optimization.bridge.ipopt import SOLVER_NAME, Ipopt, Iterate
+from gasopt._optimization.model import Emitted
+
+FULL_SPACE, REDUCED_SPACE = "full-space", "reduced-space"
+
+# MUMPS's own scaling triples the time of a solve, and the model is already in bar and m³/s.
+_IPOPT_OPTIONS = {
+    "mumps_permuting_scaling": 0,
+    "mumps_scaling": 0,
+    "mumps_pivot_order": 6,  # QAMD
+    "perturb_always_cd": "yes",  # else MUMPS reports a wrong inertia, and IPOPT crawls
+    "mumps_pivtol": 1e-4,
+    "mumps_mem_percent": 150,
+    "constr_mult_init_max": 0.0,
+    "min_refinement_steps": 0,
+    "residual_ratio_max": 1e-8,
+    "max_iter": 300,
+}
+# A simulation is a close guess, and most bounds are far away. If that fails, IPOPT's defaults do.
+QUICK_OPTIONS = {
+    "mu_init": 1e-3,
+    "bound_mult_init_val": 1e-2,
+    "barrier_tol_factor": 1e3,
+    "fast_step_computation": "yes",
+    "mumps_pivtol": 1e-6,
+    "max_iter": 100,
+}
+WARM_OPTIONS = {
+    **QUICK_OPTIONS,
+    "warm_start_init_point": "yes",
+    "mu_init": 1e-5,
+    "warm_start_bound_push": 1e-4,
+    "warm_start_bound_frac": 1e-4,
+    "warm_start_slack_bound_push": 1e-4,
+    "warm_start_slack_bound_frac": 1e-4,
+    "warm_start_mult_bound_push": 1e-6,
+    "max_iter": 60,
+}
+_OBJECTIVE_SIZE = 30.0
+_SOLVED = (
+    TerminationCondition.optimal,
+    TerminationCondition.locallyOptimal,
+    TerminationCondition.globallyOptimal,
+)
+
+
+@dataclass(frozen=True)
+class Attempt:
+    solved: bool
+    message: str
+    iterations: int | None
+
+
+@dataclass(frozen=True)
+class Solver:
+    """`name` is that of any Pyomo solver that returns duals."""
+
+    name: str = SOLVER_NAME
+    method: str = FULL_SPACE
+    options: Mapping[str, Any] = field(default_factory=dict)
+    tol: float = 1e-3  # of the run
+    floor: float = 0.1  # the size of objective below which its tolerance is absolute
+
+    @classmethod
+    def named(
+        cls, name: str | None, method: str = FULL_SPACE, options: Mapping[str, Any] | None = None
+    ) -> Solver:
+        """Refuses a solver that is not there, but "ipopt" falls back on the bundled one."""
+        if name is None or (name == "ipopt" and not shutil.which("ipopt")):
+            name = SOLVER_NAME
+        if name != SOLVER_NAME:
+            _external(name)
+        return cls(name, method, options or {})
+
+    @property
+    def label(self) -> str:
+        return "SLSQP" if self.method == REDUCED_SPACE else self.name
+
+    @property
+    def takes_duals(self) -> bool:
+        return self.method == FULL_SPACE and self.name == SOLVER_NAME
+
+    def full_space(self) -> Solver:
+        """For the elastic problems, which have too many free variables for SQP."""
+        return Solver(tol=self.tol) if self.method == REDUCED_SPACE else self
+
+    def solve(
+        self,
+        emitted: Emitted,
+        defaults: Mapping[str, Any] | None = None,
+        patience: int | None = None,
+    ) -> Attempt:
+        """IPOPT is slow to prove infeasibility, so it may be stuck for `patience` steps only."""
+        check_for_stop()
+        model = emitted.model
+        if self.method == REDUCED_SPACE:
+            from gasopt._optimization.reduced import solve_reduced
+
+            results = solve_reduced(emitted, self.options)
+        elif self.name == SOLVER_NAME:
+            for name in ("ipopt_zL_out", "ipopt_zU_out"):
+                model.add_component(name, pyo.Suffix(direction=pyo.Suffix.IMPORT))
+            ipopt = Ipopt(
+                {**_IPOPT_OPTIONS, **self._accuracy(model), **(defaults or {}), **self.options}
+            )
+            ipopt._stops = lambda iterates: should_stop() or _is_stuck(iterates, patience)
+            results = ipopt.solve(model)
+        else:
+            try:
+                results = self._solve_externally(model)
+            except Exception as error:  # whatever another program does, it has not solved the model
+                check_for_stop()
+                return Attempt(False, f"{self.name} failed: {error}", None)
+        solved = results.solver.termination_condition in _SOLVED
+        if not solved:
+            check_for_stop()
+        if solved and len(model.dual) == 0 and emitted.rows and self.name != SOLVER_NAME:
+            cause = f"{self.name} returned no duals, and the error estimate needs them"
+            raise InputError(Fault("", "solver", cause, "Choose a solver that does."))
+        if results.solver.termination_condition == TerminationCondition.userInterrupt:
+            results.solver.message = "it made no progress towards feasibility"
+        iterations = getattr(results.solver, "iterations", None)
+        message = str(results.solver.message).replace("\\x3a", ":")
+        return Attempt(solved, message, iterations if isinstance(iterations, int) else None)
+
+    def _accuracy(self, model: Any) -> dict[str, float]:
+        """IPOPT's tolerances are absolute, so the objective is brought to a fixed size."""
+        goal = next(model.component_data_objects(pyo.Objective, active=True), None)
+        size = abs(pyo.value(goal, exception=False) or 0.0) if goal is not None else 0.0
+        # An objective that starts near zero tells nothing of its size.
+        return {
+            "obj_scaling_factor": _OBJECTIVE_SIZE / size if size > self.floor else 1.0,
+            "tol": min(max(1e-2 * self.tol, 1e-9), 1e-5),
+            "compl_inf_tol": min(max(1e-3 * self.tol, 1e-10), 1e-6)
+            * max(size / _OBJECTIVE_SIZE, 1.0),
+        }
+
+    def _solve_externally(self, model: Any) -> Any:
+        limit = {} if math.isinf(seconds_left()) else {"timelimit": math.ceil(seconds_left())}
+        solver = _external(self.name)
+        results = solver.solve(model, options=dict(self.options), load_solutions=False, **limit)
+        if results.solver.termination_condition in _SOLVED:
+            model.solutions.load_from(results)
+        return results
+
+
+def _is_stuck(iterates: list[Iterate], patience: int | None) -> bool:
+    """In its restoration phase, or taking tiny steps far from feasibility."""
+    if patience is None or len(iterates) <= patience or iterates[-1].infeasibility < 1e-3:
+        return False
+    recent = iterates[-patience:]
+    return sum(each.primal_step * (not each.restoring) for each in recent) < 0.15
+
+
+def _external(name: str) -> Any:
+    import_module("pyomo.environ")
+    with suppress(ImportError):
+        import_module("pyomo_pounce")  # registers itself
+    logger = logging.getLogger("pyomo")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)  # Pyomo logs a traceback for a name that it does not know
+    try:
+        solver = SolverFactory(name)
+        if solver.available(exception_flag=False):
+            return solver
+    finally:
+        logger.setLevel(level)
+    cure = "Install it and put it on the PATH. For POUNCE: pip install pyomo-pounce."
+    raise InputError(Fault("", "solver", f"Pyomo cannot find a solver named {name!r}", cure))

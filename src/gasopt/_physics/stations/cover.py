@@ -1,0 +1,174 @@
+"""Outer covers of what machines and configurations can run, by thin bands of head.
+
+A machine's diagram is cut into small cells, and every cell that may hold an operating point is
+kept whole. Machines in parallel and in series are then combined by interval arithmetic. So a cover
+is never too small, and it is too large by about a cell for each stage.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import lru_cache, reduce
+from typing import Any
+
+import numpy as np
+
+from gasopt._network.gas import Gas
+from gasopt._network.machines import Configuration, Machine, Piston
+from gasopt._physics import laws
+from gasopt._physics.stations.machine import head_limit, power_limit, shaft_power
+
+BANDS = 320
+_CELLS = 288  # along each side of a diagram
+
+
+@dataclass(frozen=True)
+class Cover:
+    """Between heads[i] and heads[i + 1], Q lies in [low[i], high[i]]: (∞, −∞) for none."""
+
+    heads: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+
+    @property
+    def filled(self) -> np.ndarray:
+        return self.low <= self.high
+
+    def outline(self) -> np.ndarray:
+        """A closed polygon of (Q, H), which bridges empty bands."""
+        bands = np.flatnonzero(self.filled)
+        heads = np.column_stack([self.heads[bands], self.heads[bands + 1]]).ravel()
+        return outline(heads, self.low[bands].repeat(2), self.high[bands].repeat(2))
+
+
+def outline(heads: Any, low: Any, high: Any) -> np.ndarray:
+    """The closed polygon of (Q, H) up along `low` and down along `high`."""
+    corners = np.column_stack([np.r_[low, high[::-1]], np.r_[heads, heads[::-1]]])
+    return np.vstack([corners, corners[:1]])
+
+
+@dataclass(frozen=True)
+class _Cells:
+    """Boxes in (Q, H), each with the greatest inlet density that the drive can handle there."""
+
+    flow: tuple[np.ndarray, np.ndarray]
+    head: tuple[np.ndarray, np.ndarray]
+    density: np.ndarray
+
+
+def configuration_cover(
+    configuration: Configuration, gas: Gas, inlet_pressure: float, ambient_temperature: float
+) -> Cover:
+    """In the head of the whole ratio, and the actual flow at the first stage's inlet."""
+    return _in_series(configuration.stages, gas, float(inlet_pressure), ambient_temperature)
+
+
+def united(covers: list[Cover]) -> Cover:
+    """One cover of all, on bands that end with the highest filled one."""
+    bottom = np.concatenate([cover.heads[:-1][cover.filled] for cover in covers])
+    top = np.concatenate([cover.heads[1:][cover.filled] for cover in covers])
+    low = np.concatenate([cover.low[cover.filled] for cover in covers])
+    high = np.concatenate([cover.high[cover.filled] for cover in covers])
+    return _banded((low, high), (bottom, top))
+
+
+@lru_cache(maxsize=128)
+def _in_series(
+    stages: tuple[tuple[Machine, ...], ...], gas: Gas, inlet: float, ambient: float
+) -> Cover:
+    if len(stages) == 1:
+        heads, low, high = _in_parallel(stages[0], gas, np.array([[inlet], [inlet]]), ambient)
+        return Cover(heads, low[0], high[0])
+    before = _in_series(stages[:-1], gas, inlet, ambient)
+    bands = np.flatnonzero(before.filled)
+    if not bands.size:
+        return before
+    # The gas is cooled between stages, so the next one takes it in at the same temperature.
+    suction = inlet * laws.pressure_ratio(gas, inlet, before.heads[[bands, bands + 1]])
+    heads, low, high = _in_parallel(stages[-1], gas, suction, ambient)
+    denser = gas.density(suction)[:, :, None] / gas.density(inlet)
+    low = np.maximum(low * denser[0], before.low[bands, None])
+    high = np.minimum(high * denser[1], before.high[bands, None])
+    row, band = np.nonzero(low <= high)
+    bottom, top = (
+        laws.adiabatic_head(gas, inlet, p * laws.pressure_ratio(gas, p, head))
+        for p, head in ((suction[0, row], heads[band]), (suction[1, row], heads[band + 1]))
+    )
+    return _banded((low[row, band], high[row, band]), (bottom, top))
+
+
+def _in_parallel(
+    stage: tuple[Machine, ...], gas: Gas, suction: np.ndarray, ambient: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Band edges, and low and high by band, for each rising range of suction pressures."""
+    diagrams = [_cells(machine, gas, ambient) for machine in stage]
+    heads = np.linspace(0, min(cells.head[1].max(initial=1e-6) for cells in diagrams), BANDS + 1)
+    densities = gas.density(suction[0])
+    low, high = np.zeros((2, len(densities), BANDS))
+    for machine, cells in zip(stage, diagrams, strict=True):
+        # A cell serves every density up to its own limit.
+        level = np.searchsorted(densities, cells.density, side="right")
+        least, most = _rasterised(heads, cells.flow, cells.head, level, len(densities) + 1)
+        low += np.minimum.accumulate(least[::-1])[-2::-1]
+        high += np.maximum.accumulate(most[::-1])[-2::-1]
+        limit = np.broadcast_to(head_limit(machine, gas, suction), suction.shape).max(axis=0)
+        beyond = heads[:-1] >= limit[:, None]
+        low[beyond], high[beyond] = np.inf, -np.inf
+    return heads, low, high
+
+
+def _banded(flow: tuple[np.ndarray, np.ndarray], head: tuple[np.ndarray, np.ndarray]) -> Cover:
+    ends = (head[0].min(), head[1].max()) if head[0].size else (0.0, 1.0)
+    heads = np.linspace(ends[0], ends[1], BANDS + 1)
+    low, high = _rasterised(heads, flow, head, np.zeros(head[0].size, dtype=int), 1)
+    return Cover(heads, low[0], high[0])
+
+
+def _rasterised(
+    heads: np.ndarray,
+    flow: tuple[np.ndarray, np.ndarray],
+    head: tuple[np.ndarray, np.ndarray],
+    row: np.ndarray,
+    rows: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The least and greatest flow of the boxes that reach into each band, for each row."""
+    width = heads[1] - heads[0]
+    band = np.maximum(np.floor((head[0] - heads[0]) / width + 1e-9), 0).astype(int)
+    last = np.minimum(np.ceil((head[1] - heads[0]) / width - 1e-9), BANDS).astype(int) - 1
+    low, high = np.full(rows * BANDS, np.inf), np.full(rows * BANDS, -np.inf)
+    boxes = np.flatnonzero(band <= last)
+    while boxes.size:
+        at = row[boxes] * BANDS + band[boxes]
+        np.minimum.at(low, at, flow[0][boxes])
+        np.maximum.at(high, at, flow[1][boxes])
+        band[boxes] += 1
+        boxes = boxes[band[boxes] <= last[boxes]]
+    return low.reshape(rows, BANDS), high.reshape(rows, BANDS)
+
+
+@lru_cache(maxsize=16)
+def _cells(machine: Machine, gas: Gas, ambient: float) -> _Cells:
+    speed = np.linspace(machine.speed_min, machine.speed_max, _CELLS + 1)[:, None]
+    if isinstance(machine, Piston):
+        highest = head_limit(machine, gas, np.geomspace(0.1, 300, 16)).max()
+        flow, head = machine.flow(speed), np.linspace(0, highest, _CELLS + 1)
+        margins: tuple[Any, ...] = ()
+    else:
+        flow = np.geomspace(*(machine.flow_span() or (1.0, 1.0)), _CELLS + 1)
+        head = machine.head(flow, speed)
+        margins = (head, *machine.margins(flow, head))
+    flow, head = np.broadcast_arrays(flow, np.maximum(head, 0.0))
+    needed = shaft_power(machine, gas, 1.0, flow, head, speed) / gas.density(1.0)
+    density = power_limit(machine, speed, ambient) / np.maximum(needed, 1e-12)
+    keep = reduce(np.logical_and, (_corners(np.maximum, m) > 0 for m in (density, *margins)))
+    return _Cells(
+        (_corners(np.minimum, flow)[keep], _corners(np.maximum, flow)[keep]),
+        (_corners(np.minimum, head)[keep], _corners(np.maximum, head)[keep]),
+        _corners(np.maximum, density)[keep],
+    )
+
+
+def _corners(extreme: np.ufunc, values: np.ndarray) -> np.ndarray:
+    """The extreme over the four corners of each cell."""
+    rows = extreme(values[1:], values[:-1])
+    return extreme(rows[:, 1:], rows[:, :-1])

@@ -1,0 +1,66 @@
+"""The semiconvex field of a station, from its machines."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+
+from gasopt._errors import GasoptError
+from gasopt._network.field import Field
+from gasopt._network.gas import Gas
+from gasopt._network.machines import StationMachines
+from gasopt._physics import laws
+from gasopt._physics.stations.cover import Cover, configuration_cover, united
+from gasopt._physics.stations.efficiency import Efficiency, fit_efficiency
+from gasopt._physics.stations.hull import semiconvex_hull
+from gasopt._physics.stations.operation import realise
+
+
+class EmptyField(GasoptError):
+    """No configuration of a station can run anything under the given conditions."""
+
+
+@lru_cache(maxsize=256)
+def station_field(
+    machines: StationMachines,
+    gas: Gas,
+    inlet_pressure: float,
+    ambient_temperature: float = 288.15,
+    breakpoints: int = 8,
+) -> Field:
+    """A field that holds every configuration's at this suction pressure.
+
+    The pressure matters because the drives limit the mass flow, and stages in series share it.
+    """
+    cover = station_cover(machines, gas, inlet_pressure, ambient_temperature)
+    heads, low, high = semiconvex_hull(cover, breakpoints)
+    efficiency = _efficiency(machines, gas, inlet_pressure, ambient_temperature, cover)
+    return Field(tuple(heads.tolist()), tuple(low.tolist()), tuple(high.tolist()), efficiency)
+
+
+def station_cover(machines: StationMachines, gas: Gas, inlet: float, ambient: float) -> Cover:
+    """The cover of all configurations together."""
+    covers = [configuration_cover(c, gas, inlet, ambient) for c in machines.configurations]
+    if not any(cover.filled.any() for cover in covers):
+        raise EmptyField(
+            f"No configuration of {machines.id} can run at {inlet:.4g} bar and {ambient:.5g} K. "
+            "Check the power of its drives, or close or bypass it."
+        )
+    return united(covers)
+
+
+def _efficiency(
+    machines: StationMachines, gas: Gas, inlet: float, ambient: float, cover: Cover
+) -> Efficiency:
+    """Fitted to the configurations that use the least fuel, on a grid over the cover."""
+    filled = np.flatnonzero(cover.filled)
+    bands = filled[((np.arange(16) + 0.5) / 16 * len(filled)).astype(int)]
+    flow = np.linspace(cover.low[bands], cover.high[bands], 12).ravel()
+    head = np.tile(0.5 * (cover.heads[bands] + cover.heads[bands + 1]), 12)
+    power = realise(machines, gas, inlet, head, flow, ambient, slack=0.03, rounds=2).power
+    runs = (power > 0) & (flow > 0)
+    if not runs.any():
+        return Efficiency(laws.DEFAULT_EFFICIENCY)
+    ideal = laws.compressor_power(gas, flow / laws.volume_flow(gas, inlet, 1.0), head, 1.0)
+    return fit_efficiency(flow[runs], head[runs], ideal[runs] / power[runs])

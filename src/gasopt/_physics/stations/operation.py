@@ -1,0 +1,181 @@
+"""Which configuration, at which speeds, runs a station's operating points."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gasopt._network.gas import Gas
+from gasopt._network.machines import Configuration, Machine, StationMachines
+from gasopt._physics import laws
+from gasopt._physics.stations.machine import Running, run
+
+_TINY = 1e-9  # stands for a head or flow of zero or less
+_ROUNDING = 1e-6
+_POINTS_AT_ONCE = 256
+
+
+@dataclass(frozen=True)
+class Realisation:
+    """One entry for each operating point.
+
+    Where no configuration runs a point, its `configuration` is None and its speeds, power and fuel
+    are NaN. `nearest`, `distance` and `limit` then say what comes closest, and what stops it.
+    """
+
+    configuration: tuple[str | None, ...]
+    speeds: dict[str, np.ndarray]  # per minute, by machine; 0 for one that stands still
+    power: np.ndarray  # MW at the shafts
+    fuel: np.ndarray  # MW taken in by the drives
+    nearest: tuple[str, ...]
+    distance: np.ndarray  # the relative change of Q and H that is needed, to first order
+    limit: tuple[str | None, ...]
+
+
+@dataclass(frozen=True)
+class _Best:
+    """The best use of one configuration at each point."""
+
+    distance: np.ndarray
+    limit: np.ndarray
+    power: np.ndarray
+    fuel: np.ndarray
+    speeds: dict[str, np.ndarray]
+
+
+def realise(
+    machines: StationMachines,
+    gas: Gas,
+    inlet_pressure: Any,
+    head: Any,
+    volume_flow: Any,
+    ambient_temperature: float = 288.15,
+    *,
+    slack: float = 0.0,
+    rounds: int = 14,
+) -> Realisation:
+    """The configuration and speeds with the least fuel use, for each point.
+
+    Pressure and flow are those at the suction side, behind the inlet loss. A point counts as run
+    if its distance is at most `slack`. The load is shared out between machines by a search of
+    `rounds` ever finer rounds.
+    """
+    given = np.broadcast_arrays(inlet_pressure, head, volume_flow)
+    points = np.maximum(np.array(given, dtype=float).reshape(3, -1), _TINY)
+    options = machines.configurations
+    with np.errstate(all="ignore"):
+        found = [_best(option, gas, points, ambient_temperature, rounds) for option in options]
+    choice = np.argmin([_cost(best.distance, best.fuel) for best in found], axis=0)
+
+    def chosen(values: list[np.ndarray]) -> np.ndarray:
+        return np.array(values)[choice, np.arange(len(choice))]
+
+    distance = chosen([best.distance for best in found])
+    runs = distance <= slack + _ROUNDING
+    blank, still = np.where(runs, 1.0, np.nan), np.zeros(len(choice))
+    nearest = tuple(options[index].id for index in choice)
+    limits = chosen([best.limit for best in found])
+    return Realisation(
+        configuration=tuple(name if ok else None for name, ok in zip(nearest, runs, strict=True)),
+        speeds={
+            machine.id: blank * chosen([best.speeds.get(machine.id, still) for best in found])
+            for machine in machines.machines
+        },
+        power=blank * chosen([best.power for best in found]) / 1000,
+        fuel=blank * chosen([best.fuel for best in found]) / 1000,
+        nearest=nearest,
+        distance=distance,
+        limit=tuple(
+            None if d <= _ROUNDING else str(n) for n, d in zip(limits, distance, strict=True)
+        ),
+    )
+
+
+def _cost(distance: np.ndarray, fuel: np.ndarray) -> np.ndarray:
+    """It orders the points that run by their fuel, ahead of the others by their distance."""
+    by_fuel = -1 / (1 + np.nan_to_num(np.maximum(fuel, 0.0), nan=1e12))
+    return np.where(distance <= _ROUNDING, by_fuel, np.nan_to_num(distance, nan=np.inf))
+
+
+def _best(
+    configuration: Configuration, gas: Gas, points: np.ndarray, ambient: float, rounds: int
+) -> _Best:
+    blocks = np.array_split(points, 1 + points.shape[1] // _POINTS_AT_ONCE, axis=1)
+    cuts = np.hstack([_search(configuration, gas, block, ambient, rounds) for block in blocks])
+    running = dict(_shared_out(configuration, gas, points, cuts, ambient))
+    excess = {
+        f"{limit} of {machine.id}": values
+        for machine, state in running.items()
+        for limit, values in state.excess.items()
+    }
+    distance, fuel = _totals(running)
+    return _Best(
+        distance=distance,
+        limit=np.array(list(excess))[np.argmax(list(excess.values()), axis=0)],
+        power=np.sum([state.power for state in running.values()], axis=0),
+        fuel=fuel,
+        speeds={machine.id: state.speed for machine, state in running.items()},
+    )
+
+
+def _totals(running: dict[Machine, Running]) -> tuple[np.ndarray, np.ndarray]:
+    """The distance, and the fuel in kW."""
+    distance: Any = 0.0
+    fuel: Any = 0.0
+    for machine, state in running.items():
+        fuel = fuel + machine.drive.fuel(state.power)
+        for excess in state.excess.values():
+            distance = np.maximum(distance, excess)
+    return distance, fuel
+
+
+def _search(
+    configuration: Configuration, gas: Gas, points: np.ndarray, ambient: float, rounds: int
+) -> np.ndarray:
+    """The best cuts for each point, from seeded trials in a box that shrinks round the best."""
+    freedom, count = len(configuration.machines) - 1, points.shape[1]
+    cuts = np.full((freedom, count), 0.5)
+    if not freedom:
+        return cuts
+    generator = np.random.default_rng(0)
+    radius = 0.5
+    for done in range(rounds * freedom):
+        size = 10 * freedom * (1 if done else 4)
+        steps = np.array([generator.permutation(np.linspace(-1, 1, size)) for _ in cuts])
+        steps = np.hstack([np.zeros((freedom, 1)), steps])
+        trials = np.clip(cuts[:, :, None] + radius * steps[:, None, :], 1e-3, 1 - 1e-3)
+        running = dict(_shared_out(configuration, gas, points[:, :, None], trials, ambient))
+        cuts = trials[:, np.arange(count), _cost(*_totals(running)).argmin(axis=1)]
+        radius *= 0.4 ** (1 / freedom)
+    return cuts
+
+
+def _shared_out(
+    configuration: Configuration, gas: Gas, points: np.ndarray, cuts: np.ndarray, ambient: float
+) -> Iterator[tuple[Machine, Running]]:
+    """Each machine's state, when `cuts` divide the pressure ratio and each stage's flow."""
+    suction, head, flow = points
+    ratio = laws.pressure_ratio(gas, suction, head)
+    standard_flow = flow / laws.volume_flow(gas, suction, 1.0)
+    unused = iter(cuts)
+    stages = configuration.stages
+    for stage, exponent in zip(stages, _shares(len(stages), unused), strict=True):
+        discharge = suction * ratio**exponent
+        stage_head = np.maximum(laws.adiabatic_head(gas, suction, discharge), _TINY)
+        stage_flow = laws.volume_flow(gas, suction, standard_flow)
+        for machine, share in zip(stage, _shares(len(stage), unused), strict=True):
+            yield machine, run(machine, gas, suction, share * stage_flow, stage_head, ambient)
+        suction = discharge
+
+
+def _shares(count: int, cuts: Iterator[np.ndarray]) -> list[Any]:
+    """Shares that add up to 1, from count − 1 cuts in (0, 1). Cuts of ½ give equal shares."""
+    shares, left = [], 1.0
+    for others in range(count - 1, 0, -1):
+        cut = next(cuts)
+        shares.append(left * cut / (cut + others * (1 - cut)))
+        left = left - shares[-1]
+    return [*shares, left]

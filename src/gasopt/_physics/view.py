@@ -1,0 +1,143 @@
+"""Physical quantities under the user's ids, from the ports of a topology."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from gasopt._network.inputs import Key, arc_spec
+from gasopt._network.network import Arc, Pipe, Station
+from gasopt._network.topology import Topology
+from gasopt._physics import laws
+
+
+class View:
+    """`ports[i]` may be a number, an array over time, or a Pyomo variable."""
+
+    def __init__(self, topology: Topology, ports: Any) -> None:
+        self.topology, self.ports = topology, ports
+        self._case, self._gas = topology.case, topology.case.gas
+
+    def _at(self, kind: str, element: str) -> Any:
+        index = self.topology.port.get((kind, element))
+        return 0.0 if index is None else self.ports[index]
+
+    def input(self, key: Key) -> Any:
+        return self._at(*key)
+
+    def pressure(self, node: str) -> Any:
+        """NaN where the node is cut off from every pressure level."""
+        junction = self.topology.junction.get(node)
+        return np.nan if junction is None else self.ports[junction]
+
+    def injection(self, node: str) -> Any:
+        group = self.topology.pressure_group.get(node)
+        if group is None:
+            return self._at("injection", node) if node in self.topology.junction else 0.0
+        total = self._at("supply", group[0].element)
+        return total if len(group) == 1 else total / len(group)
+
+    def flow(self, arc: str) -> Any:
+        """The flow into the tail of an arc."""
+        if isinstance(self._case.network.arcs[arc], Pipe):
+            return self._at("inflow", arc)
+        if ("link", arc) in self.topology.port:
+            return self._at("link", arc)
+        shares = _merged_flows(self.topology).get(arc, {})
+        return sum((share * self._surplus(node) for node, share in shares.items()), 0.0)
+
+    def outflow(self, arc: str) -> Any:
+        """The flow out of the head of an arc."""
+        is_pipe = isinstance(self._case.network.arcs[arc], Pipe)
+        return self._at("outflow", arc) if is_pipe else self.flow(arc)
+
+    def _surplus(self, node: str) -> Any:
+        """What a node passes on to the others of its junction."""
+        total = self.injection(node)
+        for arc in _attached(self.topology).get(node, ()):
+            if arc.head == node:
+                total = total + self.outflow(arc.id)
+            if arc.tail == node:
+                total = total - self.flow(arc.id)
+        return total
+
+    def drop(self, arc: str) -> Any:
+        ends = self._case.network.arcs[arc]
+        return self.pressure(ends.tail) - self.pressure(ends.head)
+
+    def suction(self, regulator: str) -> Any:
+        arc = self.topology.regulators[regulator]
+        pressure, flow = self.pressure(arc.tail), self.flow(regulator)
+        return laws.suction_pressure(self._gas, pressure, flow, arc.inlet_loss)
+
+    def discharge(self, regulator: str) -> Any:
+        arc = self.topology.regulators[regulator]
+        pressure, flow = self.pressure(arc.head), self.flow(regulator)
+        return laws.discharge_pressure(self._gas, pressure, flow, arc.outlet_loss)
+
+    def differential(self, valve: str) -> Any:
+        """What an active control valve throttles, its inlet and outlet losses aside."""
+        return self.suction(valve) - self.discharge(valve)
+
+    def head(self, station: str) -> Any:
+        if arc_spec(self._case, station).mode == "head" and station not in self.topology.leaders:
+            return self._at("setpoint", station)
+        return laws.adiabatic_head(self._gas, self.suction(station), self.discharge(station))
+
+    def volume_flow(self, station: str) -> Any:
+        return laws.volume_flow(self._gas, self.suction(station), self.flow(station))
+
+    def efficiency(self, station: str) -> Any:
+        spec = arc_spec(self._case, station)
+        if spec.field and spec.field.efficiency:
+            return spec.field.efficiency(self.volume_flow(station), self.head(station))
+        return spec.efficiency or laws.DEFAULT_EFFICIENCY
+
+    def power(self, station: str) -> Any:
+        if station not in self.topology.regulators:
+            return 0.0
+        flow, head = self.flow(station), self.head(station)
+        return laws.compressor_power(self._gas, flow, head, self.efficiency(station))
+
+    def stations(self) -> list[str]:
+        """The active stations."""
+        return [name for name, arc in self.topology.regulators.items() if isinstance(arc, Station)]
+
+
+def has_definite_flow(topology: Topology, arc: Arc) -> bool:
+    """False on a loop without resistance, round which any flow could circle."""
+    shares = _merged_flows(topology).get(arc.id)
+    return shares is None or abs(shares.get(arc.tail, 0.0) - shares.get(arc.head, 0.0) - 1) < 1e-9
+
+
+@lru_cache(maxsize=16)
+def _attached(topology: Topology) -> Mapping[str, list[Arc]]:
+    arcs = defaultdict(list)
+    for arc in (*topology.pipes, *topology.links):
+        for node in {arc.tail, arc.head}:
+            arcs[node].append(arc)
+    return dict(arcs)
+
+
+@lru_cache(maxsize=16)
+def _merged_flows(topology: Topology) -> Mapping[str, Mapping[str, float]]:
+    """The flow of each merged arc as shares of node surpluses; on loops, the least flows."""
+    inside = defaultdict(list)
+    for arc in topology.merged:
+        inside[topology.junction[arc.tail]].append(arc)
+    attached, flows = _attached(topology), {}
+    for arcs in inside.values():
+        ends = dict.fromkeys(node for arc in arcs for node in (arc.tail, arc.head))
+        # The busiest node's balance is the one left out, which keeps the sums short.
+        nodes = sorted(ends, key=lambda node: len(attached.get(node, ())))[:-1]
+        incidence = np.array(
+            [[(arc.tail == node) - (arc.head == node) for arc in arcs] for node in nodes], float
+        ).reshape(len(nodes), len(arcs))
+        shares = np.linalg.solve(incidence @ incidence.T, incidence).T.round(12)
+        for arc, row in zip(arcs, shares.tolist(), strict=True):
+            flows[arc.id] = {node: share for node, share in zip(nodes, row, strict=True) if share}
+    return flows

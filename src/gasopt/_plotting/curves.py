@@ -1,0 +1,107 @@
+"""Quantities over time, against their bounds and targets."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from gasopt._plotting.choice import FLOWS
+from gasopt._plotting.style import BLUE, HOUR, INK, RED, fit_height, label, time_axis
+from gasopt._results.result import Result
+from gasopt._results.tables import Records
+from gasopt._results.text import heading
+
+_Curve = tuple[np.ndarray, np.ndarray]
+
+
+def draw_pressure(result: Result, axes: Axes, node: str) -> None:
+    table = result._series("pressure")
+    bounds = result._records("bounds").where(element=node, quantity="pressure")
+    sides = {side: _profiles(bounds.where(side=side)) for side in ("min", "max", "target")}
+    _draw(axes, table.times, table[node], sides, least=0.5)
+    _mark_broken(axes, result._records("violations").where(element=node, quantity="pressure"))
+    axes.set(title=label(node), ylabel="Pressure (bar)")
+
+
+def draw_flow(result: Result, axes: Axes, name: str) -> None:
+    """A withdrawal at an exit, an injection at any other node, or the flow of an arc."""
+    table, targets = result._series("flow"), result._series("target")
+    axes.set_title(label(name))
+    if name not in table.names:
+        _draw(axes, table.times, result._series("arc_flow")[name], {}, least=1.0)
+        axes.set_ylabel("Flow (m³/s)")
+        return
+    leaves = result._records("nodes").where(node=name)["kind"][0] == "exit"
+    shown, sign = ("withdrawal", -1.0) if leaves else ("injection", 1.0)
+    sides: dict[str, list[_Curve]] = {"min": [], "max": [], "target": []}
+    bounds = result._records("bounds").where(element=name)
+    for quantity in FLOWS:
+        factor, turned = (1, ("min", "max")) if quantity == shown else (-1, ("max", "min"))
+        for side, as_drawn in zip(("min", "max"), turned, strict=True):
+            profiles = _profiles(bounds.where(quantity=quantity, side=side))
+            sides[as_drawn] += [(times, factor * values) for times, values in profiles]
+    if name in targets.names:
+        sides["target"].append((targets.times, sign * targets[name]))
+    _draw(axes, table.times, sign * table[name], sides, least=1.0)
+    _mark_broken(axes, result._records("violations").where(element=name, quantity=shown))
+    axes.set_ylabel(f"{shown.capitalize()} (m³/s)")
+
+
+def draw_control(result: Result, axes: Axes, column: str) -> None:
+    table = result._series("controls")
+    element, _, quantity = column.rpartition(" ")
+    _draw(axes, table.times, table[column], {}, least=0.02 * np.abs(table[column]).max() + 0.01)
+    axes.set(title=label(element), ylabel=heading(quantity))
+
+
+def draw_linepack(result: Result, axes: Axes) -> None:
+    table = result._series("linepack")
+    values = table.values[:, 0] / 1e6
+    _draw(axes, table.times, values, {}, least=1e-3 * np.nan_to_num(values).max() + 1e-6)
+    axes.set(title="Linepack", ylabel="Million standard m³")
+
+
+def _profiles(points: Records) -> list[_Curve]:
+    """Several bounds may hold on one side. Each begins where the times stop rising."""
+    if not len(points):
+        return []
+    times, origins = points["time_s"], points["origin"]
+    starts = np.flatnonzero((np.diff(times) <= 0) | (origins[1:] != origins[:-1])) + 1
+    return list(zip(np.split(times, starts), np.split(points["value"], starts), strict=True))
+
+
+def _draw(
+    axes: Axes, times: np.ndarray, values: np.ndarray, sides: dict[str, list[_Curve]], least: float
+) -> None:
+    time_axis(axes, times[0], times[-1])
+    if not np.isfinite(values).any():
+        axes.text(0.5, 0.5, "cut off", ha="center", transform=axes.transAxes)
+        return
+    axes.plot(times / HOUR, values, color=BLUE, marker="o" if len(times) == 1 else None)
+    low, high = np.nanmin(values), np.nanmax(values)
+    reach = max(1.5 * (high - low), 4 * least)  # a bound further off would flatten the curve
+    seen, lines = [low, high], {}
+    for side, profiles in sides.items():
+        if not profiles:
+            continue
+        at = np.unique(np.concatenate([times, *(t for t, _ in profiles)]).clip(*times[[0, -1]]))
+        tightest = np.min if side == "max" else np.max
+        line = tightest([np.interp(at, *profile) for profile in profiles], axis=0)
+        beyond = {"min": low - line, "max": line - high, "target": 0 * line}[side]
+        if (near := line[np.isfinite(line) & (beyond <= reach)]).size:
+            seen += [near.min(), near.max()]
+            lines[side] = at / HOUR, line
+    fit_height(axes, min(seen), max(seen), least)
+    for side, (at, line) in lines.items():
+        if side == "target":
+            axes.plot(at, line, color=INK, linewidth=1, dashes=(4, 3), label="target")
+        else:
+            edge = axes.get_ylim()[side == "max"]
+            axes.fill_between(at, line, edge, color=RED, alpha=0.12, linewidth=0)
+            axes.plot(at, line, color=RED, linewidth=1, zorder=1.9, label="bound")
+
+
+def _mark_broken(axes: Axes, violations: Records) -> None:
+    if len(violations):
+        at = violations["time_s"] / HOUR, violations["value"]
+        axes.plot(*at, "X", color=RED, mec="white", ms=9, clip_on=False, label="worst violation")

@@ -1,0 +1,119 @@
+"""What simulations and optimisations put into a result alike."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gasopt._adaptivity.estimate import Errors, ObjectiveError
+from gasopt._adaptivity.loop import Round
+from gasopt._discretization.discretization import System
+from gasopt._discretization.grid import Grid
+from gasopt._limits.path import Limit
+from gasopt._network.case import Case
+from gasopt._results import physical_tables as physical
+from gasopt._results.configurations import with_configurations
+from gasopt._results.history import History
+from gasopt._results.result import Result
+from gasopt._results.tables import Records, Series, Table
+from gasopt._results.work_tables import grid_figures, work_tables
+from gasopt._simulation.margins import Violation
+from gasopt._simulation.trajectory import Trajectory
+
+
+def listed(items: Sequence[Any], most: int = 3, separator: str = "; ") -> str:
+    rest = f"{separator}and {len(items) - most} more" if len(items) > most else ""
+    return separator.join(map(str, items[:most])) + rest
+
+
+@dataclass
+class Draft:
+    """A result while its parts come together."""
+
+    command: str
+    case: Case
+    started: float
+    figures: dict[str, Any] = field(default_factory=dict)
+    tables: dict[str, Table] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    history: History = field(default_factory=History)
+    objective: float | None = None
+    estimated_error: float | None = None
+
+    def add_run(self, trajectory: Trajectory, levels: np.ndarray, errors: Errors | None) -> None:
+        self.tables |= physical.flow_tables(trajectory, levels)
+        self.tables["controls"] = physical.controls_table(trajectory, trajectory.times[levels])
+        stations, pressure = self.tables["stations"], self.tables["pressure"]
+        assert isinstance(stations, Records) and isinstance(pressure, Series)
+        self.tables["stations"], notes = with_configurations(self.case, stations)
+        self.notes += notes + _topology_notes(trajectory.discretization.system)
+        self.history = physical.history_of(trajectory, levels, errors)
+        if errors:
+            signed = errors.pressure_errors()[levels]
+            self.tables["pressure_error"] = Series(pressure.times, pressure.names, signed)
+            self.figures["pressure_error_bar"] = errors.pressure_bound
+            relative = np.nan_to_num(np.abs(signed) / pressure.values)
+            self.estimated_error = float(relative.max(initial=0.0))
+
+    def add_objective(self, error: ObjectiveError) -> None:
+        self.objective, self.estimated_error = error.value, error.relative
+        self.figures["signed_error"] = error.signed / error.scale
+        self.figures["absolute_error"] = error.relative * error.scale
+        if error.scale > abs(error.value) * (1 + 1e-9):
+            self.notes.append(
+                f"The objective is near zero, so errors are relative to {error.scale:.3g}."
+            )
+
+    def add_work(self, rounds: Sequence[Round], grid: Grid, system: System) -> None:
+        self.tables |= work_tables(rounds, grid, system.pipes)
+        self.figures |= {"rounds": len(rounds), **grid_figures(grid, system.pipes)}
+
+    def add_limits(self, limits: Sequence[Limit], violations: Sequence[Violation]) -> None:
+        self.tables["bounds"] = physical.bounds_table(self.case, limits)
+        self.tables["violations"] = physical.violations_table(violations)
+        self.figures["violations"] = [str(violation) for violation in violations[:20]]
+
+    def result(self, status: str, message: str, **more: Any) -> Result:
+        return Result(
+            command=self.command,
+            name=self.case.name,
+            status=status,
+            message=message,
+            objective=_plain(self.objective),
+            estimated_error=_plain(self.estimated_error),
+            notes=(*self.case.notes, *self.notes),
+            _figures={name: _plain(value) for name, value in self.figures.items()},
+            _tables=physical.network_tables(self.case) | self.tables,
+            _history=self.history,
+            seconds=time.perf_counter() - self.started,
+            **more,
+        )
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no infinity."""
+    if isinstance(value, float):
+        return float(value) if np.isfinite(value) else None
+    return value
+
+
+def _topology_notes(system: System) -> list[str]:
+    first, notes = system.topologies[0], []
+    nodes = system.case.network.nodes
+    if dead := [node for node in nodes if not all(node in t.junction for t in system.topologies)]:
+        notes.append(
+            f"Cut off from every supply, and so without a pressure: {listed(dead, 5, ', ')}."
+        )
+    joined = [
+        arc for arc, state in first.states.items() if state != system.topologies[1].states[arc]
+    ]
+    if joined and system.state is None:
+        notes.append(
+            f"The part shut in behind {listed(joined, 5, ', ')} starts at the pressure on the "
+            "other side. Give one of its nodes an `initial_pressure` to change that."
+        )
+    return notes

@@ -1,0 +1,49 @@
+"""What the multipliers say about costs."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+
+import numpy as np
+
+from gasopt._limits.path import LOWER
+from gasopt._optimization.formulation import Formulation
+from gasopt._optimization.optimum import Optimum
+from gasopt._results.tables import Records, Series, Table
+from gasopt._simulation.margins import Margins
+
+_NEGLIGIBLE = 1e-7  # of the objective, for moving a limit by its slack
+
+
+def price_tables(
+    problem: Formulation, optimum: Optimum, scale: float
+) -> tuple[dict[str, Table], list[str]]:
+    """The tables, and the names of the active limits with the dearest first."""
+    discretization, nodes = optimum.trajectory.discretization, problem.system.case.network.nodes
+    costs = np.empty((len(discretization.times), len(nodes)))
+    for stage, table in zip(discretization.stages[1:], optimum.adjoints(), strict=True):
+        junctions = np.array([stage.layout.topology.junction.get(node, -1) for node in nodes])
+        seconds = 3600 * discretization.weights[stage.levels, None]
+        costs[stage.levels] = np.where(
+            junctions >= 0, -optimum.sense * table[:, junctions] / seconds, np.nan
+        )
+
+    margins = Margins(problem.limits, optimum.trajectory)
+    rows, totals = [], defaultdict[str, float](float)
+    for (number, level), price in sorted(optimum.prices.items()):
+        limit, slack = problem.limits[number], margins.slacks[number, level]
+        # An interior-point solver leaves every limit a small multiplier.
+        if price * slack > _NEGLIGIBLE * scale and margins.margins[number, level] < 5 * slack:
+            gauge, side = limit.gauge, "min" if limit.side == LOWER else "max"
+            time = discretization.times[level]
+            rows.append(
+                (gauge.element, gauge.quantity, side, limit.origin, gauge.unit, time, price)
+            )
+            totals[limit.name] += price * slack
+    tables: dict[str, Table] = {
+        "marginal_cost": Series(discretization.times[1:], tuple(nodes), costs[1:]),
+        "shadow_prices": Records.of(
+            "element quantity side origin unit time_s price_per_unit", rows
+        ),
+    }
+    return tables, sorted(totals, key=totals.__getitem__, reverse=True)

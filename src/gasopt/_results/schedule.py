@@ -1,0 +1,44 @@
+"""Settings and controls as the tables of a case file."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from gasopt._network.case import SETPOINT_UNITS, Case
+from gasopt._network.inputs import Inputs, arc_spec, inputs_of
+from gasopt._network.profile import Profile
+
+
+def schedule_of(given: Case, case: Case, inputs: Inputs) -> dict[str, Any]:
+    """All that `case`, run with `inputs`, does otherwise than the case that the user gave."""
+    tables: dict[str, dict[str, dict[str, Any]]] = {"nodes": {}, "arcs": {}}
+    for name, spec in case.arcs.items():
+        if spec.state and spec.state != arc_spec(given, name).state:
+            points = [
+                [f"{t!r} s", s] for t, s in zip(spec.state.times, spec.state.states, strict=True)
+            ]
+            tables["arcs"][name] = {"state": points if len(points) > 1 else points[0][1]}
+    original = inputs_of(given)
+    for key, profile in inputs.items():
+        if original.get(key) == profile:
+            continue
+        quantity: str = key.kind
+        if key.kind == "setpoint":
+            quantity = arc_spec(case, key.element).mode or ""
+        section = "arcs" if key.kind in ("setpoint", "share") else "nodes"
+        unit = {**SETPOINT_UNITS, "injection": "m3/s", "share": ""}.get(quantity, "bar")
+        # Within its tolerance a solver may end just below what a case file allows.
+        least = {"injection": -math.inf, "ratio": 1.0}.get(quantity, 0.0)
+        tables[section].setdefault(key.element, {})[quantity] = _points(profile, unit, least)
+    return {section: table for section, table in tables.items() if table}
+
+
+def _points(profile: Profile, unit: str, least: float) -> Any:
+    numbers = [max(float(value), least) for value in profile.values]
+    values = [f"{number!r} {unit}" if unit else number for number in numbers]
+    if len(values) == 1:
+        return values[0]
+    return [
+        [f"{float(time)!r} s", value] for time, value in zip(profile.times, values, strict=True)
+    ]

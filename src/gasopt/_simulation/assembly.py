@@ -1,0 +1,128 @@
+"""The residual and the factorised Jacobian of a layout, on a fixed sparsity pattern."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from kvxopt import klu, matrix, spmatrix
+
+from gasopt._discretization.layout import Law, Layout
+from gasopt._network.gas import Gas
+from gasopt._physics.tape import Tape
+
+_MOST_OPERANDS = 4
+
+
+@lru_cache(maxsize=256)
+def _kernel(
+    laws: tuple[Law, ...], gas: Gas, operands: int, vanishing: tuple[bool, ...]
+) -> tuple[Any, list[tuple[int, int]]]:
+    """Code for the laws' values, then their non-zero derivatives; and which those are."""
+    tape = Tape(operands, len(vanishing))
+    parameters = [0.0 if zero else p for p, zero in zip(tape.parameters, vanishing, strict=True)]
+    values = [law(gas, *tape.variables, *parameters) for law in laws]
+    derivatives = {
+        (output, operand): derivative
+        for output, value in enumerate(values)
+        for operand, derivative in enumerate(tape.gradient(value))
+        if derivative != 0
+    }
+    return tape.compile([*values, *derivatives.values()]), list(derivatives)
+
+
+class Assembly:
+    """Evaluates the laws into one vector, of which residual and Jacobian are linear functions."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.size, self._width = layout.size, layout.width
+        self._positive = layout.all_pressures
+        # For each feature: the unknowns that it depends on, and where those derivatives are kept.
+        one = layout.feature_count
+        column = np.full((one, _MOST_OPERANDS), layout.size)
+        source = np.full((one, _MOST_OPERANDS), one)
+        column[: layout.size, 0] = np.arange(layout.size)
+        end, plans = one + 1, []
+        for laws, operands, parameters, first in layout.terms:
+            count = operands.shape[1]
+            vanishing = tuple(not row.any() for row in parameters)
+            bind, derivatives = _kernel(laws, layout.gas, len(operands), vanishing)
+            starts = [first + output * count for output in range(len(laws))]
+            for output, operand in derivatives:
+                features = slice(starts[output], starts[output] + count)
+                column[features, operand] = operands[operand]
+                source[features, operand] = np.arange(end, end + count)
+                starts.append(end)
+                end += count
+            plans.append((bind(*parameters), operands, starts, count))
+        self._vector = np.ones(end)
+        self._kernels = [
+            (kernel, operands, [self._vector[start : start + count] for start in starts])
+            for kernel, operands, starts, count in plans
+        ]
+        self._index(layout, column, source)
+
+    def _index(self, layout: Layout, column: np.ndarray, source: np.ndarray) -> None:
+        static, size = layout.static, self.size
+        plain, full = layout.carry(layout.mesh), layout.carry(layout.mesh, with_m1=True)
+        parts = [static, plain, full] if layout.has_m1 else [static, plain]
+        part = np.repeat(np.arange(len(parts)), [len(each.rows) for each in parts])
+        rows, features, values = (np.concatenate([each[i] for each in parts]) for i in range(3))
+        features[part > 0] = layout.carried_features[features[part > 0]]
+        entry, operand = np.nonzero(column[features] < size)
+        places = column[features[entry], operand] * size + rows[entry]
+        pattern, slots = np.unique(places, return_inverse=True)
+        self._targets = np.r_[rows, size + slots]
+        self._sources = np.r_[features, source[features[entry], operand]]
+        values, part = np.r_[values, values[entry]], np.r_[part, part[entry]]
+        self._static = values * (part == 0)
+        self._storage = values * (part == 1), values * (part == len(parts) - 1)
+        self._factors, self._factors_for = self._static, (0.0, False)
+        columns, rows = np.divmod(pattern, size)
+        self._matrix = spmatrix(1.0, matrix(rows), matrix(columns), (size, size))
+        self._analysis = klu.symbolic(self._matrix)
+        self._entries, self._side = matrix(0.0, (len(pattern), 1)), matrix(0.0, (size, 1))
+        self._entries_view = np.asarray(self._entries)[:, 0]
+        self._side_view = np.asarray(self._side)[:, 0]
+
+    def evaluate(
+        self, state: np.ndarray, rate: float, with_m1: bool = False
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Residual and Jacobian entries, where the time derivative has the factor `rate`."""
+        vector = self._vector
+        vector[: self._width] = state
+        for kernel, operands, targets in self._kernels:
+            for target, value in zip(targets, kernel(*state[operands]), strict=False):
+                target[:] = value
+        if (rate, with_m1) != self._factors_for:
+            self._factors = self._static + rate * self._storage[with_m1]
+            self._factors_for = rate, with_m1
+        total = np.bincount(self._targets, self._factors * vector[self._sources])
+        return total[: self.size], total[self.size :]
+
+    def factorise(self, jacobian: np.ndarray) -> Any:
+        """Raises ArithmeticError if the matrix is singular."""
+        self._entries_view[:] = jacobian
+        self._matrix.V = self._entries
+        return klu.numeric(self._matrix, self._analysis)
+
+    def solve(self, factors: Any, side: np.ndarray, transposed: bool = False) -> np.ndarray:
+        self._side_view[:] = side
+        klu.solve(self._matrix, self._analysis, factors, self._side, "T" if transposed else "N")
+        return self._side_view.copy()
+
+    def longest_step(self, state: np.ndarray, step: np.ndarray) -> float:
+        """The share of `-step` that leaves every pressure at least half of what it is."""
+        fall = (step[self._positive] / state[self._positive]).max()
+        return 0.5 / max(fall, 0.5)
+
+
+_ASSEMBLIES: WeakKeyDictionary[Layout, Assembly] = WeakKeyDictionary()
+
+
+def assembly_of(layout: Layout) -> Assembly:
+    if layout not in _ASSEMBLIES:
+        _ASSEMBLIES[layout] = Assembly(layout)
+    return _ASSEMBLIES[layout]

@@ -1,0 +1,169 @@
+"""The objective: an integral over time of terms on nodes and arcs, and along pipes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gasopt._discretization.mesh import Mesh
+from gasopt._network.case import Case, Objective, Tracking
+from gasopt._network.profile import Profile
+from gasopt._physics import laws
+from gasopt._physics.view import View
+from gasopt._simulation.sweeps import from_ports
+from gasopt._simulation.trajectory import Trajectory
+
+# `rate(view, at)`: `at` gives the value of a profile, or for None the time in seconds.
+Rate = Callable[[View, Callable[[Profile | None], Any]], Any]
+
+_NUDGE = 1e-6  # of |x| + 1, for central differences
+
+
+@dataclass(frozen=True)
+class Along:
+    """`density(seconds, metres, p, q, diameter)` per metre of the named pipes, or of all."""
+
+    pipes: frozenset[str] | None
+    density: Callable[..., Any]
+
+    def covers(self, mesh: Mesh) -> np.ndarray:
+        """The numbers of its cells."""
+        chosen = np.array(
+            [self.pipes is None or pipe in self.pipes for pipe in mesh.pipes.ids], bool
+        )
+        return np.flatnonzero(chosen[mesh.cell_pipe])
+
+    def at(self, mesh: Mesh, cells: Any, share: float, time: Any, p: Any, q: Any) -> Any:
+        """The density times the cell length, at some share of the way through cells."""
+        dx, diameter = mesh.dx[cells], mesh.pipes.diameter[mesh.cell_pipe[cells]]
+        return dx * self.density(time, (mesh.cell_place[cells] + share) * dx, p, q, diameter)
+
+
+@dataclass(frozen=True)
+class Functional:
+    """Its terms are rates per hour."""
+
+    rates: Sequence[Rate] = ()
+    alongs: Sequence[Along] = ()
+
+    def __add__(self, other: Functional) -> Functional:
+        return Functional((*self.rates, *other.rates), (*self.alongs, *other.alongs))
+
+    def __bool__(self) -> bool:
+        return bool(self.rates or self.alongs)
+
+    def integrand(self, trajectory: Trajectory) -> np.ndarray:
+        """The sum of the terms at each level."""
+        total = np.zeros(len(trajectory.times))
+        for levels, view in trajectory.views:
+            at = _sampler(trajectory.times[levels])
+            total[levels] += sum(rate(view, at) for rate in self.rates)
+        for stage, states in trajectory.staged():
+            layout, times = stage.layout, trajectory.times[stage.levels, None]
+            for along in self.alongs:
+                cells = along.covers(layout.mesh)
+                for share in (0, 1):
+                    points = layout.mesh.left[cells] + share
+                    p, q = states[:, layout.pressure[points]], states[:, layout.flow[points]]
+                    ends = along.at(layout.mesh, cells, share, times, p, q)
+                    total[stage.levels] += np.broadcast_to(ends, p.shape).sum(axis=1) / 2
+        return total
+
+    def value(self, trajectory: Trajectory) -> float:
+        return float(trajectory.discretization.weights @ self.integrand(trajectory))
+
+    def gradient(self, trajectory: Trajectory) -> list[np.ndarray]:
+        """The derivative of the value by the unknowns, as a table for each stage."""
+        discretization, tables = trajectory.discretization, []
+        for (levels, view), (_, stages) in zip(
+            trajectory.views, discretization.spans(), strict=True
+        ):
+            by_port = self._by_port(view, trajectory.times[levels])
+            for stage in stages:
+                rows = slice(stage.levels.start - levels.start, stage.levels.stop - levels.start)
+                tables.append(from_ports(stage.layout, by_port[rows]))
+        for table, (stage, states) in zip(tables, trajectory.staged(), strict=True):
+            for along in self.alongs:
+                _add_along(table, along, stage.layout, states, trajectory.times[stage.levels, None])
+            table *= discretization.weights[stage.levels, None]
+        return tables
+
+    def _by_port(self, view: View, times: np.ndarray) -> np.ndarray:
+        at, unknowns = _sampler(times), len(view.ports) - len(view.topology.inputs)
+        table = np.zeros((len(times), len(view.ports)))
+        for rate in self.rates:
+            ports = _Nudged(view.ports)
+            nudged = View(view.topology, ports)
+            rate(nudged, at)
+            for port in [port for port in ports.read if port < unknowns]:
+                step = _NUDGE * (np.abs(view.ports[port]) + 1)
+                for sign in (1, -1):
+                    ports.nudge = {port: sign * step}
+                    table[:, port] += sign * rate(nudged, at) / (2 * step)
+        return table
+
+
+class _Nudged:
+    """Ports that note which of them are read, and can be offset."""
+
+    def __init__(self, ports: np.ndarray) -> None:
+        self._ports = ports
+        self.read: set[int] = set()
+        self.nudge: dict[int, np.ndarray] = {}
+
+    def __getitem__(self, port: int) -> np.ndarray:
+        self.read.add(port)
+        return self._ports[port] + self.nudge.get(port, 0.0)
+
+
+def _add_along(
+    table: np.ndarray, along: Along, layout: Any, states: np.ndarray, times: Any
+) -> None:
+    mesh = layout.mesh
+    cells = along.covers(mesh)
+    for share in (0, 1):
+        unknowns = np.array([layout.pressure, layout.flow])[:, mesh.left[cells] + share]
+        values = states[:, unknowns[0]], states[:, unknowns[1]]
+        for which in (0, 1):
+            step = _NUDGE * (np.abs(values[which]) + 1)
+            for sign in (1, -1):
+                p, q = (v + sign * step * (i == which) for i, v in enumerate(values))
+                slope = sign * along.at(mesh, cells, share, times, p, q) / (4 * step)
+                np.add.at(table.T, unknowns[which], slope.T)
+
+
+def _sampler(times: np.ndarray) -> Callable[[Profile | None], np.ndarray]:
+    return lambda profile: times if profile is None else profile(times)
+
+
+def functional_of(case: Case, objective: Objective | None) -> Functional:
+    """The built-in terms."""
+    if objective is None:
+        return Functional()
+    rates = [_tracking(View.pressure, *item) for item in objective.pressure.items()]
+    rates += [_tracking(View.injection, *item) for item in objective.flow.items()]
+    if price := objective.power:
+        rates.append(lambda view, at: at(price) * sum(map(view.power, view.stations())))
+    alongs = [linepack_along(case, objective.linepack * 1e-6)] if objective.linepack else []
+    return Functional(rates, alongs)
+
+
+def linepack_along(case: Case, weight: float) -> Along:
+    """`weight` times the standard m³ in all pipes."""
+
+    def density(time: Any, position: Any, p: Any, q: Any, diameter: Any) -> Any:
+        return weight / case.gas.norm_density * laws.area(diameter) * case.gas.density(p)
+
+    return Along(None, density)
+
+
+def _tracking(quantity: Callable[[View, str], Any], node: str, tracking: Tracking) -> Rate:
+    def rate(view: View, at: Callable[[Profile | None], Any]) -> Any:
+        if node not in view.topology.junction:
+            return 0.0
+        return tracking.weight * (quantity(view, node) - at(tracking.target)) ** 2
+
+    return rate

@@ -1,0 +1,176 @@
+"""Step a discretisation through time."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gasopt._discretization.discretization import Discretization
+from gasopt._discretization.grid import Block
+from gasopt._discretization.layout import Layout
+from gasopt._discretization.mesh import M1, M2
+from gasopt._interrupt import check_for_stop
+from gasopt._network.state import State
+from gasopt._simulation.assembly import assembly_of
+from gasopt._simulation.newton import NoSolution, newton
+from gasopt._simulation.stationary import lowest_place, solve_stationary
+from gasopt._simulation.trajectory import KEPT_FACTORS, Collapse, Trajectory
+
+_SHORTEST_STEP = 0.5  # seconds
+
+
+def march(
+    discretization: Discretization,
+    near: Trajectory | None = None,
+    keep_models: bool = False,
+    retries: int = 200,
+) -> Trajectory:
+    """Solve every level. The trajectory's grid is finer wherever a step had to be retried.
+
+    If no step is short enough, the trajectory ends at the last level solved and says why.
+    `near` is a run whose first state is a good guess.
+    """
+    with np.errstate(all="ignore"):
+        run = _Run(discretization, near)
+        while True:
+            try:
+                run.advance()
+                return run.trajectory()
+            except NoSolution as failure:
+                retries -= 1
+                if retries < 0 or not run.retry(keep_models):
+                    return run.trajectory(failure.state)
+
+
+def first_state(
+    discretization: Discretization, near: Trajectory | None = None
+) -> tuple[np.ndarray, Any]:
+    """The saved state, or else the stationary one with its factors."""
+    layout, inputs = discretization.layouts[0], discretization.input_values[0]
+    if saved := discretization.system.state:
+        return np.r_[_unknowns_of(saved, layout), inputs], None
+    guess = layout.adopted(near.discretization.layouts[0], near.levels[0]) if near else None
+    with np.errstate(all="ignore"):
+        return solve_stationary(layout, inputs, guess)
+
+
+class _Run:
+    def __init__(self, discretization: Discretization, near: Trajectory | None) -> None:
+        self.discretization = discretization
+        self._start(near)
+
+    def _start(self, near: Trajectory | None) -> None:
+        state, factors = first_state(self.discretization, near)
+        self.states: list[np.ndarray] = [state]
+        self.factors: dict[int, Any] = {0: factors}
+        self.carried: dict[int, np.ndarray] = {}
+
+    def advance(self) -> None:
+        discretization, states = self.discretization, self.states
+        for level in range(len(states), len(discretization.times)):
+            check_for_stop()
+            layout = discretization.layouts[level]
+            history = sum(
+                carry @ (factor * self._carried(earlier))
+                for earlier, factor, carry in discretization.history(level)
+            )
+            solve = assembly_of(layout)
+            rate, inputs = discretization.differences[level, 0], discretization.input_values[level]
+            last = layout.adopted(discretization.layouts[level - 1], states[-1])
+            try:
+                guess = np.concatenate([self._extrapolated(level, last), inputs])
+                state, factors = newton(solve, guess, rate, history, iterations=8)
+            except NoSolution:
+                state, factors = newton(solve, np.concatenate([last, inputs]), rate, history, 50)
+            states.append(state)
+            if not layout.has_m1 and level * layout.size < KEPT_FACTORS:
+                self.factors[level] = factors
+            self.carried.pop(level - 2, None)
+
+    def _carried(self, level: int) -> np.ndarray:
+        if level not in self.carried:
+            self.carried[level] = self.discretization.layouts[level].carried(self.states[level])
+        return self.carried[level]
+
+    def _extrapolated(self, level: int, last: np.ndarray) -> np.ndarray:
+        """The next unknowns from up to three earlier levels of the same layout."""
+        layouts, times = self.discretization.layouts, self.discretization.times
+        layout = layouts[level]
+        if level < 2 or layouts[level - 2] is not layout or layouts[level - 1] is not layout:
+            return last
+        now, t1, t2 = times[level], times[level - 1], times[level - 2]
+        before = self.states[-2][: layout.size]
+        slope = (last - before) / (t1 - t2)
+        if level > 2 and layouts[level - 3] is layout:
+            t3 = times[level - 3]
+            older_slope = (before - self.states[-3][: layout.size]) / (t2 - t3)
+            slope = slope + (now - t2) / (t1 - t3) * (slope - older_slope)
+        change = (now - t1) * slope
+        return last + change if assembly_of(layout).longest_step(last, -change) == 1 else last
+
+    def _failed_block(self) -> tuple[int, Block, int]:
+        """The block of the first unsolved level: its number, itself, and its solved steps."""
+        level, stages = len(self.states), self.discretization.stages
+        number = next(k for k, stage in enumerate(stages[1:]) if level < stage.levels.stop)
+        return (
+            number,
+            self.discretization.grid.blocks[number],
+            level - stages[number + 1].levels.start,
+        )
+
+    def _set_blocks(self, blocks: tuple[Block, ...]) -> None:
+        old = self.discretization
+        self.discretization = Discretization(
+            old.system, replace(old.grid, blocks=blocks), old.inputs
+        )
+
+    def retry(self, keep_models: bool) -> bool:
+        """Change the grid so that the failed step may succeed; false if nothing is left to try."""
+        number, block, solved = self._failed_block()
+        blocks, level = self.discretization.grid.blocks, len(self.states)
+        if not keep_models and np.any(block.models == M1):
+            # Linepack can feed a demand for which there is no stationary state.
+            near = Trajectory(self.discretization, [self.states[0][None]])
+            self._set_blocks(tuple(b.with_models(np.maximum(b.models, M2)) for b in blocks))
+            self._start(near)
+            return True
+        begin, end = self.discretization.times[level - 1 : level + 1]
+        if end - begin < 2 * _SHORTEST_STEP:
+            return False
+        halved = block.with_times(np.insert(block.times, solved, (begin + end) / 2))
+        self._set_blocks((*blocks[:number], halved, *blocks[number + 1 :]))
+        return True
+
+    def trajectory(self, failed: np.ndarray | None = None) -> Trajectory:
+        collapse = None
+        if failed is not None:
+            level, (number, block, solved) = len(self.states), self._failed_block()
+            layout, last = self.discretization.layouts[level - 1], self.states[-1]
+            node = lowest_place(self.discretization.layouts[level], failed)
+            pressure = last[layout.topology.junction.get(node, 0)]
+            collapse = Collapse(node, float(self.discretization.times[level - 1]), float(pressure))
+            blocks = self.discretization.grid.blocks[:number]
+            if solved or not blocks:
+                blocks += (block.with_times(block.times[:solved]),)
+            self._set_blocks(blocks)
+        tables = [np.array(self.states[stage.levels]) for stage in self.discretization.stages]
+        return Trajectory(self.discretization, tables, self.factors, collapse)
+
+
+def _unknowns_of(state: State, layout: Layout) -> np.ndarray:
+    topology, ids = layout.topology, layout.mesh.pipes.ids
+    unknowns = np.zeros(layout.size)
+    if ids:
+        unknowns[layout.pressure] = np.concatenate([state.pipe_pressure[pipe] for pipe in ids])
+        unknowns[layout.flow] = np.concatenate([state.pipe_flow[pipe] for pipe in ids])
+    unknowns[: layout.frame_size] = [
+        *(state.node_pressure[node] for node in topology.junction_names),
+        *(state.arc_flow[link.id] for link in topology.links),
+        *(
+            sum(state.injection.get(key.element, 0.0) for key in keys)
+            for keys in topology.pressure_nodes
+        ),
+    ]
+    return unknowns

@@ -1,0 +1,123 @@
+"""How well a trajectory keeps its limits."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gasopt._limits.path import LOWER, Gauge, Limit
+from gasopt._network.inputs import SAME_TIME, format_time
+from gasopt._physics import laws
+from gasopt._simulation.trajectory import Trajectory
+
+
+@dataclass(frozen=True)
+class Violation:
+    """The worst moment of a broken limit."""
+
+    element: str
+    quantity: str
+    side: str  # "min" or "max"
+    origin: str
+    unit: str
+    time: float
+    value: float
+    bound: float
+
+    @property
+    def name(self) -> str:
+        return f"{self.element} {self.quantity} {self.side}"
+
+    @property
+    def amount(self) -> float:
+        return abs(self.value - self.bound)
+
+    def __str__(self) -> str:
+        beyond = "below its minimum" if self.side == "min" else "above its maximum"
+        return (
+            f"the {self.quantity} at {self.element} is {self.amount:.3g} {self.unit} {beyond} of "
+            f"{self.bound:.4g} {self.unit} at {format_time(self.time)}"
+        )
+
+
+class Margins:
+    """Tables with a row for each limit and a column for each level; NaN where one does not hold."""
+
+    def __init__(self, limits: Sequence[Limit], trajectory: Trajectory) -> None:
+        self.limits, self.times = limits, trajectory.times
+        self.values, self.bounds = np.empty((2, len(limits), len(self.times)))
+        readings: dict[Gauge, np.ndarray] = {}
+        for row, limit in enumerate(limits):
+            if limit.gauge not in readings:
+                readings[limit.gauge] = _read(limit.gauge, trajectory)
+            self.values[row] = readings[limit.gauge]
+            self.bounds[row] = _bound(limit, trajectory)
+        columns = [
+            (each.side, each.since, each.gauge.least_slack, each.gauge.relative_slack)
+            for each in limits
+        ]
+        sides, since, least, relative = np.array(columns, float).reshape(-1, 4).T[:, :, None]
+        self.values[self.times < since - SAME_TIME] = np.nan
+        self.slacks = np.maximum(np.maximum(least, relative * np.abs(self.bounds)), 1e-7)
+        # Positive inside the limit, and infinite where there is none.
+        self.margins = np.nan_to_num(sides * (self.values - self.bounds), nan=np.inf, posinf=np.inf)
+
+    def excess(self) -> np.ndarray:
+        """How far each limit is passed at each level, in slacks."""
+        return np.where(np.isinf(self.margins), -np.inf, -self.margins / self.slacks)
+
+    def violation(self, row: int, level: int) -> Violation:
+        limit, gauge = self.limits[row], self.limits[row].gauge
+        bound = self.bounds[row, level]
+        if limit.origin in ("target", "settling"):
+            bound -= limit.side * self.slacks[row, level]  # the tolerance as users know it
+        side = "min" if limit.side == LOWER else "max"
+        numbers = float(self.times[level]), float(self.values[row, level]), float(bound)
+        return Violation(gauge.element, gauge.quantity, side, limit.origin, gauge.unit, *numbers)
+
+    def violations(self) -> list[Violation]:
+        """Limits that are passed by more than their slack, the worst first."""
+        excess = self.excess()
+        worst = excess.max(axis=1, initial=-np.inf)
+        rows = [row for row in np.argsort(-worst, kind="stable") if worst[row] > 1]
+        return [self.violation(row, int(np.argmax(excess[row]))) for row in rows]
+
+
+def _read(gauge: Gauge, trajectory: Trajectory) -> np.ndarray:
+    values = np.empty(len(trajectory.times))
+    for levels, view in trajectory.views:
+        reading = gauge.read(view, gauge.element)
+        values[levels] = np.nan if reading is None else reading
+    return values - values[-1] if gauge.drift else values
+
+
+def _bound(limit: Limit, trajectory: Trajectory) -> np.ndarray | float:
+    if limit.curve is None:
+        constant = len(limit.bound.values) == 1
+        return limit.bound.values[0] if constant else limit.bound(trajectory.times)
+    station = limit.gauge.element
+    return trajectory.series(
+        lambda view: limit.on_curve(view, False) if station in view.topology.regulators else np.nan
+    )
+
+
+def supersonic_flow(trajectory: Trajectory) -> list[Violation]:
+    """The fastest gas of the run, if it passes the speed of sound."""
+    worst: list[Violation] = []
+    for stage, states in trajectory.staged():
+        layout, mesh = stage.layout, stage.layout.mesh
+        p, q = states[:, layout.pressure], states[:, layout.flow]
+        mach = np.sqrt(
+            np.abs(laws.ram_pressure(layout.gas, p, q, mesh.pipes.diameter[mesh.point_pipe]) / p)
+        )
+        if mach.max(initial=0.0) > (worst[0].value if worst else 1.0):
+            row, point = np.unravel_index(np.argmax(mach), mach.shape)
+            pipe, time = mesh.pipes.ids[mesh.point_pipe[point]], trajectory.times[stage.levels][row]
+            worst = [
+                Violation(
+                    pipe, "gas speed", "max", "physics", "Mach", float(time), float(mach.max()), 1.0
+                )
+            ]
+    return worst

@@ -1,0 +1,150 @@
+"""The stationary state from a cold start."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gasopt._discretization.discretization import System
+from gasopt._discretization.layout import Layout
+from gasopt._discretization.mesh import M3
+from gasopt._errors import GasoptError
+from gasopt._network.case import Case
+from gasopt._network.inputs import Key, arc_spec
+from gasopt._network.topology import Topology
+from gasopt._physics import laws
+from gasopt._physics.view import View
+from gasopt._simulation.assembly import assembly_of
+from gasopt._simulation.newton import NoSolution, newton
+
+_START_SPEED = 2.0  # m/s; at zero flow, friction could not tell the flows of a loop apart
+_ITERATIONS = 80
+
+
+class NoStationaryState(GasoptError):
+    """No stationary state was found. `share` of all prescribed flows could be carried."""
+
+    def __init__(self, node: str, share: float) -> None:
+        super().__init__(node, share)
+        self.node, self.share = node, share
+
+    def __str__(self) -> str:
+        if self.share == 0:
+            return (
+                f"No stationary state was found at 0 h, even with almost no flow; the pressure is "
+                f"lowest at {self.node}. Check the setpoints and pressure drops on the way there."
+            )
+        return (
+            f"There is no stationary state at 0 h: the pressure at {self.node} collapses at "
+            f"{self.share:.0%} of the prescribed flows. Raise the supply pressure or a head, or "
+            "lower the withdrawals."
+        )
+
+
+def solve_stationary(
+    layout: Layout, inputs: np.ndarray, guess: np.ndarray | None = None
+) -> tuple[np.ndarray, Any]:
+    """The state and its factors. Where Newton fails, the flows are raised from nearly nothing."""
+    assembly = assembly_of(layout)
+    if guess is not None:
+        with suppress(NoSolution):
+            return newton(assembly, np.r_[guess, inputs])
+    cold = _cold_start(layout, inputs)
+    with suppress(NoSolution):
+        return newton(assembly, np.r_[cold, inputs], iterations=_ITERATIONS)
+    case = layout.topology.case
+    is_flow = np.array([_is_flow(case, key) for key in layout.topology.inputs])
+    state, reached, stride = cold, 0.0, 0.25
+    while stride > 2e-3:
+        share = min(reached + stride, 1.0)
+        trial = np.r_[state[: layout.size], np.where(is_flow, share * inputs, inputs)]
+        try:
+            state, factors = newton(assembly, trial, iterations=_ITERATIONS)
+        except NoSolution as failure:
+            stride, failed = stride / 2, failure.state
+            continue
+        if share == 1:
+            return state, factors
+        reached = share
+    raise NoStationaryState(lowest_place(layout, failed), reached)
+
+
+def lowest_place(layout: Layout, state: np.ndarray) -> str:
+    return layout.place_of(int(layout.all_pressures[np.argmin(state[layout.all_pressures])]))
+
+
+def _is_flow(case: Case, key: Key) -> bool:
+    if key.kind == "setpoint":
+        return arc_spec(case, key.element).mode == "flow"
+    return key.kind == "injection"
+
+
+def _cold_start(layout: Layout, inputs: np.ndarray) -> np.ndarray:
+    topology, mesh = layout.topology, layout.mesh
+    guess = np.ones(layout.size)
+    levels = _pressure_levels(topology, dict(zip(topology.inputs, inputs.tolist(), strict=True)))
+    guess[: len(levels)] = levels
+    ends = guess[layout.pressure[mesh.first_point]], guess[layout.pressure[mesh.last_point]]
+    share = mesh.point_place / mesh.cells[mesh.point_pipe]
+    pressure = (1 - share) * ends[0][mesh.point_pipe] + share * ends[1][mesh.point_pipe]
+    guess[layout.pressure] = pressure
+    flux = _START_SPEED * layout.gas.density(ends[0])
+    guess[layout.flow] = (flux / laws.mass_flux(layout.gas, 1, mesh.pipes.diameter))[
+        mesh.point_pipe
+    ]
+    return guess
+
+
+def _pressure_levels(topology: Topology, inputs: dict[Key, float]) -> np.ndarray:
+    """The junction pressures if nothing flowed, spread out from those that are prescribed."""
+    junction, gas = topology.junction, topology.case.gas
+    known = {junction[key.element]: inputs[key] for key, *_ in topology.pressure_nodes}
+    neighbours = defaultdict(list)
+    for arc in (*topology.pipes, *topology.links):
+        tail, head = junction[arc.tail], junction[arc.head]
+        mode, value = arc_spec(topology.case, arc.id).mode, inputs.get(Key("setpoint", arc.id), 0.0)
+        if mode == "outlet_pressure":
+            known.setdefault(head, value)
+        elif mode != "flow" and arc.id not in topology.leaders:
+            ratio = laws.pressure_ratio(gas, 50.0, value) if mode == "head" else 1.0
+            ratio = value if mode == "ratio" else ratio
+            rise = {"pressure_increase": value, "pressure_drop": -value}.get(mode or "", 0.0)
+            neighbours[tail].append((head, ratio, rise))
+            neighbours[head].append((tail, 1 / ratio, -rise))
+    queue = list(known)
+    for here in queue:
+        for there, ratio, rise in neighbours[here]:
+            if there not in known:
+                known[there] = max(known[here] * ratio + rise, 1.0)
+                queue.append(there)
+    return np.array([known.get(at, 50.0) for at in range(len(topology.junction_names))])
+
+
+class StationaryState(NamedTuple):
+    """By id. Nodes in dead parts have the pressure NaN."""
+
+    pressure: dict[str, float]
+    injection: dict[str, float]
+    flow: dict[str, float]
+    view: View
+
+
+def stationary_state(case: Case, dx: float = 1000.0) -> StationaryState:
+    """The state at time 0 under M3, with cells of at most `dx` metres."""
+    system = System(case)
+    cells = np.maximum(np.ceil(system.pipes.length / dx), 2)
+    layout = system.layout(system.topologies[0], np.full(len(cells), M3), cells)
+    inputs = np.array([profile(0.0) for profile in system.inputs.values()])
+    with np.errstate(all="ignore"):
+        state, _ = solve_stationary(layout, inputs)
+    view = View(layout.topology, state[layout.ports].tolist())
+    nodes, arcs = case.network.nodes, case.network.arcs
+    return StationaryState(
+        {node: view.pressure(node) for node in nodes},
+        {node: view.injection(node) for node in nodes},
+        {arc: view.flow(arc) for arc in arcs},
+        view,
+    )

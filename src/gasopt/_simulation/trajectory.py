@@ -1,0 +1,100 @@
+"""The states of a discretisation at all of its levels."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gasopt._discretization.discretization import Discretization, Stage
+from gasopt._physics.view import View
+from gasopt._simulation.assembly import assembly_of
+
+KEPT_FACTORS = 4_000_000  # unknowns; the factors of later levels are computed again when needed
+
+
+@dataclass(frozen=True)
+class Collapse:
+    """Where and when a run could not go on."""
+
+    node: str
+    time: float
+    pressure: float
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """`states` has a table for each stage, with a row for each of its levels."""
+
+    discretization: Discretization
+    states: Sequence[np.ndarray]
+    kept_factors: dict[int, Any] = field(default_factory=dict)
+    collapse: Collapse | None = None
+
+    @property
+    def times(self) -> np.ndarray:
+        return self.discretization.times
+
+    def staged(self) -> Iterator[tuple[Stage, np.ndarray]]:
+        return zip(self.discretization.stages, self.states, strict=True)
+
+    @cached_property
+    def levels(self) -> list[np.ndarray]:
+        """The state at each level."""
+        return [state for table in self.states for state in table]
+
+    def factors(self, level: int) -> Any:
+        """The factorised Jacobian of a level with all storage: Newton's own, unless it has M1."""
+        if level in self.kept_factors:
+            return self.kept_factors[level]
+        assembly = assembly_of(self.discretization.layouts[level])
+        rate = self.discretization.differences[level, 0]
+        factors = assembly.factorise(assembly.evaluate(self.levels[level], rate, with_m1=True)[1])
+        if level * assembly.size < KEPT_FACTORS:
+            self.kept_factors[level] = factors
+        return factors
+
+    def shifted(self, changes: Sequence[np.ndarray]) -> Trajectory:
+        """With a table of changes added to the unknowns of each stage."""
+        states = [table.copy() for table in self.states]
+        for table, change in zip(states, changes, strict=True):
+            table[:, : change.shape[1]] += change
+        return Trajectory(self.discretization, states)
+
+    @cached_property
+    def views(self) -> list[tuple[slice, View]]:
+        """For each topology its levels, and a view whose quantities are arrays over them."""
+        tables = dict(self.staged())
+        views = []
+        for topology, stages in self.discretization.spans():
+            ports = np.concatenate([tables[stage][:, stage.layout.ports] for stage in stages]).T
+            levels = slice(stages[0].levels.start, stages[-1].levels.stop)
+            views.append((levels, View(topology, ports)))
+        return views
+
+    def series(self, quantity: Callable[[View], Any]) -> np.ndarray:
+        """A quantity at every level."""
+        values = np.empty(len(self.times))
+        for levels, view in self.views:
+            values[levels] = quantity(view)
+        return values
+
+    def node_pressures(self) -> np.ndarray:
+        """A row for each level and a column for each node; NaN in dead parts."""
+        nodes = self.discretization.case.network.nodes
+        table = np.empty((len(self.times), len(nodes)))
+        for levels, view in self.views:
+            junctions = np.array([view.topology.junction.get(node, -1) for node in nodes])
+            table[levels] = np.where(junctions >= 0, view.ports[junctions].T, np.nan)
+        return table
+
+    def linepack(self) -> np.ndarray:
+        """The gas in all live pipes, in standard m³."""
+        parts = []
+        for stage, table in self.staged():
+            mesh = stage.layout.mesh
+            parts.append(mesh.stored(stage.layout.carried(table))[:, : mesh.cell_count].sum(axis=1))
+        return np.concatenate(parts)

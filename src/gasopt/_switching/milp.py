@@ -1,0 +1,150 @@
+"""The model that chooses the switching: states and combined decisions, over simplified flows."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Sequence
+from typing import Any
+
+import pyomo.environ as pyo
+
+from gasopt._network.decisions import DecisionGroup
+from gasopt._network.network import Station
+from gasopt._switching.milp_flows import Flows, Give
+from gasopt._switching.point import Point
+from gasopt._switching.program import Outcome, Program
+from gasopt._switching.signed_square import SignedSquares
+from gasopt._switching.snapshot import Snapshot
+
+# Against 1 for each active station. Open networks keep more of their linepack within reach.
+_COSTS = {"active": 0.02, "closed": 0.01}
+# In an elastic model, against 1 for each bar by which a limit is broken.
+_ELASTIC_STATION_COST, _DOUBT_COST = 0.05, 0.02
+RIGID = Give()
+
+
+class Milp:
+    """The snapshots share every state that their case leaves open. See `Flows` for the rest."""
+
+    def __init__(
+        self,
+        snapshots: Sequence[Snapshot],
+        relaxed: bool = False,
+        give: Give = RIGID,
+        deadline: float = math.inf,
+    ) -> None:
+        self.program = program = Program(elastic=give.bar > 0, deadline=deadline)
+        self.outcome: Outcome = "unknown"
+        case, first = snapshots[0].case, snapshots[0].options
+        self.groups: tuple[DecisionGroup, ...] = case.decisions
+        shared = {name: program.one_of(states) for name, states in first.items()}
+        self.flows = [
+            Flows(
+                program,
+                snapshot,
+                {
+                    name: shared[name] if states == first[name] else program.one_of(states)
+                    for name, states in snapshot.options.items()
+                },
+                relaxed,
+                give,
+            )
+            for snapshot in snapshots
+        ]
+        self.squares = [s for f in self.flows for s in (*f.chains.values(), *f.station_flows)]
+        self.centres: dict[SignedSquares, float] = {}
+        self.taken = {g.id: program.one_of([d.id for d in g.decisions]) for g in self.groups}
+        for group in self.groups:
+            for name in dict.fromkeys(s.arc for d in group.decisions for s in d.switches):
+                # An arc that its schedule has switched is no longer bound by the decision.
+                for flows in (f for f in self.flows if f.states[name] is shared[name]):
+                    self._obey(group, name, flows)
+        scale = _ELASTIC_STATION_COST if give.bar else 1.0
+        for name, states in shared.items():
+            costs = {"active": 1.0} if isinstance(case.network.arcs[name], Station) else _COSTS
+            program.costs += [
+                scale * costs[s] * is_set for s, is_set in states.items() if s in costs
+            ]
+
+    def _obey(self, group: DecisionGroup, arc: str, flows: Flows) -> None:
+        asked = [
+            (switch, self.taken[group.id][decision.id])
+            for decision in group.decisions
+            for switch in decision.switches
+            if switch.arc == arc
+        ]
+        for state, chosen in flows.states[arc].items():
+            if against := [taken for switch, taken in asked if state not in switch.states]:
+                self.program.require(chosen + sum(against) <= 1)
+        for name, chosen in flows.configurations.get(arc, {}).items():
+            if against := [taken for s, taken in asked if s.configuration not in (None, name)]:
+                self.program.require(chosen + sum(against) <= 1)
+        for direction in (-1, 1):
+            when = sum(taken for switch, taken in asked if switch.direction == direction)
+            self.program.at_least_zero(direction * flows.flow[arc], when, flows.flow_price)
+
+    def solve(self, seconds: float, insist: bool = True) -> Outcome:
+        model = self.program.model
+        model.del_component("chains")
+        model.chains = pyo.Block(range(len(self.squares)))
+        doubts = []
+        for chain, block in zip(self.squares, model.chains.values(), strict=True):
+            if chain in self.centres:
+                doubts.append(chain.linearise(block, self.centres[chain]))
+            else:
+                chain.enclose(block)
+        self.outcome = self.program.solve(seconds, _DOUBT_COST * sum(doubts), insist)
+        return self.outcome
+
+    def linearise(self, points: Sequence[Point] = ()) -> None:
+        """From now on, replace the pipes' laws by tangents: at these flows, or at first at none.
+
+        That leaves only the switches to branch on, but the model no longer encloses anything.
+        """
+        for flows, point in zip(self.flows, points, strict=False):
+            for name, flow in flows.flow.items():
+                flow.set_value(point.flow[name] / flows.unit, skip_validation=True)
+        pipes = (chain for flows in self.flows for chain in flows.chains.values())
+        self.centres = {chain: pyo.value(chain.x) if points else chain.still for chain in pipes}
+
+    def error(self) -> float:
+        """The most bar by which the solution is off along one chain of pipes."""
+        return max((chain.error() for chain in self.squares), default=0.0)
+
+    def refine(self, tolerance: float) -> bool:
+        """False if there was nothing to refine."""
+        moved = [chain for chain in self.centres if chain.error() > tolerance]
+        self.centres = {chain: pyo.value(chain.x) for chain in self.centres}
+        refined = [c for c in self.squares if c not in self.centres and c.refine(tolerance)]
+        return bool(moved or refined)
+
+    def points(self) -> list[Point]:
+        """The solution, one point for each snapshot."""
+        decisions = {
+            group.id: next(d for d in group.decisions if d.id == _chosen(self.taken[group.id]))
+            for group in self.groups
+        }
+        points = []
+        for flows in self.flows:
+            states = {name: _chosen(options) for name, options in flows.states.items()}
+            running = (item for item in flows.configurations.items() if states[item[0]] == "active")
+            configurations = {name: _chosen(options) for name, options in running}
+            points.append(Point(flows.snapshot, states, decisions, configurations, *flows.values()))
+        return points
+
+    def exclude(self, points: Sequence[Point], arcs: Collection[str] | None = None) -> None:
+        """Cut off this setting; with `arcs`, every setting that agrees with it on those."""
+        held = []
+        for flows, point in zip(self.flows, points, strict=True):
+            for name in point.states if arcs is None else sorted(arcs):
+                held.append(flows.states[name][point.states[name]])
+                if name in point.configurations:
+                    held.append(flows.configurations[name][point.configurations[name]])
+        for group, decision in points[0].decisions.items():
+            if arcs is None or any(switch.arc in arcs for switch in decision.switches):
+                held.append(self.taken[group][decision.id])
+        self.program.require(sum(1 - condition for condition in held) >= 1)
+
+
+def _chosen(options: dict[Any, Any]) -> Any:
+    return max(options, key=lambda name: pyo.value(options[name]))

@@ -1,0 +1,124 @@
+"""What an active station can do, as the corners of a convex set in (u_in, u_out, q²).
+
+In these coordinates a turbo compressor's lines of equal speed are nearly straight, and a field
+grows in proportion to the inlet potential. So the convex hull loses little.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from gasopt._network.gas import Gas
+from gasopt._network.inputs import arc_spec
+from gasopt._network.machines import Configuration
+from gasopt._network.network import Station
+from gasopt._physics import laws
+from gasopt._physics.stations.cover import configuration_cover, outline
+from gasopt._switching.limits import head_range
+from gasopt._switching.potential import Potential
+from gasopt._switching.snapshot import Range, Snapshot
+
+_LEVEL_STEP = 1.3  # between the suction pressures at which the field is computed
+_WIDER, _NARROWER = 0.03, 0.02
+
+
+def station_corners(
+    snapshot: Snapshot,
+    station: Station,
+    configuration: Configuration | None,
+    potential: Potential,
+    inlet: Range,
+    largest: tuple[float, float],
+    outer: bool,
+) -> np.ndarray:
+    """Rows of corners. `largest` are the outlet pressure and the flow that need be covered.
+
+    With `outer` their hull holds every operating point; otherwise it keeps a little inside.
+    """
+    gas, rows = snapshot.case.gas, [np.empty((0, 3))]
+    lowest = max(inlet[0] - station.inlet_loss.fixed, 1.0) / (1.1 if station.inlet_loss.drag else 1)
+    first, last = (math.log(p, _LEVEL_STEP) for p in (lowest, max(inlet[1], lowest)))
+    for level in range(math.floor(first), math.floor(last) + 2):
+        suction = _LEVEL_STEP**level
+        polygon = _polygon(snapshot, station, configuration, suction, largest)
+        if not len(polygon):
+            continue
+        flow, head = _resized(polygon, outer).T
+        if (fixed := _fixed_head(snapshot, station, suction)) is not None:
+            flow = np.repeat([polygon[:, 0].min(), polygon[:, 0].max()], 2)
+            flow, head = _resized(np.column_stack([flow, [fixed] * 4]), outer=True).T
+        squared = (flow / laws.volume_flow(gas, suction, 1.0)) ** 2
+        discharge = suction * laws.pressure_ratio(gas, suction, head)
+        before, after = station.inlet_loss, station.outlet_loss
+        corners = np.column_stack(
+            [
+                potential(suction + before.fixed) + potential.drag_resistance(before) * squared,
+                potential(discharge - after.fixed) - potential.drag_resistance(after) * squared,
+                squared,
+            ]
+        )
+        rows.append(corners[_extreme(corners[:, 1:], 48 if outer else 16)])
+    return np.vstack(rows)
+
+
+def _polygon(
+    snapshot: Snapshot,
+    station: Station,
+    configuration: Configuration | None,
+    suction: float,
+    largest: tuple[float, float],
+) -> np.ndarray:
+    """Points of (Q, H) on the border of the field."""
+    case, (low, high) = snapshot.case, head_range(snapshot, station.id)
+    if configuration:
+        polygon = _border(_nameless(configuration), case.gas, suction, case.ambient_temperature)
+    elif field := arc_spec(case, station.id).field:
+        heads = np.union1d(field.heads, np.linspace(field.heads[0], field.heads[-1], 32))
+        sides = (np.interp(heads, field.heads, side) for side in (field.flow_min, field.flow_max))
+        polygon = outline(heads, *sides)
+    else:
+        top = laws.adiabatic_head(case.gas, suction, _LEVEL_STEP * max(largest[0], suction))
+        most = laws.volume_flow(case.gas, suction, largest[1])
+        polygon = outline([0.0, top], [0.0, 0.0], [most, most])
+    return np.column_stack([polygon[:, 0], np.clip(polygon[:, 1], low, high)])
+
+
+def _fixed_head(snapshot: Snapshot, station: Station, suction: float) -> float | None:
+    mode, value = snapshot.setpoint(station.id)
+    losses = station.inlet_loss, station.outlet_loss
+    if mode == "pressure_increase" and not any(loss.drag for loss in losses):
+        mode, value = "ratio", 1 + (value + sum(loss.fixed for loss in losses)) / suction
+    if mode == "ratio":
+        return float(laws.adiabatic_head(snapshot.case.gas, suction, value * suction))
+    return value if mode == "head" else None
+
+
+def _nameless(configuration: Configuration) -> Configuration:
+    """Networks repeat a few machines under many names, and one cover serves them all."""
+    stages = tuple(
+        tuple(replace(machine, id="", drive=replace(machine.drive, id="")) for machine in stage)
+        for stage in configuration.stages
+    )
+    return Configuration("", stages)
+
+
+@lru_cache(maxsize=1024)
+def _border(configuration: Configuration, gas: Gas, suction: float, ambient: float) -> np.ndarray:
+    return configuration_cover(configuration, gas, suction, ambient).outline()
+
+
+def _resized(polygon: np.ndarray, outer: bool) -> np.ndarray:
+    if not outer:
+        return polygon + _NARROWER * (polygon.mean(axis=0) - polygon)
+    return np.vstack([polygon * (1 + _WIDER * np.array([x, y])) for x in (-1, 1) for y in (-1, 1)])
+
+
+def _extreme(points: np.ndarray, directions: int) -> np.ndarray:
+    """The indices of the points that lie furthest out in evenly spread directions."""
+    angles = (np.arange(directions) + 0.01) * 2 * math.pi / directions
+    scaled = points / np.maximum(np.ptp(points, axis=0), 1e-12)
+    return np.unique((scaled @ [np.cos(angles), np.sin(angles)]).argmax(axis=0))
