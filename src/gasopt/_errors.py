@@ -1,7 +1,9 @@
-"""The errors that gasopt raises on purpose."""
+"""The errors that gasopt raises on purpose, and helpers for their messages."""
 
 from __future__ import annotations
 
+import difflib
+import heapq
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -34,3 +36,47 @@ class InputError(GasoptError, ValueError):
 
     def __str__(self) -> str:
         return "\n".join(map(str, self.faults))
+
+
+class BadValue(ValueError):
+    """A fault that does not know its place yet."""
+
+    def __init__(self, cause: str, cure: str) -> None:
+        super().__init__(cause, cure)
+        self.cause, self.cure = cause, cure
+
+
+def closest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+    """The known name that `name` most likely stands for."""
+    wanted, folded = name[:200].casefold(), {option.casefold(): option for option in known}
+    # difflib is too slow for thousands of ids, so it sees those with the most pairs of letters.
+    pairs = {wanted[i : i + 2] for i in range(min(len(wanted) - 1, 40))}
+    likely = heapq.nlargest(
+        100, folded, key=lambda option: sum(pair in option for pair in pairs) - len(option) / 100
+    )
+    matches = difflib.get_close_matches(wanted, likely, n=1, cutoff=cutoff)
+    return folded[matches[0]] if matches else None
+
+
+def suggest(name: str, known: Iterable[str], otherwise: str = "") -> str:
+    """A cure for an unknown name: the nearest known one, else `otherwise` or the choices."""
+    options = list(known)
+    if match := closest(name, options):
+        return f"Did you mean {match!r}?"
+    if otherwise or not options:
+        return otherwise or "Remove it."
+    return f"Use one of: {listing(options, 12)}."
+
+
+def listing(items: Iterable[object], most: int = 5, separator: str = ", ") -> str:
+    """Items for a sentence, cut off after the first `most`: "a, b and 3 more"."""
+    texts = [str(item) for item in items]
+    before_rest = " " if separator == ", " else separator
+    rest = f"{before_rest}and {len(texts) - most} more" if len(texts) > most else ""
+    return separator.join(texts[:most]) + rest
+
+
+def quoted(value: object) -> str:
+    """A piece of input for a message, kept short."""
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."

@@ -7,16 +7,24 @@ import re
 import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Literal
+from typing import Literal, Protocol
 
-from gasopt._io import size_limits as limits
-from gasopt._io.faults import BadValue, closest, quoted
-from gasopt._network.gas import Gas
+from gasopt._errors import BadValue, closest, quoted
 
 ATMOSPHERE = 1.01325  # bar
+MAGNITUDE = 1e30  # the largest number taken, which keeps squares and products of the input finite
 _PSI = 0.06894757293168361  # bar
 # Standard cubic feet are counted at 60 °F and 1 atm, standard cubic metres at 0 °C and 1 atm.
 _MMSCFD = 1e6 * 0.3048**3 * 273.15 / (273.15 + 28 / 1.8) / 86400
+
+
+class FlowBasis(Protocol):
+    """What turns a flow of mass or energy into standard m³/s. A `Gas` has both."""
+
+    @property
+    def norm_density(self) -> float: ...
+    @property
+    def calorific_value(self) -> float | None: ...
 
 
 @dataclass(frozen=True)
@@ -27,7 +35,7 @@ class Unit:
     offset: float = 0.0
     basis: Literal["mass", "energy"] | None = None
 
-    def convert(self, value: float, gas: Gas | None = None) -> float:
+    def convert(self, value: float, gas: FlowBasis | None = None) -> float:
         value = value * self.factor + self.offset
         if self.basis is None:
             return value
@@ -160,9 +168,9 @@ def number(value: object) -> float:
         raise BadValue("This is not a number of a usable size", "Write one, as in 1.5.") from None
     if math.isnan(result):
         raise BadValue("NaN is not a finite number", "Write one, as in 1.5.")
-    if abs(result) > limits.MAGNITUDE:
-        raise BadValue(f"{quoted(value)} is too large", f"Stay below {limits.MAGNITUDE:g}.")
-    return result if abs(result) >= 1 / limits.MAGNITUDE else 0.0
+    if abs(result) > MAGNITUDE:
+        raise BadValue(f"{quoted(value)} is too large", f"Stay below {MAGNITUDE:g}.")
+    return result if abs(result) >= 1 / MAGNITUDE else 0.0
 
 
 def split(value: object, kind: str) -> tuple[float, Unit]:
@@ -186,7 +194,7 @@ def split(value: object, kind: str) -> tuple[float, Unit]:
     return number(amount), unit(name, kind)
 
 
-def quantity(value: object, kind: str, gas: Gas | None = None) -> float:
+def quantity(value: object, kind: str, gas: FlowBasis | None = None) -> float:
     """A text such as "54 barg" in gasopt's own unit of that kind."""
     amount, its_unit = split(value, kind)
     return its_unit.convert(amount, gas)

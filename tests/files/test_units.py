@@ -1,7 +1,7 @@
 import pytest
 from lxml import etree
 
-from gasopt._io.faults import BadValue
+from gasopt._errors import BadValue
 from gasopt._network.gas import Gas
 from gasopt._units import quantity, unit
 

@@ -92,7 +92,7 @@ def example(name: str | None = None, folder: PathLike = ".") -> ExampleResult:
     if name is None:
         return ExampleResult(tuple(cases.values()), None, time.perf_counter() - started)
     if (case := cases.get(name.removesuffix(".toml"))) is None:
-        from gasopt._io.faults import closest
+        from gasopt._errors import closest
 
         match = closest(name, cases)
         cure = f"Did you mean {match!r}?" if match else f"Choose one of {', '.join(cases)}."

@@ -11,7 +11,7 @@ def _duration(text: str) -> float:
     try:
         return float(text)
     except ValueError:
-        from gasopt._io.faults import BadValue
+        from gasopt._errors import BadValue
         from gasopt._units import quantity
 
         try:

@@ -6,8 +6,9 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
+from gasopt._errors import BadValue, suggest
 from gasopt._io.elements import ARCS, ATTRIBUTES, GAS, NODES
-from gasopt._io.faults import BadValue, Faults, suggest
+from gasopt._io.faults import Faults
 from gasopt._network import network as values
 from gasopt._network.gas import Gas
 from gasopt._network.network import Arc, Loss, Network, Node

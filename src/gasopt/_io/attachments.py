@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from gasopt._errors import Fault, InputError
-from gasopt._io.faults import Faults, listing, quoted, suggest
+from gasopt._errors import Fault, InputError, listing, quoted, suggest
+from gasopt._io.faults import Faults
 from gasopt._io.network import read_network
 from gasopt._io.nomination import check_ids, read_nomination
 from gasopt._io.sheet import Sheet, read_sheet

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 
-from gasopt._io.faults import Faults, listing
+from gasopt._errors import listing
+from gasopt._io.faults import Faults
 from gasopt._io.transition import Transition
 from gasopt._network.case import Case, NodeSpec
 

@@ -8,12 +8,12 @@ from dataclasses import fields, replace
 from typing import Any
 
 from gasopt import _units as units
-from gasopt._errors import Fault, InputError
+from gasopt._errors import BadValue, Fault, InputError, quoted, suggest
 from gasopt._io.assembly import Draft, assemble
 from gasopt._io.case import make_case
 from gasopt._io.conditions import MIRRORED, SET_POINTS
 from gasopt._io.elements import ARCS, NODES
-from gasopt._io.faults import BadValue, Faults, quoted, suggest
+from gasopt._io.faults import Faults
 from gasopt._io.nomination import read_nomination
 from gasopt._io.source import PathLike
 from gasopt._io.tables import items, join

@@ -8,10 +8,11 @@ from itertools import pairwise
 from typing import Any, TypeVar
 
 from gasopt import _units as units
+from gasopt._errors import BadValue, listing, quoted, suggest
 from gasopt._io import headings
 from gasopt._io import timestamps as moments
 from gasopt._io.decimals import Decimals
-from gasopt._io.faults import BadValue, BadValues, Faults, listing, quoted, suggest
+from gasopt._io.faults import BadValues, Faults
 from gasopt._io.schema import ColumnTable
 from gasopt._io.sheet import Sheet
 from gasopt._io.value_types import Amount, Context

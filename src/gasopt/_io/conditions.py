@@ -7,7 +7,8 @@ from typing import Any, get_args
 
 import numpy as np
 
-from gasopt._io.faults import Faults, listing
+from gasopt._errors import listing
+from gasopt._io.faults import Faults
 from gasopt._io.schema import ArcTable, NodeTable
 from gasopt._io.tables import at_most_one, is_known, items, join
 from gasopt._io.transition import Transition, negated

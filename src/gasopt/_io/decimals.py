@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable
 from functools import cached_property
 
-from gasopt._io.faults import BadValue, quoted
+from gasopt._errors import BadValue, quoted
 from gasopt._io.sheet import Sheet
 
 _CELL = re.compile(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Literal
 
-from gasopt._io.faults import quoted, suggest
+from gasopt._errors import quoted, suggest
 from gasopt._io.source import PathLike
 from gasopt._io.stations import by_id
 from gasopt._io.xml import Element, XmlFile, children, tag

@@ -6,8 +6,9 @@ import math
 from dataclasses import replace
 from typing import Any
 
+from gasopt._errors import listing
 from gasopt._io.elements import GAS
-from gasopt._io.faults import Faults, listing
+from gasopt._io.faults import Faults
 from gasopt._network.gas import Gas
 from gasopt._network.network import Network, Pipe
 from gasopt._network.nomination import Nominated, Nomination

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from gasopt._io.faults import Faults, suggest
+from gasopt._errors import suggest
+from gasopt._io.faults import Faults
 from gasopt._io.schema import (
     FlowTrackingTable,
     ObjectiveTable,

@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Iterable
 
 from gasopt import _units as units
-from gasopt._io.faults import BadValue
+from gasopt._errors import BadValue
 
 _TIME_WORDS = {
     *("time", "times", "timestamp", "datetime", "date", "clock", "elapsed"),

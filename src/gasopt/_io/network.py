@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from gasopt import _units as units
+from gasopt._errors import BadValue, listing, suggest
 from gasopt._io.assembly import Draft, assemble
 from gasopt._io.elements import ATTRIBUTES, NODES
-from gasopt._io.faults import BadValue, listing, suggest
 from gasopt._io.source import PathLike
 from gasopt._io.xml import Element, XmlFile, children, tag
 from gasopt._network.network import Network

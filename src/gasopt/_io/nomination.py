@@ -7,8 +7,9 @@ from dataclasses import replace
 from typing import Any
 
 from gasopt import _units as units
+from gasopt._errors import BadValue, quoted, suggest
 from gasopt._io.elements import GAS
-from gasopt._io.faults import BadValue, Faults, quoted, suggest
+from gasopt._io.faults import Faults
 from gasopt._io.network import HEAT_CAPACITY
 from gasopt._io.ranges import NOT_NEGATIVE, POSITIVE, Range
 from gasopt._io.source import PathLike

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from gasopt._io.faults import BadValue
+from gasopt._errors import BadValue
 
 
 @dataclass(frozen=True)

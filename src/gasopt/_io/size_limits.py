@@ -9,5 +9,4 @@ XML_TAGS = 1_000_000
 XML_ATTRIBUTES = 2_000_000
 CSV_ROWS = 1_000_000
 CSV_CELLS = 5_000_000
-MAGNITUDE = 1e30  # keeps squares and products of the input finite
 FAULTS = 100  # listed for one file

@@ -14,9 +14,9 @@ from functools import lru_cache
 from pathlib import Path, PurePosixPath
 from typing import NoReturn
 
-from gasopt._errors import Fault, InputError
+from gasopt._errors import Fault, InputError, closest, listing, suggest
 from gasopt._io import size_limits as limits
-from gasopt._io.faults import Faults, closest, listing, suggest
+from gasopt._io.faults import Faults
 
 _ZIP_ERRORS = (
     zipfile.BadZipFile,

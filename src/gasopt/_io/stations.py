@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping
 
-from gasopt._io.faults import suggest
+from gasopt._errors import suggest
 from gasopt._io.source import PathLike
 from gasopt._io.xml import Element, XmlFile, children, tag
 from gasopt._network.machines import (

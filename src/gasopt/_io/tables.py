@@ -8,8 +8,8 @@ from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from gasopt._errors import InputError
-from gasopt._io.faults import BadValue, BadValues, Faults, quoted, suggest
+from gasopt._errors import BadValue, InputError, quoted, suggest
+from gasopt._io.faults import BadValues, Faults
 from gasopt._io.value_types import Context
 from gasopt._io.xml import tidy_id
 

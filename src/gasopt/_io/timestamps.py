@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 
-from gasopt._io.faults import BadValue, quoted
+from gasopt._errors import BadValue, quoted
 
 _DAY = 86400
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"

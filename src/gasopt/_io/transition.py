@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 
-from gasopt._io.faults import BadValue, Faults, listing
+from gasopt._errors import BadValue, listing
+from gasopt._io.faults import Faults
 from gasopt._network.case import NodeSpec
 from gasopt._network.gas import Gas
 from gasopt._network.network import Network, Node, Pipe

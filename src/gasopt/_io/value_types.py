@@ -10,7 +10,8 @@ from typing import Any, get_args
 from pydantic_core import core_schema
 
 from gasopt import _units as units
-from gasopt._io.faults import BadValue, BadValues, Faults, quoted, suggest
+from gasopt._errors import BadValue, quoted, suggest
+from gasopt._io.faults import BadValues, Faults
 from gasopt._io.ranges import ANY, NOT_NEGATIVE, Range
 from gasopt._io.xml import tidy_id
 from gasopt._network.field import Field

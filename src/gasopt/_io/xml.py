@@ -11,8 +11,9 @@ from typing import Any
 from lxml import etree
 
 from gasopt import _units as units
+from gasopt._errors import BadValue, quoted, suggest
 from gasopt._io import size_limits as limits
-from gasopt._io.faults import BadValue, Faults, quoted, suggest
+from gasopt._io.faults import Faults
 from gasopt._io.source import PathLike, Source, find
 from gasopt._network.gas import Gas
 

@@ -29,7 +29,7 @@ def chosen(asked: Names, known: Sequence[str], ranked: Sequence[str], what: str)
     if not names or not known:
         raise NothingToPlot(what)
     if unknown := [name for name in names if name not in known]:
-        from gasopt._io.faults import suggest
+        from gasopt._errors import suggest
 
         raise InputError(
             Fault("", "", f"There are no {what} for {name!r}", suggest(str(name), known))

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gasopt._errors import Fault, InputError
-from gasopt._io.faults import suggest
+from gasopt._errors import Fault, InputError, suggest
 from gasopt._network.case import Case
 from gasopt._network.gas import Gas
 from gasopt._network.machines import Machine, StationMachines, Turbo

@@ -151,7 +151,7 @@ class Result:
 
     @staticmethod
     def _seconds(time: str | float) -> float:
-        from gasopt._io.faults import BadValue
+        from gasopt._errors import BadValue
         from gasopt._units import quantity
 
         try:

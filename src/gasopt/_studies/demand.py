@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 
 from gasopt._discretization.discretization import System
-from gasopt._errors import Fault, InputError
-from gasopt._io.faults import suggest
+from gasopt._errors import Fault, InputError, suggest
 from gasopt._network.inputs import Inputs, Key, kink_times, times_between
 from gasopt._network.profile import Profile
 from gasopt._studies.options import check_share

@@ -23,7 +23,7 @@ def check_share(name: str, value: Any, ends: bool = True) -> None:
 
 def seconds_of(name: str, value: Any) -> float:
     """A time such as "2 h", or seconds. It may be zero or infinite."""
-    from gasopt._io.faults import BadValue
+    from gasopt._errors import BadValue
     from gasopt._units import quantity
 
     try:

@@ -11,8 +11,7 @@ from functools import partial
 from typing import Any
 
 from gasopt._api.prepare import CaseLike, as_case, prepared
-from gasopt._errors import Fault, InputError
-from gasopt._io.faults import listing, suggest
+from gasopt._errors import Fault, InputError, listing, suggest
 from gasopt._io.output.files import PathLike
 from gasopt._network.case import Case
 from gasopt._network.inputs import arc_spec, format_time, states_at, switching_times

@@ -11,8 +11,7 @@ from typing import Any
 
 import gasopt
 from gasopt._api.prepare import MODELS, check_choice, check_positive
-from gasopt._errors import Fault, GasoptError, InputError
-from gasopt._io.faults import suggest
+from gasopt._errors import Fault, GasoptError, InputError, suggest
 from gasopt._network.case import Case
 from gasopt._results.result import Result
 from gasopt._studies.dispatch import Lost

@@ -12,9 +12,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from gasopt._errors import Fault, InputError
+from gasopt._errors import Fault, InputError, listing
 from gasopt._io.build import vary
-from gasopt._io.faults import listing
 from gasopt._io.nomination import read_nomination
 from gasopt._io.output.files import PathLike
 from gasopt._io.source import Source, find
