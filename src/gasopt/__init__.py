@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from gasopt._io.build import build_network as build_network
     from gasopt._io.build import vary as vary
     from gasopt._io.case import load_case as load_case
-    from gasopt._io.network import read_network as read_network
+    from gasopt._io.gaslib.network import read_network as read_network
     from gasopt._io.output.store import load_result as load_result
     from gasopt._io.output.store import load_state as load_state
     from gasopt._network.case import Case as Case

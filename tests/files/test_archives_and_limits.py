@@ -5,8 +5,10 @@ from pathlib import Path
 import pytest
 
 from gasopt._api.check import check
-from gasopt._io import load_case, read_network, read_nomination
 from gasopt._io import size_limits as limits
+from gasopt._io.case import load_case
+from gasopt._io.gaslib.network import read_network
+from gasopt._io.gaslib.nomination import read_nomination
 
 
 @pytest.fixture

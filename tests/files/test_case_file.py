@@ -5,8 +5,10 @@ from pathlib import Path
 
 import pytest
 
-from gasopt._io import case_from_nomination, load_case, schema
-from gasopt._io.reference import case_file_reference
+from gasopt._io import schema
+from gasopt._io.build import build_case, case_from_nomination
+from gasopt._io.case import load_case
+from gasopt._io.reference import renewed
 from gasopt._network.case import ArcSpec, NodeSpec, Objective, OptimizeSpec
 from gasopt._network.gas import Gas
 from gasopt._network.profile import Profile, Schedule
@@ -152,7 +154,7 @@ def test_a_guessed_code_page_is_named_beside_the_fault_that_it_causes(town, refu
         ('head = "20 kJ/kg"', 'head_min = "9 kJ/kg"\nhead_max = "8 kJ/kg"', "head_min is above"),
         ('"60 kJ/kg"', '"4 kJ/kg"', "heads are out of order"),
         ('"0.3 m3/s"', '"3 m3/s"', "lower bound of Q is above"),
-        ('csv = "day.csv"', "csv = {}", "names no csv file"),
+        ('csv = "day.csv"', "csv = {}", "is not a path"),
         ("[arcs.tap]", "[arcs.main]", "A pipe takes no state"),
         ('"closed"', '"active"', "A valve has no state 'active'"),
         ('["0 h", "open"], ', "", "state at time 0 is missing"),
@@ -206,21 +208,32 @@ def test_a_part_behind_a_closed_valve_has_to_balance_by_itself(town, refusal):
     ],
 )
 def test_every_field_has_a_key(values, table):
-    assert {field.name for field in fields(values)} - {"mode", "setpoint"} <= set(
-        table.model_fields
-    )
+    assert {field.name for field in fields(values)} - {"mode", "setpoint"} <= set(table.keys)
 
 
 def test_the_reference_is_current():
     page = (ROOT / "docs" / "case-file.md").read_text(encoding="utf-8")
-    assert page == case_file_reference(), "python -m gasopt._io.reference > docs/case-file.md"
+    assert page == renewed(page), "python -m gasopt._io.reference docs/case-file.md"
 
 
 def test_the_examples_of_the_reference_run(tmp_path, monkeypatch):
     monkeypatch.setenv("GASOPT_DATA", str(ROOT / "tests" / "reference"))
-    page = case_file_reference()
+    page = (ROOT / "docs" / "case-file.md").read_text(encoding="utf-8")
     (tmp_path / "a.toml").write_text(re.search(r"```toml\n(.*?)```", page, re.DOTALL)[1])
     assert load_case(tmp_path / "a.toml").nodes["nC"].injection(1.5 * HOUR) == -62.5
     names = {}
     exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], names)
     assert names["tighter"].nodes["T"].pressure_min(0) == 55
+
+
+@pytest.mark.parametrize("target", [None, "winter.scn"])
+def test_target_scale_multiplies_the_flows_of_state_b(town, refusal, target):
+    keys = {"network": town / "town.net", "horizon": "12 h"}
+    files = {"start": town / "winter.scn", "target": target and town / target}
+    plain = build_case(**keys, nomination=files)
+    case = build_case(**keys, nomination=files | {"target_scale": 0.8})
+    assert case.has_target and plain.has_target == bool(target)
+    for key in ("north", "Süd", "mill"):
+        flow = plain.nodes[key].injection(0)
+        assert case.nodes[key].injection([0, 12 * HOUR]) == pytest.approx([flow, 0.8 * flow])
+    assert "positive" in refusal(build_case, **keys, nomination=files | {"target_scale": 0})[0]

@@ -6,7 +6,8 @@ from pathlib import Path
 import pytest
 
 from gasopt._api.check import check
-from gasopt._io import build_case, case_from_nomination, read_network
+from gasopt._io.build import build_case, case_from_nomination
+from gasopt._io.gaslib.network import read_network
 
 LOOP = Path(__file__).parents[1] / "reference" / "loop.toml"
 

@@ -1,6 +1,6 @@
 import pytest
 
-from gasopt._io import build_case
+from gasopt._io.build import build_case
 
 TIMES, VALUES = (0, 5400, 43200), (40, 1230.25, 30)
 

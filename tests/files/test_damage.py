@@ -12,8 +12,9 @@ from pathlib import Path
 import pytest
 
 from gasopt._errors import InputError
-from gasopt._io import load_case, read_network
-from gasopt._io.stations import read_stations
+from gasopt._io.case import load_case
+from gasopt._io.gaslib.network import read_network
+from gasopt._io.gaslib.stations import read_stations
 
 ROUNDS = int(os.environ.get("GASOPT_DAMAGE_ROUNDS", "150"))
 WORDS = [

@@ -5,7 +5,8 @@ import unicodedata
 import pytest
 from lxml import etree
 
-from gasopt._io import read_network, read_nomination
+from gasopt._io.gaslib.network import read_network
+from gasopt._io.gaslib.nomination import read_nomination
 from gasopt._network.gas import Gas
 from gasopt._network.network import Loss
 

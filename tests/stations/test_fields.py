@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import shapely
 
-from gasopt._io.stations import read_stations
+from gasopt._io.gaslib.stations import read_stations
 from gasopt._network.gas import Gas
 from gasopt._network.machines import Piston
 from gasopt._physics.stations import EmptyField, field_stages, realise, station_field

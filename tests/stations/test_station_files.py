@@ -7,8 +7,8 @@ import pytest
 from lxml import etree
 
 from gasopt._errors import GasoptError, InputError
-from gasopt._io.decisions import read_decisions
-from gasopt._io.stations import read_stations
+from gasopt._io.gaslib.decisions import read_decisions
+from gasopt._io.gaslib.stations import read_stations
 from gasopt._network.decisions import Switch
 from gasopt._network.gas import Gas
 from gasopt._network.machines import Turbo

@@ -7,7 +7,7 @@ import pytest
 
 from gasopt._api.steady import steady
 from gasopt._io.build import build_case, build_network
-from gasopt._io.stations import read_stations
+from gasopt._io.gaslib.stations import read_stations
 from gasopt._network.profile import Profile
 from gasopt._physics import laws
 from gasopt._physics.stations import realise

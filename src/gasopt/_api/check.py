@@ -10,17 +10,18 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
 from gasopt._errors import Fault, InputError
-from gasopt._io import digest, xml
-from gasopt._io.attachments import decisions_for
+from gasopt._io import digest
 from gasopt._io.balance import FLOOR, SHARE
 from gasopt._io.build import case_from_nomination
 from gasopt._io.case import load_case
 from gasopt._io.faults import Faults
-from gasopt._io.network import read_network
-from gasopt._io.nomination import read_nomination
-from gasopt._io.sheet import read_sheet
+from gasopt._io.gaslib import xml
+from gasopt._io.gaslib.decisions import read_decisions
+from gasopt._io.gaslib.network import read_network
+from gasopt._io.gaslib.nomination import read_nomination
+from gasopt._io.gaslib.stations import read_stations
+from gasopt._io.series.sheet import read_sheet
 from gasopt._io.source import PathLike, Source, find
-from gasopt._io.stations import read_stations
 from gasopt._network.case import Case
 from gasopt._network.network import Network, Pipe
 from gasopt._network.open_settings import leaves_switching_open
@@ -127,17 +128,13 @@ def check(*inputs: PathLike | Case | Network) -> CheckResult:
     if not inputs:
         raise InputError(Fault("", "", "There is nothing to check", "Name a case or GasLib file."))
     with ExitStack() as archives:
-        found: list[tuple[str, Any]] = []
+        found: list[tuple[str, Source | Case | Network]] = []
         for given in inputs:
-            try:
+            with inspection.faults.at(""):
                 found += _expand(given, archives)
-            except InputError as error:
-                inspection.faults.extend(error.faults)
         for kind, item in sorted(found, key=lambda pair: _KINDS.index(pair[0])):
-            try:
+            with inspection.faults.at(""):
                 inspection.read(kind, item)
-            except InputError as error:
-                inspection.faults.extend(error.faults)
     inspection.faults.raise_if_any()
     return CheckResult(
         tuple(inspection.facts),
@@ -147,7 +144,9 @@ def check(*inputs: PathLike | Case | Network) -> CheckResult:
     )
 
 
-def _expand(given: PathLike | Case | Network, archives: ExitStack) -> list[tuple[str, Any]]:
+def _expand(
+    given: PathLike | Case | Network, archives: ExitStack
+) -> list[tuple[str, Source | Case | Network]]:
     """The things to read, each with its kind."""
     if isinstance(given, Case | Network):
         return [(".toml" if isinstance(given, Case) else ".net", given)]
@@ -181,11 +180,13 @@ class _Inspection:
     networks: list[tuple[str, Network]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
-    def read(self, kind: str, item: Any) -> None:
-        if kind == ".toml":
-            self._case(item if isinstance(item, Case) else load_case(item))
+    def read(self, kind: str, item: Source | Case | Network) -> None:
+        if isinstance(item, Case):
+            self._case(item)
         elif isinstance(item, Network):
             self._network("", item)
+        elif kind == ".toml":
+            self._case(load_case(item))
         elif kind == ".net":
             self._network(item.name, read_network(item))
         elif kind == ".csv":
@@ -224,7 +225,8 @@ class _Inspection:
                 elif kind == ".cs":
                     self._add(source.name, digest.of_stations(read_stations(source, network)))
                 else:
-                    groups, notes = decisions_for(source, network)
+                    notes: list[str] = []
+                    groups = read_decisions(source, network, notes)
                     self._add(source.name, digest.of_decisions(groups), notes)
                 return
             except InputError as error:

@@ -25,7 +25,7 @@ _TYPICAL_SUCTION = 50.0  # bar, for a station that has no pressure in state A
 def as_case(case: CaseLike) -> Case:
     if isinstance(case, Case):
         return case
-    from gasopt._io import load_case
+    from gasopt._io.case import load_case
 
     return load_case(case)
 

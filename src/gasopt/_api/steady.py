@@ -11,9 +11,9 @@ from gasopt._api.steady_result import SteadyResult
 from gasopt._errors import Fault, InputError
 from gasopt._io.build import case_from_nomination
 from gasopt._io.case import load_case
-from gasopt._io.decisions import read_decisions
+from gasopt._io.gaslib.decisions import read_decisions
+from gasopt._io.gaslib.stations import read_stations
 from gasopt._io.source import PathLike
-from gasopt._io.stations import read_stations
 from gasopt._network.case import Case
 from gasopt._network.network import Network
 from gasopt._network.nomination import Nomination
@@ -84,8 +84,7 @@ def _case(source: Any, scn: Any, compressors: PathLike | None, decisions: PathLi
 
 
 def _validated_time(case: Case) -> float:
-    nomination = case.recipe.tables.get("nomination") if case.recipe else None
-    if not (nomination and nomination.get("target")):
+    if not case.has_target:
         return 0.0
     flows = (spec.injection for spec in case.nodes.values())
     return max([case.horizon, *(flow.times[-1] for flow in flows if flow)])

@@ -9,21 +9,21 @@ from typing import Any
 from gasopt._errors import BadValue, suggest
 from gasopt._io.elements import ARCS, ATTRIBUTES, GAS, NODES
 from gasopt._io.faults import Faults
-from gasopt._network import network as values
 from gasopt._network.gas import Gas
-from gasopt._network.network import Arc, Loss, Network, Node
+from gasopt._network.network import (
+    Arc,
+    ControlValve,
+    Loss,
+    Network,
+    Node,
+    Pipe,
+    Resistor,
+    ShortPipe,
+    Station,
+    Valve,
+)
 
-_CLASSES: dict[str, type[Arc]] = {
-    arc.kind: arc
-    for arc in (
-        values.Pipe,
-        values.ShortPipe,
-        values.Resistor,
-        values.Valve,
-        values.ControlValve,
-        values.Station,
-    )
-}
+_CLASSES = {kind.kind: kind for kind in (Pipe, ShortPipe, Resistor, Valve, ControlValve, Station)}
 
 
 @dataclass
@@ -36,7 +36,10 @@ class Draft:
     in_xml: bool
     quantities: dict[str, float] = field(default_factory=dict)
     places: dict[str, str] = field(default_factory=dict)
-    others: dict[str, Any] = field(default_factory=dict)  # x, y, tail, head, has_bypass
+    others: dict[str, object] = field(default_factory=dict)  # x, y, tail, head, has_bypass
+
+    def arguments(self) -> dict[str, Any]:
+        return {"id": self.id, **self.quantities, **self.others}
 
     def label(self, key: str) -> str:
         """What the user calls that quantity."""
@@ -115,7 +118,7 @@ def _needed(draft: Draft) -> list[str]:
 
 
 def _check_ends(arc: Draft, nodes: dict[str, Draft], faults: Faults) -> None:
-    tail, head = arc.others["tail"], arc.others["head"]
+    tail, head = str(arc.others["tail"]), str(arc.others["head"])
     for end in (tail, head):
         if end and end not in nodes and nodes:
             cure = suggest(end, nodes, "Declare it among the nodes.")
@@ -123,8 +126,8 @@ def _check_ends(arc: Draft, nodes: dict[str, Draft], faults: Faults) -> None:
     if tail and tail == head:
         faults.add(arc.place, f"It leads from {tail!r} to itself", "Correct 'from' or 'to'.")
     if arc.kind == "pipe" and tail in nodes and head in nodes:
-        start, end = (nodes[key].quantities.get("height", 0.0) for key in (tail, head))
-        rise, length = abs(end - start), arc.quantities.get("length", math.nan)
+        first, last = (nodes[key].quantities.get("height", 0.0) for key in (tail, head))
+        rise, length = abs(last - first), arc.quantities.get("length", math.nan)
         if rise > length * (1 + 1e-12):
             cause = (
                 f"The height difference of {rise:g} m between {tail!r} and {head!r} "
@@ -134,15 +137,16 @@ def _check_ends(arc: Draft, nodes: dict[str, Draft], faults: Faults) -> None:
 
 
 def _node(draft: Draft) -> Node:
-    given: dict[str, Any] = draft.quantities | draft.others
+    given = draft.arguments()
     gas = {key: given.pop(key) for key in GAS if key in given}
-    return Node(id=draft.id, kind=draft.kind, gas=Gas(**gas) if gas else None, **given)  # type: ignore[arg-type]
+    given.update(kind=draft.kind, gas=Gas(**gas) if gas else None)
+    return Node(**given)
 
 
 def _arc(draft: Draft) -> Arc:
-    given: dict[str, Any] = draft.quantities | draft.others
+    given = draft.arguments()
     for side in ("", "inlet_", "outlet_"):
         if f"{side}loss" in ARCS[draft.kind]:
             fixed, drag = given.pop(f"{side}loss", 0.0), given.pop(f"{side}drag", 0.0)
             given[f"{side}loss"] = Loss(fixed, drag, given.pop(f"{side}diameter", 1.0))
-    return _CLASSES[draft.kind](id=draft.id, **given)
+    return _CLASSES[draft.kind](**given)

@@ -5,50 +5,69 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from functools import cache, partial
+from pathlib import Path
 
-from gasopt._errors import Fault, InputError, listing, quoted, suggest
+from gasopt._errors import Fault, InputError, quoted, suggest
 from gasopt._io.faults import Faults
-from gasopt._io.network import read_network
-from gasopt._io.nomination import check_ids, read_nomination
-from gasopt._io.sheet import Sheet, read_sheet
-from gasopt._io.source import Source, find
+from gasopt._io.gaslib.decisions import read_decisions
+from gasopt._io.gaslib.network import read_network
+from gasopt._io.gaslib.nomination import check_ids, read_nomination
+from gasopt._io.gaslib.stations import read_stations
+from gasopt._io.series.sheet import Sheet, read_sheet
+from gasopt._io.source import PathLike, Source, find
 from gasopt._io.tables import join
+from gasopt._io.value_types import T
 from gasopt._network.decisions import DecisionGroup
-from gasopt._network.network import Network
+from gasopt._network.machines import StationMachines
+from gasopt._network.network import Network, Regulator, Station, Valve
 from gasopt._network.nomination import Nomination
 
 
 @dataclass(frozen=True)
-class Content:
-    """What a `.cs` or `.cdf` file holds, and the arcs that it was checked against."""
+class ArcFile:
+    """A file about arcs, and the arcs that it was checked against."""
 
-    value: Any
     file: str
     arcs: Mapping[str, str]  # id → kind
     notes: tuple[str, ...]
 
 
+@dataclass(frozen=True)
+class Machines(ArcFile):
+    """The content of a `.cs` file."""
+
+    stations: Mapping[str, StationMachines]
+
+
+@dataclass(frozen=True)
+class Decisions(ArcFile):
+    """The content of a `.cdf` file."""
+
+    groups: tuple[DecisionGroup, ...]
+
+
 class Attachments:
     """Reads each file once. One that fails leaves its faults behind, and None in the table."""
 
-    def __init__(self, besides: list[Source | None], faults: Faults) -> None:
-        self.besides, self.faults = besides, faults
-        self.sheets: dict[Source, Sheet] = {}
+    def __init__(self, folders: list[Path], faults: Faults) -> None:
+        self.folders, self.faults = folders, faults
+        self._sheet = cache(read_sheet)
 
-    def attach(self, raw: Mapping[str, Any]) -> dict[str, Any]:
+    def attach(self, raw: Mapping[str, object]) -> dict[str, object]:
         """A copy of the tables that needs no file."""
-        table = self._with_sheets(raw, "")
+        table = {key: self._with_sheets(value, join("", str(key))) for key, value in raw.items()}
         if table.get("network") is None:
             self.faults.add("network", "No network is named", 'Add network = "file.net".')
         network = self._read(table.get("network"), "network", ".net", read_network, Network)
         table["network"] = network
-        for key, suffix in (("compressors", ".cs"), ("decisions", ".cdf")):
-            reader = partial(_content, network=network, suffix=suffix)
-            table[key] = self._read(table.get(key), key, suffix, reader, Content)
-            if table[key] and network:
-                self._check_content(table[key], network, key)
+        for key, suffix, read, ready in (
+            ("compressors", ".cs", partial(_machines, network=network), Machines),
+            ("decisions", ".cdf", partial(_decisions, network=network), Decisions),
+        ):
+            table[key] = content = self._read(table.get(key), key, suffix, read, ready)
+            if content and network:
+                self._check_arcs(content, network, key)
         if isinstance(nomination := table.get("nomination"), dict):
             if nomination.get("start") is None:
                 self.faults.add("nomination", "start is missing", 'Add start = "file.scn".')
@@ -56,7 +75,7 @@ class Attachments:
                 nomination[key] = self._nomination(nomination.get(key), key, network)
         return table
 
-    def _nomination(self, value: Any, key: str, network: Network | None) -> Nomination | None:
+    def _nomination(self, value: object, key: str, network: Network | None) -> Nomination | None:
         if isinstance(value, Nomination) and network:
             faults = Faults(value.file)
             check_ids(value, network, faults)
@@ -64,7 +83,7 @@ class Attachments:
         reader = partial(read_nomination, network=network)
         return self._read(value, f"nomination.{key}", ".scn", reader, Nomination)
 
-    def _check_content(self, content: Content, network: Network, place: str) -> None:
+    def _check_arcs(self, content: ArcFile, network: Network, place: str) -> None:
         for note in content.notes:
             self.faults.note(note)
         arcs = _switchable(network)
@@ -73,7 +92,7 @@ class Attachments:
                 cause = f"{content.file} was read for a network with the {kind} {key!r}"
                 self.faults.add(place, cause, suggest(key, arcs, "Name the file for this network."))
 
-    def _with_sheets(self, value: Any, place: str) -> Any:
+    def _with_sheets(self, value: object, place: str) -> object:
         if isinstance(value, list | tuple):
             return [self._with_sheets(item, place) for item in value]
         if hasattr(value, "tolist"):  # numpy's arrays and numbers
@@ -85,85 +104,37 @@ class Attachments:
             table["csv"] = self._read(table["csv"], join(place, "csv"), ".csv", self._sheet, Sheet)
         return table
 
-    def _sheet(self, source: Source) -> Sheet:
-        if source not in self.sheets:
-            self.sheets[source] = read_sheet(source)
-        return self.sheets[source]
-
     def _read(
-        self, value: Any, place: str, suffix: str, reader: Callable[[Source], Any], ready: type
-    ) -> Any:
+        self, value: object, place: str, suffix: str, reader: Callable[[Source], T], ready: type[T]
+    ) -> T | None:
         if value is None or isinstance(value, ready):
             return value
         if not isinstance(value, str | os.PathLike | Source):
             self.faults.add(place, f"{quoted(value)} is not a path", f'Write it as "file{suffix}".')
             return None
-        try:
+        with self.faults.at(place):
             return reader(self._find(value, suffix, place))
-        except InputError as error:
-            self.faults.extend(error.faults)
-            return None
+        return None
 
-    def _find(self, path: Any, suffix: str, place: str) -> Source:
-        for beside in self.besides:
+    def _find(self, path: PathLike, suffix: str, place: str) -> Source:
+        for folder in self.folders:
             try:
-                return find(path, suffix, beside)
+                return find(path, suffix, folder)
             except InputError as error:
                 fault = error.faults[0]
         raise InputError(Fault(self.faults.file, place, f"{fault.file}: {fault.cause}", fault.cure))
 
 
-def _content(source: Source, network: Network | None, suffix: str) -> Content:
-    value: Any
+def _machines(source: Source, network: Network | None) -> Machines:
+    stations = read_stations(source, network)
+    return Machines(source.name, dict.fromkeys(stations, Station.kind), (), stations)
+
+
+def _decisions(source: Source, network: Network | None) -> Decisions:
     notes: list[str] = []
-    if suffix == ".cs":
-        from gasopt._io.stations import read_stations
-
-        value = read_stations(source, network)
-    else:
-        value, notes = decisions_for(source, network)
-    arcs = _switchable(network) if network else {}
-    named = {key: kind for key, kind in arcs.items() if suffix == ".cdf" or key in value}
-    return Content(value, source.name, named, tuple(notes))
-
-
-def decisions_for(
-    source: Source, network: Network | None
-) -> tuple[tuple[DecisionGroup, ...], list[str]]:
-    """The decision groups, and notes on those that only close arcs which the network lacks.
-
-    Such a group is met already, and published files keep them for arcs that were removed.
-    """
-    from gasopt._io.decisions import read_decisions
-
-    try:
-        return read_decisions(source, network), []
-    except InputError as error:
-        if network is None:
-            raise
-        refusal, groups, notes, excused = error, [], [], 0
-    try:
-        everything = read_decisions(source, None)
-    except InputError:
-        raise refusal from None
-    for group in everything:
-        switches = [switch for decision in group.decisions for switch in decision.switches]
-        if switches and all(
-            s.arc not in network.arcs and s.states == ("closed",) for s in switches
-        ):
-            arcs = listing(dict.fromkeys(switch.arc for switch in switches))
-            notes.append(
-                f"{source.name}: the group {group.id} is left out, for it only closes {arcs}, "
-                "which the network does not have."
-            )
-            excused += len(switches)
-        else:
-            groups.append(group)
-    if excused != len(refusal.faults):
-        raise refusal
-    return tuple(groups), notes
+    groups = read_decisions(source, network, notes)
+    return Decisions(source.name, _switchable(network) if network else {}, tuple(notes), groups)
 
 
 def _switchable(network: Network) -> dict[str, str]:
-    kinds = ("valve", "control valve", "compressor station")
-    return {arc.id: arc.kind for arc in network.arcs.values() if arc.kind in kinds}
+    return {a.id: a.kind for a in network.arcs.values() if isinstance(a, Valve | Regulator)}

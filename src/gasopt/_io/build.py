@@ -5,28 +5,27 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import fields, replace
-from typing import Any
+from pathlib import Path
 
-from gasopt import _units as units
 from gasopt._errors import BadValue, Fault, InputError, quoted, suggest
 from gasopt._io.assembly import Draft, assemble
 from gasopt._io.case import make_case
 from gasopt._io.conditions import MIRRORED, SET_POINTS
 from gasopt._io.elements import ARCS, NODES
 from gasopt._io.faults import Faults
-from gasopt._io.nomination import read_nomination
-from gasopt._io.source import PathLike
+from gasopt._io.gaslib.network import read_network
+from gasopt._io.gaslib.nomination import read_nomination
+from gasopt._io.source import PathLike, tidy_id
 from gasopt._io.tables import items, join
 from gasopt._io.toml import TOO_DEEP, too_deep
-from gasopt._io.value_types import Amount, Context, Flag, Form, Text
-from gasopt._io.xml import tidy_id
-from gasopt._network.case import Case
+from gasopt._io.value_types import Amount, Context, Flag, Text, ValueType
+from gasopt._network.case import Case, Recipe
 from gasopt._network.network import Network
 from gasopt._network.nomination import Nomination
 
 _ALIASES = {"source": "entry", "sink": "exit", "innode": "inner", "station": "compressor station"}
-_ENDS: dict[str, tuple[str, Form]] = {"from": ("tail", Text()), "to": ("head", Text())}
-_POSITION: dict[str, tuple[str, Form]] = {"x": ("x", Amount()), "y": ("y", Amount())}
+_ENDS: dict[str, tuple[str, ValueType[object]]] = {"from": ("tail", Text()), "to": ("head", Text())}
+_POSITION: dict[str, tuple[str, ValueType[object]]] = {"x": ("x", Amount()), "y": ("y", Amount())}
 # Setting one key of a group drops the others.
 _RIVALS = {
     "nodes": [
@@ -43,8 +42,8 @@ _RIVALS = {
 
 
 def build_network(
-    nodes: Mapping[str, Mapping[str, Any]],
-    arcs: Mapping[str, Mapping[str, Any]] | None = None,
+    nodes: Mapping[str, Mapping[str, object]],
+    arcs: Mapping[str, Mapping[str, object]] | None = None,
     *,
     name: str = "network",
 ) -> Network:
@@ -62,7 +61,7 @@ def build_network(
     return assemble(name, [draft for draft in drafts if draft], faults)
 
 
-def _draft(key: str, table: Any, section: str, faults: Faults) -> Draft | None:
+def _draft(key: str, table: object, section: str, faults: Faults) -> Draft | None:
     place, kinds = join(section, key), NODES if section == "nodes" else ARCS
     given = dict(items(table, place, faults))
     kind = str(given.pop("kind", "inner" if section == "nodes" else "")).lower().replace("_", " ")
@@ -82,37 +81,42 @@ def _draft(key: str, table: Any, section: str, faults: Faults) -> Draft | None:
     if kind in ("control valve", "compressor station"):
         others["has_bypass"] = "has_bypass", Flag()
     for name, value in given.items():
-        try:
+        with faults.at(join(place, name)):
             if name in others:
-                field, form = others[name]
-                draft.others[field] = form.read(value, Context(faults))
+                field, takes = others[name]
+                draft.others[field] = takes.read(value, Context(faults))
             elif name in kinds[kind]:
                 draft.quantities[name], draft.places[name] = math.nan, join(place, name)
-                measure = kinds[kind][name].kind
-                amount = units.quantity(value, measure) if measure else units.number(value)
-                draft.quantities[name] = amount
+                draft.quantities[name] = Amount(kinds[kind][name].kind).read(value, Context(faults))
             else:
                 cure = suggest(name, [*kinds[kind], *others])
                 raise BadValue(f"The key {quoted(name)} is unknown for the kind {kind!r}", cure)
-        except BadValue as error:
-            faults.add(join(place, name), error.cause, error.cure)
     return draft
 
 
-def build_case(network: Network | PathLike, **keys: Any) -> Case:
+def build_case(network: Network | PathLike, **keys: object) -> Case:
     """Make a case from the keys and tables of a case file, given as keywords and dicts.
 
     For example `build_case(network, horizon="12 h", nodes={"S": {"pressure": "60 bar"}})`.
     """
-    return make_case({"network": network, **keys}, Faults(""), None, [None])
+    return make_case({"network": network, **keys}, Faults(""), [Path()], "")
 
 
-def vary(case: Case, **changes: Any) -> Case:
+def vary(case: Case, **changes: object) -> Case:
     """A copy of the case with some keys changed, checked like a file. Only new paths are read.
 
     Tables are merged, and None removes a key. A set point or node condition of a new kind
     replaces the old one. For example `vary(case, nodes={"T2": {"pressure_min": "70 bar"}})`.
     """
+    recipe = recipe_of(case)
+    if too_deep(changes):
+        raise InputError(Fault(case.file, "", TOO_DEEP, "Use the tables of a case file."))
+    tables = _merged({**recipe.tables, "name": case.name}, changes, ())
+    return make_case(tables, Faults(case.file), [Path(), recipe.folder], "")
+
+
+def recipe_of(case: Case) -> Recipe:
+    """The tables of the case, which have to be what it still says."""
     recipe = case.recipe
     if recipe is None or any(
         getattr(case, field.name) != getattr(recipe.result, field.name)
@@ -121,15 +125,10 @@ def vary(case: Case, **changes: Any) -> Case:
     ):
         cause = "This case was put together or changed without its tables, so it cannot be varied"
         raise InputError(Fault(case.file, "", cause, "Vary the case that it was made from."))
-    if too_deep(changes):
-        raise InputError(Fault(case.file, "", TOO_DEEP, "Use the tables of a case file."))
-    tables = _merged({**recipe.tables, "name": case.name}, changes, ())
-    return make_case(tables, Faults(case.file), recipe.source, [None, recipe.source])
+    return recipe
 
 
-def _merged(old: Any, new: Any, path: tuple[str, ...]) -> Any:
-    if not isinstance(new, Mapping):
-        return new
+def _merged(old: object, new: Mapping[str, object], path: tuple[str, ...]) -> dict[str, object]:
     merged = {}
     # A column of another file shares no key with the old one.
     if isinstance(old, Mapping) and isinstance(new.get("csv", {}), Mapping):
@@ -141,8 +140,10 @@ def _merged(old: Any, new: Any, path: tuple[str, ...]) -> Any:
         key = tidy_id(str(spelt))
         if value is None:
             merged.pop(key, None)
-        else:
+        elif isinstance(value, Mapping):
             merged[key] = _merged(merged.get(key), value, (*path, key))
+        else:
+            merged[key] = value
     return merged
 
 
@@ -153,18 +154,14 @@ def case_from_nomination(
     decisions: PathLike | None = None,
 ) -> Case:
     """The stationary case of one nomination, with all switching left open."""
-    keys = {"compressors": compressors, "decisions": decisions, "nomination": {"start": scn}}
+    network = net if isinstance(net, Network) else read_network(net)
+    start = scn if isinstance(scn, Nomination) else read_nomination(scn, network)
+    files = {"compressors": compressors, "decisions": decisions}
     try:
-        case = build_case(net, **keys)
-    except InputError as error:
-        raise InputError(_blamed(fault, scn) for fault in error.faults) from None
-    start = case.recipe.tables["nomination"]["start"]
-    return replace(case, name=f"{case.network.name}, {start.name}", file=start.file)
-
-
-def _blamed(fault: Fault, scn: Nomination | PathLike) -> Fault:
-    """There is no case file, so a fault of the flows is the nomination's."""
-    if fault.file or fault.place != "nomination":
-        return fault
-    file = scn.file if isinstance(scn, Nomination) else read_nomination(scn).file
-    return replace(fault, file=file, place="")
+        case = build_case(network, nomination={"start": start}, **files)
+    except InputError as error:  # there is no case file, so a fault of the flows is the .scn's
+        raise InputError(
+            replace(f, file=start.file, place="") if (f.file, f.place) == ("", "nomination") else f
+            for f in error.faults
+        ) from None
+    return replace(case, name=f"{network.name}, {start.name}", file=start.file)

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
+from pathlib import Path
 
+from gasopt._errors import InputError
 from gasopt._io.attachments import Attachments
 from gasopt._io.balance import check_balance
 from gasopt._io.conditions import read_arcs, read_nodes
@@ -13,41 +14,30 @@ from gasopt._io.faults import Faults
 from gasopt._io.gas import case_gas
 from gasopt._io.goals import read_objective, read_optimize
 from gasopt._io.schema import FORMAT, CaseTable, GasTable, NominationTable
-from gasopt._io.source import PathLike, Source, find
+from gasopt._io.source import PathLike, find
 from gasopt._io.toml import TOO_DEEP, read_toml, too_deep
 from gasopt._io.transition import Transition
 from gasopt._io.value_types import Context
-from gasopt._network.case import Case
-
-
-@dataclass(frozen=True)
-class Recipe:
-    """The tables of a case with their files read, where it lay, and what they gave."""
-
-    tables: Mapping[str, Any]
-    source: Source | None
-    result: Case
+from gasopt._network.case import Case, Recipe
 
 
 def load_case(path: PathLike) -> Case:
     """Read a case file and the files that it names. An InputError lists all their faults."""
     source = find(path, ".toml")
     faults = Faults(source.name)
-    return make_case(read_toml(source, faults), faults, source, [source])
+    return make_case(read_toml(source, faults), faults, [Path(source.name).parent], source.stem)
 
 
-def make_case(
-    raw: Mapping[str, Any], faults: Faults, source: Source | None, besides: list[Source | None]
-) -> Case:
-    """`besides` are the files beside which paths are looked up; None is the working folder."""
+def make_case(raw: Mapping[str, object], faults: Faults, folders: list[Path], name: str) -> Case:
+    """Paths are looked up in `folders`, of which the last is the case's own."""
     _check_shape(raw, faults)
-    tables = Attachments(besides, faults).attach(raw)
+    tables = Attachments(folders, faults).attach(raw)
     context = Context(faults)
-    top = CaseTable.read(tables, "", context)
+    top = CaseTable(tables, "", context)
     network, horizon = top.network, top.horizon or 0.0
     transition = _transition(top.nomination, horizon, context)
     start = transition.start if transition else None
-    gas = case_gas(GasTable.read(top.gas, "gas", context).given(), network, start, faults)
+    gas = case_gas(GasTable(top.gas, "gas", context).given, network, start, faults)
     context.gas, context.horizon = gas, horizon
     nominated = transition.nodes(network, gas, faults) if transition and network else {}
     nodes = read_nodes(top.nodes, network, nominated, context)
@@ -57,10 +47,10 @@ def make_case(
     objective = read_objective(top.objective, network, nodes, context)
     optimize = read_optimize(top.optimize, network, context)
     if network is None:
-        faults.raise_if_any()
-    ambient = top.ambient_temperature or (start and start.ambient_temperature)
+        raise InputError([*faults.found, *faults.doubts])
+    ambient = top.ambient_temperature or (start.ambient_temperature if start else None)
     case = Case(
-        name=top.name or (source.stem if source else network.name),
+        name=top.name or name or network.name,
         file=faults.file,
         network=transition.limited(network) if transition else network,
         gas=gas,
@@ -70,18 +60,19 @@ def make_case(
         objective=objective,
         optimize=optimize,
         ambient_temperature=ambient or Case.ambient_temperature,
-        machines=top.compressors.value if top.compressors else {},
-        decisions=top.decisions.value if top.decisions else (),
+        machines=top.compressors.stations if top.compressors else {},
+        decisions=top.decisions.groups if top.decisions else (),
+        has_target=transition is not None and transition.has_target,
     )
     if flows_known:
         check_balance(case, transition, faults)
     faults.raise_if_any()
     inherited = [*transition.start.notes, *transition.target.notes] if transition else []
     case = replace(case, notes=tuple(dict.fromkeys([*network.notes, *inherited, *faults.notes])))
-    return replace(case, recipe=Recipe(tables, source, case))
+    return replace(case, recipe=Recipe(tables, folders[-1], case))
 
 
-def _check_shape(raw: Mapping[str, Any], faults: Faults) -> None:
+def _check_shape(raw: Mapping[str, object], faults: Faults) -> None:
     """After either of these faults, any other would mislead."""
     version = raw.get("format")
     if too_deep(raw):
@@ -97,15 +88,19 @@ def _bears_on_flows(file: str, place: str, case_file: str) -> bool:
     return file != case_file or place not in harmless
 
 
-def _transition(raw: Any, horizon: float, context: Context) -> Transition | None:
-    table, faults = NominationTable.read(raw, "nomination", context), context.faults
+def _transition(raw: object, horizon: float, context: Context) -> Transition | None:
+    table, faults = NominationTable(raw, "nomination", context), context.faults
     if table.start is None:
         return None
     ramp = table.ramp or ((horizon / 12, horizon / 4) if horizon else (0.0, 3600.0))
-    if table.target and horizon:
+    target = table.target or table.start
+    if table.target_scale is not None:
+        target = target.scaled(table.target_scale)
+    transition = Transition(table.start, target, ramp, bool(table.given.keys() - {"start", "ramp"}))
+    if transition.has_target and horizon:
         hours = f"from {ramp[0] / 3600:g} h to {ramp[1] / 3600:g} h"
         if table.ramp is None:
             faults.note(f"No ramp is given, so flows change {hours}.")
         elif ramp[1] > horizon:
             faults.note(f"The ramp {hours} ends after the horizon, so state B is not met in it.")
-    return Transition(table.start, table.target or table.start, ramp)
+    return transition

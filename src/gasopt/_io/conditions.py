@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Container
 from dataclasses import replace
 from typing import Any, get_args
 
@@ -15,7 +16,7 @@ from gasopt._io.transition import Transition, negated
 from gasopt._io.value_types import Context
 from gasopt._network.case import ArcSpec, Mode, NodeSpec
 from gasopt._network.network import Arc, ControlValve, Network, Regulator
-from gasopt._network.profile import Profile, Schedule
+from gasopt._network.profile import ArcState, Profile, Schedule
 
 SET_POINTS = get_args(Mode)
 # The keys of a withdrawal, and the field that each fills with its sign turned.
@@ -30,18 +31,18 @@ _REGULATED = [*_SWITCHED, "outlet_pressure", "flow", "share"]
 _ARC_KEYS = {
     "valve": _SWITCHED,
     "control valve": [*_REGULATED, "pressure_drop"],
-    "compressor station": [key for key in ArcTable.model_fields if key != "pressure_drop"],
+    "compressor station": [key for key in ArcTable.keys if key != "pressure_drop"],
 }
 
 
 def read_nodes(
-    raw: Any, network: Network | None, nominated: dict[str, NodeSpec], context: Context
+    raw: object, network: Network | None, nominated: dict[str, NodeSpec], context: Context
 ) -> dict[str, NodeSpec]:
     specs, faults = dict(nominated), context.faults
     for key, table in items(raw, "nodes", faults):
         place = join("nodes", key)
         known = network is None or is_known(key, network.nodes, "node", place, faults)
-        given = NodeTable.read(table, place, context).given()
+        given = NodeTable(table, place, context).given
         spec = _node(given, nominated.get(key, NodeSpec()), place, faults)
         if known and network is not None:
             specs[key] = spec
@@ -54,7 +55,9 @@ def _node(given: dict[str, Any], nominated: NodeSpec, place: str, faults: Faults
     _check_node_keys(given, place, faults)
     names = {MIRRORED.get(key, key): key for key in given}
     fields: dict[str, Any] = {
-        MIRRORED.get(key, key): negated(value) if _is_withdrawal(key, value) else value
+        MIRRORED.get(key, key): negated(value)
+        if key in MIRRORED and value != "nomination"
+        else value
         for key, value in given.items()
     }
     if "nominated_injection" in fields:
@@ -86,11 +89,7 @@ def _node(given: dict[str, Any], nominated: NodeSpec, place: str, faults: Faults
     return spec
 
 
-def _is_withdrawal(key: str, value: Any) -> bool:
-    return key in MIRRORED and isinstance(value, Profile)
-
-
-def _check_node_keys(given: dict[str, Any], place: str, faults: Faults) -> None:
+def _check_node_keys(given: Container[str], place: str, faults: Faults) -> None:
     for pair in MIRRORED.items():
         at_most_one(pair, given, place, faults)
     for key in ("injection", "withdrawal"):
@@ -124,13 +123,13 @@ def _check_order(
 
 
 def read_arcs(
-    raw: Any, network: Network | None, transition: Transition | None, context: Context
+    raw: object, network: Network | None, transition: Transition | None, context: Context
 ) -> dict[str, ArcSpec]:
     specs, faults = {}, context.faults
     for key, table in items(raw, "arcs", faults):
         place = join("arcs", key)
         known = network is None or is_known(key, network.arcs, "arc", place, faults)
-        given = ArcTable.read(table, place, context).given()
+        given = ArcTable(table, place, context).given
         if known and network is not None:
             given = _for_kind(given, network.arcs[key], place, faults)
         spec = _arc(given, place, faults)
@@ -157,7 +156,9 @@ def _for_kind(given: dict[str, Any], arc: Arc, place: str, faults: Faults) -> di
     if (schedule := given.get("state")) is None:
         return given
     if isinstance(arc, Regulator):
-        states: Any = tuple("bypass" if state == "open" else state for state in schedule.states)
+        states: tuple[ArcState, ...] = tuple(
+            "bypass" if state == "open" else state for state in schedule.states
+        )
         given["state"] = Schedule(schedule.times, states)
         if "bypass" in states and not arc.has_bypass:
             faults.note(f"{arc.id} is put in bypass, though the network gives it none of its own.")

@@ -5,16 +5,14 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from gasopt._io.series.sheet import Sheet
 from gasopt._network.case import Case
 from gasopt._network.decisions import DecisionGroup
 from gasopt._network.machines import StationMachines, Turbo
-from gasopt._network.network import Network, Pipe, Regulator, Valve
+from gasopt._network.network import Network, Pipe
 from gasopt._network.nomination import Nomination
-
-if TYPE_CHECKING:
-    from gasopt._io.sheet import Sheet
 
 Facts = dict[str, Any]
 _NODES = {"entry": "entries", "exit": "exits", "inner": "inner_nodes"}
@@ -87,7 +85,7 @@ def of_sheet(sheet: Sheet) -> Facts:
 
 def of_case(case: Case) -> Facts:
     flows = [spec.injection(0.0) for spec in case.nodes.values() if spec.injection]
-    switchable = [a.id for a in case.network.arcs.values() if isinstance(a, Valve | Regulator)]
+    switchable = case.network.ids("valve", "control valve", "compressor station")
     settled = {key for key, spec in case.arcs.items() if spec.state or spec.mode}
     return {
         "kind": "case",

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 from gasopt._errors import BadValue, Fault, InputError
 from gasopt._io import size_limits as limits
@@ -37,6 +38,17 @@ class Faults:
                 raise InputError([*self.found, last])
             if fault not in self.found:
                 self.found.append(fault)
+
+    @contextmanager
+    def at(self, place: str) -> Iterator[None]:
+        """Record what the block raises as faults of this place, and carry on."""
+        try:
+            yield
+        except InputError as error:
+            self.extend(error.faults)
+        except (BadValue, BadValues) as error:
+            for problem in error.problems if isinstance(error, BadValues) else [error]:
+                self.add(place, problem.cause, problem.cure)
 
     def note(self, text: str) -> None:
         if text not in self.notes:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -36,14 +37,13 @@ def _mixture(network: Network, start: Nomination | None) -> Gas | None:
     for node in network.nodes.values():
         if node.gas is not None:
             nominated = start.nodes.get(node.id) if start else None
-            changes: Any = nominated.gas if nominated else {}
-            gases.append(replace(node.gas, **changes))
+            gases.append(Gas(**vars(node.gas) | dict(nominated.gas if nominated else {})))
             weights.append(_inflow(nominated, gases[-1]) if nominated else 0.0)
     if not gases:
         return None
     if not any(weights):
         weights = [1.0] * len(gases)
-    mixed: dict[str, Any] = {}
+    mixed = {}
     for key in GAS:
         parts = [(getattr(g, key), w) for g, w in zip(gases, weights, strict=True) if w > 0]
         if len({value for value, _ in parts}) == 1:
@@ -58,7 +58,7 @@ def _inflow(nominated: Nominated, gas: Gas) -> float:
     return max(nominated.flow, 0.0) / (per_volume[nominated.basis] or 1.0)
 
 
-def _assumed(given: dict[str, Any], faults: Faults) -> Gas:
+def _assumed(given: Mapping[str, float], faults: Faults) -> Gas:
     """Natural gas, but with density and molar mass in step when only one is given."""
     gas = NATURAL_GAS
     if "molar_mass" in given:

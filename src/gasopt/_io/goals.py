@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
 
 from gasopt._errors import suggest
 from gasopt._io.faults import Faults
@@ -22,15 +21,15 @@ from gasopt._network.profile import Profile
 
 
 def read_objective(
-    raw: Any, network: Network | None, nodes: Mapping[str, NodeSpec], context: Context
+    raw: object, network: Network | None, nodes: Mapping[str, NodeSpec], context: Context
 ) -> Objective | None:
-    table, faults = ObjectiveTable.read(raw, "objective", context), context.faults
+    table, faults = ObjectiveTable(raw, "objective", context), context.faults
     pressures, flows = {}, {}
     for key, entry in items(table.pressure, "objective.pressure", faults):
         place = join("objective.pressure", key)
         if network:
             is_known(key, network.nodes, "node", place, faults)
-        term = PressureTrackingTable.read(entry, place, context)
+        term = PressureTrackingTable(entry, place, context)
         if term.target:
             pressures[key] = Tracking(term.target, term.weight)
         elif isinstance(entry, Mapping) and entry.get("target") is None:
@@ -38,20 +37,20 @@ def read_objective(
     for key, entry in items(table.flow, "objective.flow", faults):
         place = join("objective.flow", key)
         known = network and is_known(key, network.nodes, "node", place, faults)
-        flow = FlowTrackingTable.read(entry, place, context)
+        flow = FlowTrackingTable(entry, place, context)
         if network and known:
             target = negated(flow.target) if network.nodes[key].kind == "exit" else flow.target
             target = target or nodes.get(key, NodeSpec()).injection
             if target is None:
                 faults.note(f"{place} has no target and the node no flow, so the target is zero.")
             flows[key] = Tracking(target or Profile.constant(0.0), flow.weight)
-    if not table.given():
+    if not table.given:
         return None
     return Objective(power=table.power, linepack=table.linepack, pressure=pressures, flow=flows)
 
 
-def read_optimize(raw: Any, network: Network | None, context: Context) -> OptimizeSpec:
-    spec = OptimizeSpec(**OptimizeTable.read(raw, "optimize", context).given())
+def read_optimize(raw: object, network: Network | None, context: Context) -> OptimizeSpec:
+    spec = OptimizeSpec(**OptimizeTable(raw, "optimize", context).given)
     if network:
         for key in spec.controls or ():
             _check_control(key, spec, network, context.faults)
@@ -70,6 +69,5 @@ def _check_control(key: str, spec: OptimizeSpec, network: Network, faults: Fault
         cause = f"The {arc.kind if arc else 'inner node'} {key!r} cannot be a control"
         faults.add(place, cause, "Name stations, control valves, entries or exits.")
     else:
-        known = [arc.id for arc in network.arcs.values() if isinstance(arc, Regulator)]
-        known += [node.id for node in network.nodes.values() if node.kind != "inner"]
+        known = network.ids("compressor station", "control valve", "entry", "exit")
         faults.add(place, f"{key!r} is not in the network", suggest(key, known))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import os
 import re
+import unicodedata
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -143,6 +144,11 @@ class Source:
 PathLike = str | os.PathLike[str] | Source
 
 
+def tidy_id(text: str) -> str:
+    """An id as it is compared: macOS and Windows spell the same accent differently."""
+    return unicodedata.normalize("NFC", text.strip())
+
+
 def _marked_encoding(data: bytes) -> str | None:
     """What the bytes say of themselves. Editors re-encode a file and keep its declaration."""
     for mark, encoding in _MARKS:
@@ -203,12 +209,12 @@ def _check_directory(archive: Source, tail: bytes) -> None:
                 archive.refuse(cause, "Unpack the files that you need.")
 
 
-def find(path: PathLike, suffix: str | None = None, beside: Source | None = None) -> Source:
-    """Look a path up beside a file (else in the working folder), then under $GASOPT_DATA.
+def find(path: PathLike, suffix: str | None = None, folder: Path = Path()) -> Source:
+    """Look a path up in a folder, then under $GASOPT_DATA.
 
     The path may lead into a zip archive. A bare archive stands for its one file with `suffix`.
     """
-    source = path if isinstance(path, Source) else _search(os.fspath(path), beside)
+    source = path if isinstance(path, Source) else _search(os.fspath(path), folder)
     if source.member or source.suffix != ".zip" or suffix in (None, ".zip"):
         return source
     fitting = [member for member in source.members() if member.suffix == suffix]
@@ -221,9 +227,8 @@ def find(path: PathLike, suffix: str | None = None, beside: Source | None = None
     return fitting[0]
 
 
-def _search(name: str, beside: Source | None) -> Source:
-    folders = [Path(beside.name).parent if beside else Path()]
-    folders += [Path(data) for data in os.environ.get("GASOPT_DATA", "").split(os.pathsep) if data]
+def _search(name: str, first: Path) -> Source:
+    folders = [first, *map(Path, filter(None, os.environ.get("GASOPT_DATA", "").split(os.pathsep)))]
     spellings = dict.fromkeys([name, name.strip().replace("\\", "/")])
     paths = [folder / os.path.expanduser(text) for folder in folders for text in spellings]
     errors = []

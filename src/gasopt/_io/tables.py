@@ -1,61 +1,58 @@
-"""Validating a table against its pydantic model, keeping the good keys when others are bad."""
+"""Reading a table by its declared keys, keeping the good ones when others are bad."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, Self
+from collections.abc import Collection, Container, Iterable, Iterator, Mapping
+from typing import Any, ClassVar, Generic, TypeVar, overload
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from gasopt._errors import quoted, suggest
+from gasopt._io.faults import Faults
+from gasopt._io.source import tidy_id
+from gasopt._io.value_types import Context, T, ValueType
 
-from gasopt._errors import BadValue, InputError, quoted, suggest
-from gasopt._io.faults import BadValues, Faults
-from gasopt._io.value_types import Context
-from gasopt._io.xml import tidy_id
+V = TypeVar("V")
 
 
-class Table(BaseModel):
+class Key(Generic[T]):
+    """A key of a table. As an attribute of a table that was read, it is the key's value."""
+
+    @overload
+    def __init__(self: Key[V | None], takes: ValueType[V], meaning: str) -> None: ...
+    @overload
+    def __init__(self: Key[V], takes: ValueType[V], meaning: str, default: V) -> None: ...
+    def __init__(self, takes: ValueType[object], meaning: str, default: object = None) -> None:
+        self.takes, self.meaning, self.default = takes, meaning, default
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, table: Table, owner: type) -> T:
+        return table.given.get(self.name, self.default)
+
+
+class Table:
     """Every key has a default, so that a table with a fault can still be checked further."""
 
-    model_config = ConfigDict(frozen=True, defer_build=True)
+    keys: ClassVar[dict[str, Key[object]]]
 
-    @classmethod
-    def read(cls, raw: Any, place: str, context: Context) -> Self:
-        faults, known = context.faults, {}
-        for key, value in items(raw, place, faults):
-            if key in cls.model_fields:
-                known[key] = value
-            else:
-                cure = suggest(key, cls.model_fields)
-                faults.add(join(place, key), f"The key {quoted(key)} is unknown", cure)
-        try:
-            return cls.model_validate(known, context=context)
-        except ValidationError as failure:
-            errors = failure.errors()
-        for error in errors:
-            key = str(error["loc"][0])
-            record(error["ctx"]["error"], join(place, key), faults)
-            del known[key]
-        return cls.model_validate(known, context=context)
+    def __init_subclass__(cls) -> None:
+        cls.keys = {name: key for name, key in vars(cls).items() if isinstance(key, Key)}
 
-    def given(self) -> dict[str, Any]:
-        """The keys that the user set, in the order of the schema."""
-        chosen = self.model_fields_set
-        return {key: value for key, value in vars(self).items() if key in chosen}
+    def __init__(self, raw: object, place: str, context: Context) -> None:
+        faults, written = context.faults, dict(items(raw, place, context.faults))
+        for name in written:
+            if name not in self.keys:
+                cause = f"The key {quoted(name)} is unknown"
+                faults.add(join(place, name), cause, suggest(name, self.keys))
+        self.given: dict[str, Any] = {}  # what the user set, in the order of the declarations
+        for name, key in self.keys.items():
+            if name in written:
+                with faults.at(join(place, name)):
+                    self.given[name] = key.takes.read(written[name], context)
 
 
-def record(error: Exception, place: str, faults: Faults) -> None:
-    """Keep what went wrong with the value at `place`."""
-    if isinstance(error, InputError):
-        faults.extend(error.faults)
-    elif isinstance(error, BadValue | BadValues):
-        for problem in error.problems if isinstance(error, BadValues) else [error]:
-            faults.add(place, problem.cause, problem.cure)
-    else:
-        raise error
-
-
-def items(raw: Any, place: str, faults: Faults) -> Iterator[tuple[str, Any]]:
+def items(raw: object, place: str, faults: Faults) -> Iterator[tuple[str, object]]:
     """The keys and values of what has to be a table. A value of None counts as left out."""
     if raw is not None and not isinstance(raw, Mapping):
         faults.add(place, f"{quoted(raw)} is not a table", f"Write [{place}], with keys below it.")
@@ -70,7 +67,7 @@ def items(raw: Any, place: str, faults: Faults) -> Iterator[tuple[str, Any]]:
         seen.add(key)
 
 
-def is_known(key: str, known: Mapping[str, Any], what: str, place: str, faults: Faults) -> bool:
+def is_known(key: str, known: Collection[str], what: str, place: str, faults: Faults) -> bool:
     """Whether the id is in the network; if not, that is recorded."""
     if key not in known:
         cure = suggest(key, known, "Use an id from the network file.")
@@ -78,7 +75,7 @@ def is_known(key: str, known: Mapping[str, Any], what: str, place: str, faults: 
     return key in known
 
 
-def at_most_one(keys: Iterable[str], given: Mapping[str, Any], place: str, faults: Faults) -> None:
+def at_most_one(keys: Iterable[str], given: Container[str], place: str, faults: Faults) -> None:
     if len(found := [key for key in keys if key in given]) > 1:
         faults.add(place, f"{' and '.join(found)} contradict each other", "Keep one of them.")
 

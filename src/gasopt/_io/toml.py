@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 import tomllib
 from collections.abc import Mapping
-from typing import Any
 
 from gasopt._io import size_limits as limits
 from gasopt._io.faults import Faults
@@ -27,7 +26,7 @@ _SLIPS = (
 )
 
 
-def read_toml(source: Source, faults: Faults) -> dict[str, Any]:
+def read_toml(source: Source, faults: Faults) -> dict[str, object]:
     text = source.read_text(faults, limits.CASE_BYTES)
     if text.lstrip().startswith("<"):
         cure = 'Name a .toml case, which refers to its network by network = "file.net".'

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 
-from gasopt._errors import BadValue, listing
+from gasopt._errors import listing
 from gasopt._io.faults import Faults
 from gasopt._network.case import NodeSpec
 from gasopt._network.gas import Gas
@@ -26,6 +26,7 @@ class Transition:
     start: Nomination
     target: Nomination
     ramp: tuple[float, float]
+    has_target: bool
 
     def profile(self, first: float, last: float) -> Profile:
         return Profile.constant(first) if first == last else Profile(self.ramp, (first, last))
@@ -34,11 +35,9 @@ class Transition:
         specs = {}
         for node in network.nodes.values():
             if node.id in self.start.nodes or node.id in self.target.nodes:
-                try:
+                with faults.at("nomination"):
                     first, last = (_state(node, n, gas) for n in (self.start, self.target))
                     specs[node.id] = self._node(node, first, last)
-                except BadValue as error:
-                    faults.add("nomination", error.cause, error.cure)
         for nomination in (self.start, self.target):
             _note_open_flows(nomination, network, faults)
         return specs
@@ -112,5 +111,5 @@ def _note_open_flows(nomination: Nomination, network: Network, faults: Faults) -
             f"{nomination.name} gives a range of flows at {listing(ranges)}. The flow is its "
             "middle (or its only end), and its ends are bounds."
         )
-    if silent := [n.id for n in network.nodes.values() if n.kind != "inner" and n.id not in named]:
+    if silent := [key for key in network.ids("entry", "exit") if key not in named]:
         faults.note(f"{nomination.name} gives no flow at {listing(silent)}, which counts as zero.")

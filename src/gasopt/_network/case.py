@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Literal
 
+from gasopt._network.decisions import DecisionGroup
 from gasopt._network.field import Field
 from gasopt._network.gas import Gas
+from gasopt._network.machines import StationMachines
 from gasopt._network.network import Network
 from gasopt._network.profile import Profile, Schedule
 
@@ -108,11 +111,21 @@ class Case:
     objective: Objective | None = None
     optimize: OptimizeSpec = OptimizeSpec()
     ambient_temperature: float = 288.15
-    machines: Mapping[str, Any] = field(default_factory=dict)
-    decisions: tuple[Any, ...] = ()
+    machines: Mapping[str, StationMachines] = field(default_factory=dict)
+    decisions: tuple[DecisionGroup, ...] = ()
     notes: tuple[str, ...] = ()  # assumptions made while reading, for the user to see
-    # The tables that it was made from, with the content of their files, for `vary`.
-    recipe: Any = field(default=None, compare=False)
+    # Whether `[nomination]` names a state B of its own.
+    has_target: bool = field(default=False, compare=False)
+    recipe: Recipe | None = field(default=None, compare=False)
 
     def __repr__(self) -> str:
         return f"<Case {self.name!r}: {self.network!r}, {self.horizon / 3600:g} h>"
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """The tables that a case was made from, with the content of their files in place of paths."""
+
+    tables: Mapping[str, Any]
+    folder: Path  # where new paths are looked up
+    result: Case

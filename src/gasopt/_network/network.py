@@ -12,13 +12,15 @@ from gasopt._network.gas import Gas
 if TYPE_CHECKING:
     import networkx
 
+NodeKind = Literal["entry", "exit", "inner"]
+
 
 @dataclass(frozen=True, kw_only=True)
 class Node:
     """An entry, exit or inner node. Flow bounds count inflow at entries and outflow at exits."""
 
     id: str
-    kind: Literal["entry", "exit", "inner"]
+    kind: NodeKind
     height: float = 0.0
     x: float = 0.0
     y: float = 0.0
@@ -52,6 +54,8 @@ class Arc:
 
 @dataclass(frozen=True, kw_only=True)
 class Pipe(Arc):
+    """Length, inner diameter and roughness are in metres."""
+
     kind = "pipe"
     length: float
     diameter: float
@@ -61,17 +65,23 @@ class Pipe(Arc):
 
 @dataclass(frozen=True, kw_only=True)
 class ShortPipe(Arc):
+    """A connection without loss or volume."""
+
     kind = "short pipe"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Resistor(Arc):
+    """A local loss in the direction of the flow."""
+
     kind = "resistor"
     loss: Loss
 
 
 @dataclass(frozen=True, kw_only=True)
 class Valve(Arc):
+    """Open, it is a short pipe. Closed, it holds at most `differential_max` (bar)."""
+
     kind = "valve"
     differential_max: float = math.inf
 
@@ -89,6 +99,8 @@ class Regulator(Arc):
 
 @dataclass(frozen=True, kw_only=True)
 class ControlValve(Regulator):
+    """It lowers the pressure, by an amount between its two differentials (bar)."""
+
     kind = "control valve"
     differential_min: float = 0.0
     differential_max: float = math.inf
@@ -97,6 +109,8 @@ class ControlValve(Regulator):
 
 @dataclass(frozen=True, kw_only=True)
 class Station(Regulator):
+    """A compressor station. Its machines, if known, are in `Case.machines`."""
+
     kind = "compressor station"
 
 
@@ -119,6 +133,11 @@ class Network:
         for arc in self.arcs.values():
             graph.add_edge(arc.tail, arc.head, key=arc.id, kind=arc.kind, **vars(arc))
         return graph
+
+    def ids(self, *kinds: str) -> list[str]:
+        """The ids of the nodes and arcs of these kinds, such as "exit" or "valve"."""
+        elements: list[Node | Arc] = [*self.nodes.values(), *self.arcs.values()]
+        return [element.id for element in elements if element.kind in kinds]
 
     def parts(self, without: Container[str] = ()) -> list[list[str]]:
         """The node ids of each connected part, leaving some arcs out. It needs no networkx."""

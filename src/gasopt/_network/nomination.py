@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
+
+from gasopt._network.network import NodeKind
 
 
 @dataclass(frozen=True, kw_only=True)
 class Nominated:
     """What is asked at one node. Flows count inflow at entries and outflow at exits."""
 
-    kind: Literal["entry", "exit", "inner"]
+    kind: NodeKind
     # Equal for a fixed flow, and both infinite where none is named.
     flow_min: float = -math.inf
     flow_max: float = math.inf
@@ -45,6 +47,14 @@ class Nomination:
     ambient_temperature: float | None = None
     file: str = field(default="", compare=False)
     notes: tuple[str, ...] = field(default=(), compare=False)
+
+    def scaled(self, factor: float) -> Nomination:
+        """The same with every flow times a positive factor."""
+        nodes = {
+            key: replace(node, flow_min=factor * node.flow_min, flow_max=factor * node.flow_max)
+            for key, node in self.nodes.items()
+        }
+        return replace(self, name=f"{self.name} × {factor:g}", nodes=nodes)
 
     def __repr__(self) -> str:
         return f"<Nomination {self.name!r}: {len(self.nodes)} nodes>"

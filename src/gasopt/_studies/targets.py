@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from gasopt._errors import Fault, InputError, listing
-from gasopt._io.build import vary
-from gasopt._io.nomination import read_nomination
+from gasopt._io.build import recipe_of, vary
+from gasopt._io.gaslib.nomination import read_nomination
 from gasopt._io.output.files import PathLike
 from gasopt._io.source import Source, find
 from gasopt._network.case import Case
@@ -53,9 +53,8 @@ class _Day:
 
 
 def plan_targets(case: Case, targets: PathLike | Iterable[Target], consecutive: bool) -> Plan:
-    vary(case)  # refuses, once and for all rows, a case that cannot be varied
     notes = _overrides(case)
-    own = (case.recipe.tables.get("nomination") or {}).get("start")
+    own = (recipe_of(case).tables.get("nomination") or {}).get("start")
     before = own and _Day.of(own.file or own.name, own)
     if own is None:
         which = "the first target" if consecutive else "each target"
@@ -87,7 +86,7 @@ def _is_usable(case: Case, day: _Day) -> bool:
 
 def _overrides(case: Case) -> list[str]:
     """A row must not seem to validate flows that the case replaces with its own."""
-    tables = case.recipe.tables.get("nodes") or {}
+    tables = recipe_of(case).tables.get("nodes") or {}
     fixed = [key for key, table in tables.items() if {"injection", "withdrawal"} & set(table)]
     ends = [node.id for node in case.network.nodes.values() if node.kind != "inner"]
     if fixed and all(key in fixed or node_spec(case, key).pressure for key in ends):

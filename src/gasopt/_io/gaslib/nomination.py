@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import Any
 
-from gasopt import _units as units
-from gasopt._errors import BadValue, quoted, suggest
+from gasopt._errors import InputError, quoted, suggest
 from gasopt._io.elements import GAS
 from gasopt._io.faults import Faults
-from gasopt._io.network import HEAT_CAPACITY
-from gasopt._io.ranges import NOT_NEGATIVE, POSITIVE, Range
+from gasopt._io.gaslib.network import HEAT_CAPACITY
+from gasopt._io.gaslib.xml import Element, XmlFile, children, tag
+from gasopt._io.ranges import NOT_NEGATIVE, POSITIVE
 from gasopt._io.source import PathLike
-from gasopt._io.xml import Element, XmlFile, children, tag
-from gasopt._network.network import Network
+from gasopt._network.network import Network, NodeKind
 from gasopt._network.nomination import Nominated, Nomination
 
 _SCENARIO = [
@@ -30,24 +28,27 @@ _NODE = [
 ]
 _PIPE_LIMITS = ("contractPressureMax", "physicalPressureMax")
 _SIDES = {"lower": ["lower"], "upper": ["upper"], "both": ["lower", "upper"]}
+_TYPES: dict[str, NodeKind] = {"entry": "entry", "exit": "exit"}
 _DEFAULT_UNITS = {"flow": "m3/s", "power": "kW"}  # not those of a .net file
 
 
 def read_nomination(path: PathLike, network: Network | None = None) -> Nomination:
     """Read a GasLib `.scn` file, and check its ids against the network if one is given."""
     file = XmlFile(path, ".scn")
-    scenario = file.child(file.root, "scenario")
-    if scenario is None:
-        file.finish()
+    if (scenario := file.child(file.root, "scenario")) is None:
+        raise InputError(file.faults.found)
     file.only(scenario, _SCENARIO)
-    nodes = {key: _node(file, node) for key, node in _by_id(file, scenario, "node", "innode")}
+    nodes = {
+        key: _node(file, node)
+        for key, node in file.by_id(children(scenario, "node", "innode")).items()
+    }
     nomination = Nomination(
         name=file.source.stem,
         file=file.source.name,
         nodes=nodes,
         pressure_set={
-            key: _checked(file, valve, "pressureSet", "pressure", POSITIVE)
-            for key, valve in _by_id(file, scenario, "controlValve")
+            key: file.quantity(valve, "pressureSet", "pressure", POSITIVE)
+            for key, valve in file.by_id(children(scenario, "controlValve")).items()
         },
         pipe_pressure_max=_pipe_limits(file, scenario),
         ambient_temperature=_ambient_temperature(file, scenario),
@@ -72,41 +73,25 @@ def check_ids(nomination: Nomination, network: Network, faults: Faults) -> None:
     for kind, keys in named.items():
         for key in keys:
             if key not in network.arcs or network.arcs[key].kind != kind:
-                known = [arc.id for arc in network.arcs.values() if arc.kind == kind]
-                faults.add(f"{kind} {key}", f"The network has no such {kind}", suggest(key, known))
-
-
-def _by_id(file: XmlFile, scenario: Element, *names: str) -> list[tuple[str, Element]]:
-    found: dict[str, Element] = {}
-    for element in children(scenario, *names):
-        key = file.attribute(element, "id")
-        if key in found:
-            cause = f"Duplicate id {key!r}, first used at line {found[key].sourceline}"
-            file.fault(element, cause, "Merge the two, or remove one.")
-        elif key:
-            found[key] = element
-    return list(found.items())
+                cure = suggest(key, network.ids(kind))
+                faults.add(f"{kind} {key}", f"The network has no such {kind}", cure)
 
 
 def _node(file: XmlFile, node: Element) -> Nominated:
     inner = tag(node) == "innode"
-    kind: Any = "inner" if inner else file.attribute(node, "type").lower()
-    if not inner and kind not in ("entry", "exit"):
-        if kind:
-            file.fault(node, f"The type {quoted(kind)} is unknown", "Use 'entry' or 'exit'.")
-        kind = "inner"
+    kind = "" if inner else file.attribute(node, "type").lower()
+    if kind and kind not in _TYPES:
+        file.fault(node, f"The type {quoted(kind)} is unknown", "Use 'entry' or 'exit'.")
     file.only(node, ["pressure"] if inner else _NODE)
     low, high = _pressures(file, node)
     present = {tag(element) for element in children(node)}
     gas = {
-        key: _checked(file, node, attribute.xml, attribute.kind, attribute.allowed)
+        key: file.quantity(node, attribute.xml, attribute.kind, attribute.allowed)
         for key, attribute in GAS.items()
         if attribute.xml in present
     }
-    place = f"line {node.sourceline}"
-    return Nominated(
-        kind=kind, pressure_min=low, pressure_max=high, gas=gas, place=place, **_flows(file, node)
-    )
+    nominated = Nominated(kind=_TYPES.get(kind, "inner"), place=f"line {node.sourceline}")
+    return replace(_with_flows(file, node, nominated), pressure_min=low, pressure_max=high, gas=gas)
 
 
 def _sides(file: XmlFile, node: Element, *names: str) -> dict[str, Element]:
@@ -129,7 +114,7 @@ def _pressures(file: XmlFile, node: Element) -> tuple[float, float]:
     sides += [("lower", element) for element in children(node, "contractPressureMin")]
     sides += [("upper", element) for element in children(node, "contractPressureMax")]
     for side, element in sides:
-        given[side].append(_within(file, element, "pressure", NOT_NEGATIVE))
+        given[side].append(file.value(element, "pressure", NOT_NEGATIVE))
     low, high = max(given["lower"]), min(given["upper"])
     if low > high:
         cause = f"The lower pressure bound ({low:g} bar) is above the upper bound ({high:g} bar)"
@@ -137,34 +122,26 @@ def _pressures(file: XmlFile, node: Element) -> tuple[float, float]:
     return low, high
 
 
-def _flows(file: XmlFile, node: Element) -> dict[str, Any]:
+def _with_flows(file: XmlFile, node: Element, nominated: Nominated) -> Nominated:
     ends, bases = {"lower": -math.inf, "upper": math.inf}, set()
     for side, element in _sides(file, node, "flow", "power").items():
-        name = element.get("unit")
-        if name is None:
-            name = _DEFAULT_UNITS[tag(element)]
-            file.note_default_unit(element, name)
-        amount = file.value(element)
-        try:
-            unit = units.unit(name, "flow")
-        except BadValue as error:
-            file.fault(element, f"<{tag(element)}>: {error.cause}", error.cure)
-            continue
-        ends[side] = amount * unit.factor
-        bases.add(unit.basis)
+        with file.faults.at(file.place(element)):
+            unit = file.unit(element, "flow", _DEFAULT_UNITS[tag(element)])
+            ends[side] = file.value(element) * unit.factor
+            bases.add(unit.basis)
     low, high = ends.values()
     if len(bases) > 1:
         file.fault(node, "The flow's bounds measure different things", "Give both in one unit.")
     elif low > high and not math.isclose(low, high, rel_tol=1e-9):
         file.fault(node, "The lower flow bound is above the upper bound", "Swap them.")
-    return {"flow_min": min(low, high), "flow_max": high, "basis": next(iter(bases), None)}
+    return replace(nominated, flow_min=min(low, high), flow_max=high, basis=next(iter(bases), None))
 
 
 def _pipe_limits(file: XmlFile, scenario: Element) -> dict[str, float]:
     limits = {}
-    for key, pipe in _by_id(file, scenario, "pipe"):
+    for key, pipe in file.by_id(children(scenario, "pipe")).items():
         file.only(pipe, [*_PIPE_LIMITS, "soilTemperature"])
-        given = [_within(file, e, "pressure", POSITIVE) for e in children(pipe, *_PIPE_LIMITS)]
+        given = [file.value(e, "pressure", POSITIVE) for e in children(pipe, *_PIPE_LIMITS)]
         if given:
             limits[key] = min(given)
     return limits
@@ -179,23 +156,10 @@ def _ambient_temperature(file: XmlFile, scenario: Element) -> float | None:
         children(scenario, "scenarioTemperature"),
         children(scenario, "temperatureMin", "temperatureMax"),
     ):
-        if given := [_within(file, element, "temperature", POSITIVE) for element in elements]:
+        if given := [file.value(element, "temperature", POSITIVE) for element in elements]:
             mean = sum(given) / len(given)
             if max(given) > min(given):
                 text = f"the ambient temperature is the mean of those given, {mean:.2f} K"
                 file.faults.note(f"{file.source.name}: {text}.")
             return mean
     return None
-
-
-def _checked(file: XmlFile, parent: Element, name: str, kind: str | None, allowed: Range) -> float:
-    element = file.child(parent, name)
-    return math.nan if element is None else _within(file, element, kind, allowed)
-
-
-def _within(file: XmlFile, element: Element, kind: str | None, allowed: Range) -> float:
-    try:
-        return allowed.check(file.value(element, kind), f"<{tag(element)}>", kind)
-    except BadValue as error:
-        file.fault(element, error.cause, error.cure)
-        return math.nan

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from functools import cached_property
 
 from gasopt._errors import BadValue, quoted
-from gasopt._io.sheet import Sheet
+from gasopt._io.series.sheet import Sheet
 
 _CELL = re.compile(
     r"(?P<sign>[-+−]?)(?P<digits>[0-9.,]*[0-9](?:[ \u00a0\u202f'’][0-9]{3}\b[0-9.,]*)*\.?)"

@@ -6,8 +6,8 @@ from gasopt import _units as units
 from gasopt._errors import BadValue, listing, suggest
 from gasopt._io.assembly import Draft, assemble
 from gasopt._io.elements import ATTRIBUTES, NODES
+from gasopt._io.gaslib.xml import Element, XmlFile, children, tag
 from gasopt._io.source import PathLike
-from gasopt._io.xml import Element, XmlFile, children, tag
 from gasopt._network.network import Network
 
 _SECTIONS = {
@@ -71,7 +71,7 @@ def _draft(file: XmlFile, element: Element, kind: str) -> Draft:
     for child in children(element):
         name = tag(child)
         if (quantity := _KEYS[kind].get(name)) is None:
-            _pass_over(file, child, kind)
+            _pass_over(file, child, tag(element), kind)
             continue
         if (quantity[-4:], child.get("value", "").strip().lower()) in _NO_BOUND:
             continue
@@ -89,11 +89,10 @@ def _draft(file: XmlFile, element: Element, kind: str) -> Draft:
     return draft
 
 
-def _pass_over(file: XmlFile, child: Element, kind: str) -> None:
+def _pass_over(file: XmlFile, child: Element, owner: str, kind: str) -> None:
     """An unknown name may be a misspelt bound. A known one may be left over from another kind."""
     name = tag(child)
     if name in _ALL_NAMES:
-        owner = tag(child.getparent())
         file.faults.note(f"{file.source.name}: <{name}> has no meaning in <{owner}>, so is unused.")
     elif name not in _UNUSED:
         file.fault(child, f"<{name}> is unknown", suggest(name, [*_KEYS[kind], *_UNUSED]))

@@ -6,8 +6,9 @@ import math
 from collections.abc import Iterable, Mapping
 
 from gasopt._errors import suggest
+from gasopt._io.gaslib.xml import Element, XmlFile, children, tag
+from gasopt._io.ranges import ABOVE_ONE, FRACTION, NOT_NEGATIVE, POSITIVE
 from gasopt._io.source import PathLike
-from gasopt._io.xml import Element, XmlFile, children, tag
 from gasopt._network.machines import (
     Configuration,
     Drive,
@@ -33,28 +34,15 @@ def read_stations(
     """The machines of each station, by its id. With a network, the ids have to be its own."""
     file = XmlFile(source, ".cs")
     file.only(file.root, ["compressorStation"])
-    known = [a.id for a in network.arcs.values() if isinstance(a, Station)] if network else None
+    known = network.ids(Station.kind) if network else None
     stations = {}
-    for name, element in by_id(file, children(file.root, "compressorStation")).items():
+    for name, element in file.by_id(children(file.root, "compressorStation")).items():
         if known is not None and name not in known:
             cure = suggest(name, known, "Use the .cs file that belongs to this network.")
             file.fault(element, f"The network has no compressor station {name!r}", cure)
         stations[name] = _station(file, name, element)
     file.finish()
     return stations
-
-
-def by_id(file: XmlFile, elements: Iterable[Element], key: str = "id") -> dict[str, Element]:
-    """Elements by an attribute that has to be unique among them."""
-    found: dict[str, Element] = {}
-    for element in elements:
-        name = file.attribute(element, key)
-        if name in found:
-            cause = f"The {key} {name!r} is already used on line {found[name].sourceline}"
-            file.fault(element, cause, "Rename or remove one of them.")
-        elif name:
-            found[name] = element
-    return found
 
 
 def _listed(
@@ -67,7 +55,7 @@ def _listed(
     file.only(parent, names)
     if not len(parent):
         file.fault(parent, f"<{tag(parent)}> is empty", f"Add a <{names[0]}>.")
-    return by_id(file, children(parent, *names), key)
+    return file.by_id(children(parent, *names), key)
 
 
 def _station(file: XmlFile, name: str, station: Element) -> StationMachines:
@@ -153,27 +141,17 @@ def _turbo(
 def _piston(
     file: XmlFile, element: Element, name: str, drive: Drive, speeds: tuple[float, float]
 ) -> Piston:
-    piston = Piston(
+    return Piston(
         id=name,
         drive=drive,
         speed_min=speeds[0],
         speed_max=speeds[1],
-        volume=file.quantity(element, "operatingVolume", "volume"),
+        volume=file.quantity(element, "operatingVolume", "volume", POSITIVE),
         # GasLib writes 0 for a machine without this limit.
-        torque_max=file.quantity(element, "maximalTorque", "torque") or math.inf,
-        ratio_max=file.quantity(element, "maximalCompressionRatio"),
-        adiabatic_efficiency=file.quantity(element, "adiabaticEfficiency"),
+        torque_max=file.quantity(element, "maximalTorque", "torque", NOT_NEGATIVE) or math.inf,
+        ratio_max=file.quantity(element, "maximalCompressionRatio", None, ABOVE_ONE),
+        adiabatic_efficiency=file.quantity(element, "adiabaticEfficiency", None, FRACTION),
     )
-    efficiency = piston.adiabatic_efficiency
-    for wrong, key, wanted in (
-        (piston.volume <= 0, "operatingVolume", "above 0"),
-        (piston.torque_max < 0, "maximalTorque", "above 0, or 0 for no limit"),
-        (piston.ratio_max <= 1, "maximalCompressionRatio", "above 1"),
-        (efficiency <= 0 or efficiency > 1, "adiabaticEfficiency", "above 0 and at most 1"),
-    ):
-        if wrong:
-            file.fault(element, f"<{key}> is out of range", f"Use a value {wanted}.")
-    return piston
 
 
 def _configuration(
@@ -183,7 +161,7 @@ def _configuration(
     numbers = [str(number + 1) for number in range(len(stages))]
     if set(stages) != set(numbers):
         file.fault(element, "The stages are not numbered 1, 2, …", "Mend their stageNr.")
-    by_id(file, (unit for stage in stages.values() for unit in children(stage, "compressor")))
+    file.by_id(unit for stage in stages.values() for unit in children(stage, "compressor"))
     units = {number: _stage(file, stage, machines) for number, stage in stages.items()}
     return Configuration(name, tuple(units.get(number, ()) for number in numbers))
 

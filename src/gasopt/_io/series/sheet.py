@@ -11,7 +11,7 @@ from itertools import islice
 
 from gasopt._io import size_limits as limits
 from gasopt._io.faults import Faults
-from gasopt._io.headings import is_time, names_a_unit
+from gasopt._io.series.headings import is_time, names_a_unit
 from gasopt._io.source import Source
 
 Row = tuple[int, tuple[str, ...]]  # with its line number

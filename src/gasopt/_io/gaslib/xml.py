@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import math
 import re
-import unicodedata
-from collections.abc import Collection, Iterator
-from typing import Any
+from collections.abc import Collection, Iterable, Iterator
+from typing import TypeAlias
 
 from lxml import etree
 
@@ -14,10 +13,10 @@ from gasopt import _units as units
 from gasopt._errors import BadValue, quoted, suggest
 from gasopt._io import size_limits as limits
 from gasopt._io.faults import Faults
-from gasopt._io.source import PathLike, Source, find
-from gasopt._network.gas import Gas
+from gasopt._io.ranges import ANY, Range
+from gasopt._io.source import PathLike, Source, find, tidy_id
 
-Element = Any  # lxml ships no types
+Element: TypeAlias = etree._Element
 
 ROOTS = {
     ".net": "network",
@@ -41,11 +40,6 @@ DEFAULT_UNITS = {
     "head": "kJ/kg",
     "torque": "kNm",
     "volume": "m3",
-    "area": "m2",
-    "time": "s",
-    "velocity": "m/s",
-    "heat transfer": "W/m2/K",
-    "fuel rate": "MJ/kWh",
 }
 _ENTITY = re.compile(r"<!ENTITY|&(?!(?:amp|lt|gt|quot|apos);)[\w.:-]{1,200};")
 _TOO_DEEP = etree.XPath("/*" * (limits.NESTING + 1))
@@ -53,17 +47,12 @@ _TOO_DEEP = etree.XPath("/*" * (limits.NESTING + 1))
 
 def tag(element: Element) -> str:
     """The element's name without its namespace."""
-    return element.tag.rpartition("}")[2]
+    return str(element.tag).rpartition("}")[2]
 
 
 def children(element: Element, *names: str) -> Iterator[Element]:
     """The child elements with one of these names, in any namespace; all, without names."""
     return element.iterchildren(*("{*}" + name for name in names or "*"))
-
-
-def tidy_id(text: str) -> str:
-    """An id as it is compared: macOS and Windows spell the same accent differently."""
-    return unicodedata.normalize("NFC", text.strip())
 
 
 class XmlFile:
@@ -86,10 +75,9 @@ class XmlFile:
 
     def place(self, element: Element) -> str:
         """The line, and the nearest element that has an id."""
-        owners = (e for e in (element, *element.iterancestors()) if e.get("id"))
-        owner = next(owners, None)
-        label = f" ({tag(owner)} {owner.get('id')[:160]})" if owner is not None else ""
-        return f"line {element.sourceline}{label}"
+        owners = (element, *element.iterancestors())
+        labels = (f" ({tag(owner)} {key[:160]})" for owner in owners if (key := owner.get("id")))
+        return f"line {element.sourceline}{next(labels, '')}"
 
     def fault(self, element: Element, cause: str, cure: str) -> None:
         self.faults.add(self.place(element), cause, cure)
@@ -124,52 +112,51 @@ class XmlFile:
             self.fault(element, f"{name}={quoted(text)} is not a truth value", "Use 0 or 1.")
         return text in ("1", "true")
 
-    def value(
-        self,
-        element: Element,
-        kind: str | None = None,
-        default_unit: str | None = None,
-        gas: Gas | None = None,
-    ) -> float:
+    def value(self, element: Element, kind: str | None = None, allowed: Range = ANY) -> float:
         """The element's own `value`, as a `kind` of `units.UNITS` or as a plain number."""
-        text, name = element.get("value"), element.get("unit")
+        text = element.get("value")
         try:
             if text is None:
                 raise BadValue("The value is missing", 'Add value="...".')
             amount = units.number(text)
-            if kind is None:
-                return amount
-            if name is None:
-                name = default_unit or DEFAULT_UNITS[kind]
-                self.note_default_unit(element, name)
-            return units.unit(name, kind).convert(amount, gas)
+            if kind:
+                amount = self.unit(element, kind, DEFAULT_UNITS[kind]).convert(amount)
+            return allowed.check(amount, quoted(text), kind)
         except BadValue as error:
             self.fault(element, f"<{tag(element)}>: {error.cause}", error.cure)
             return math.nan
 
     def quantity(
-        self,
-        parent: Element,
-        name: str,
-        kind: str | None = None,
-        default: float | None = None,
-        default_unit: str | None = None,
+        self, parent: Element, name: str, kind: str | None = None, allowed: Range = ANY
     ) -> float:
-        """The value of the child `name`, which is required unless it has a default."""
-        element = self.child(parent, name, required=default is None)
-        if element is None:
-            return math.nan if default is None else default
-        return self.value(element, kind, default_unit)
+        """The value of the required child `name`."""
+        element = self.child(parent, name)
+        return math.nan if element is None else self.value(element, kind, allowed)
 
-    def note_default_unit(self, element: Element, name: str) -> None:
-        """Tell the user which unit was assumed, unless `unit` is only misspelt."""
+    def by_id(self, elements: Iterable[Element], key: str = "id") -> dict[str, Element]:
+        """Elements by an attribute that has to be unique among them."""
+        found: dict[str, Element] = {}
+        for element in elements:
+            name = self.attribute(element, key)
+            if name in found:
+                cause = f"Duplicate {key} {name!r}, first used at line {found[name].sourceline}"
+                self.fault(element, cause, "Merge the two, or rename or remove one.")
+            elif name:
+                found[name] = element
+        return found
+
+    def unit(self, element: Element, kind: str, default: str) -> units.Unit:
+        """The element's unit. The default is noted, unless `unit` is only misspelt."""
+        if (name := element.get("unit")) is not None:
+            return units.unit(name, kind)
         for key in element.attrib:
             if key not in ("value", "bound") and not key.startswith("{"):
                 self.fault(element, f"The attribute {key!r} is unknown", suggest(key, ["unit"]))
         self.faults.note(
-            f"{self.source.name}: <{tag(element)}> without a unit was read in {name}, "
+            f"{self.source.name}: <{tag(element)}> without a unit was read in {default}, "
             "the default of GasLib's schema."
         )
+        return units.unit(default, kind)
 
 
 def parse(source: Source, faults: Faults) -> Element:
@@ -204,7 +191,7 @@ def parse(source: Source, faults: Faults) -> Element:
         reason = re.sub(r",? line \d+, column \d+$", "", error.msg or "").strip()
         if "depth" in reason:
             source.refuse(too_deep, "Check that it is a GasLib file.", f"line {error.lineno}")
-        cut_off = error.lineno >= text.rstrip().count("\n") + 1 and text.lstrip().startswith("<")
+        cut_off = (error.lineno or 0) > text.rstrip().count("\n") and text.lstrip().startswith("<")
         cause = "The file ends too early" if cut_off else "The XML is not well formed"
         cure = "It may be truncated: get a whole copy." if cut_off else "Mend that line."
         source.refuse(f"{cause} ({reason[:200]})", cure, f"line {error.lineno}")

@@ -23,7 +23,7 @@ _DATE = re.compile(
 
 
 @dataclass(frozen=True)
-class Moment:
+class Timestamp:
     """`days` holds the date's ordinal if the day comes first, and if the month does."""
 
     days: tuple[int | None, int | None] | None
@@ -31,7 +31,7 @@ class Moment:
     zoned: bool
 
 
-def is_moment(text: str) -> bool:
+def is_timestamp(text: str) -> bool:
     text = " ".join(text[:100].split())
     return bool(_CLOCK.search(text) or _DATE.fullmatch(text))
 
@@ -40,7 +40,7 @@ def is_date(text: str) -> bool:
     return bool(_DATE.fullmatch(text[:100]))
 
 
-def parse(text: str) -> Moment:
+def parse(text: str) -> Timestamp:
     tidy = " ".join(text[:100].split())
     clock = _CLOCK.search(tidy)
     day = tidy[: clock.start()].strip(" ,") if clock else tidy
@@ -49,7 +49,7 @@ def parse(text: str) -> Moment:
         cause = f"{quoted(text)} is not a date or clock time" if text else "The time is missing"
         raise BadValue(cause, "Write it as in 2024-02-29 06:00, or remove the row.")
     if clock is None:
-        return Moment(days, 0.0, False)
+        return Timestamp(days, 0.0, False)
     hours = int(clock["h"])
     if clock["half"]:
         hours = hours % 12 + (12 if clock["half"][0] in "pP" else 0)
@@ -57,7 +57,7 @@ def parse(text: str) -> Moment:
     zone = (clock["zone"] or "").replace(":", "")
     if zone[:1] in ("+", "-"):
         seconds -= int(zone[0] + "1") * (3600 * int(zone[1:3]) + 60 * int(zone[3:] or 0))
-    return Moment(days, seconds, bool(zone))
+    return Timestamp(days, seconds, bool(zone))
 
 
 def _days(text: str) -> tuple[int | None, int | None]:
@@ -81,20 +81,22 @@ def _ordinal(year: str, month: str, day: str) -> int | None:
         return None
 
 
-def elapsed(moments: Sequence[Moment], start: Moment | None, day_first: bool | None) -> list[float]:
-    """Seconds since `start`, or since the first moment."""
-    everything = [start or moments[0], *moments]
-    if len({(moment.days is None, moment.zoned) for moment in everything}) > 1:
+def elapsed(
+    stamps: Sequence[Timestamp], start: Timestamp | None, day_first: bool | None
+) -> list[float]:
+    """Seconds since `start`, or since the first one."""
+    everything = [start or stamps[0], *stamps]
+    if len({(stamp.days is None, stamp.zoned) for stamp in everything}) > 1:
         cause = "Some times have a date or a time zone, and others do not"
         raise BadValue(cause, "Write all times, and start, in the same form.")
-    if moments[0].days is None:
+    if stamps[0].days is None:
         origin = everything[0].seconds
-        return [seconds - origin for seconds in _past_midnight(moments)]
+        return [seconds - origin for seconds in _past_midnight(stamps)]
     readings = []
     for order in (0, 1) if day_first is None else (int(not day_first),):
-        days = [day for moment in everything if moment.days and (day := moment.days[order])]
+        days = [day for stamp in everything if stamp.days and (day := stamp.days[order])]
         if len(days) == len(everything):
-            times = [_DAY * day + m.seconds for day, m in zip(days, everything, strict=True)]
+            times = [_DAY * day + s.seconds for day, s in zip(days, everything, strict=True)]
             readings.append([time - times[0] for time in times[1:]])
     if not readings:
         raise BadValue("The dates disagree on the order of day and month", "Write 2024-02-29.")
@@ -104,11 +106,11 @@ def elapsed(moments: Sequence[Moment], start: Moment | None, day_first: bool | N
     return readings[0]
 
 
-def _past_midnight(moments: Sequence[Moment]) -> list[float]:
+def _past_midnight(stamps: Sequence[Timestamp]) -> list[float]:
     """A clock that falls back by over half a day has passed midnight; less is a fault."""
-    times, shift = [moments[0].seconds], 0
-    for moment in moments[1:]:
-        if moment.seconds + shift < times[-1] - _DAY / 2:
+    times, shift = [stamps[0].seconds], 0
+    for stamp in stamps[1:]:
+        if stamp.seconds + shift < times[-1] - _DAY / 2:
             shift += _DAY
-        times.append(moment.seconds + shift)
+        times.append(stamp.seconds + shift)
     return times

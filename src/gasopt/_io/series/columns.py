@@ -5,37 +5,51 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from itertools import pairwise
-from typing import Any, TypeVar
 
 from gasopt import _units as units
 from gasopt._errors import BadValue, listing, quoted, suggest
-from gasopt._io import headings
-from gasopt._io import timestamps as moments
-from gasopt._io.decimals import Decimals
 from gasopt._io.faults import BadValues, Faults
-from gasopt._io.schema import ColumnTable
-from gasopt._io.sheet import Sheet
-from gasopt._io.value_types import Amount, Context
+from gasopt._io.series import headings, timestamps
+from gasopt._io.series.decimals import Decimals
+from gasopt._io.series.sheet import Sheet
+from gasopt._io.tables import Key, Table
+from gasopt._io.value_types import Amount, Context, Flag, Nested, T, Text, Word
 from gasopt._network.profile import Profile
 
-T = TypeVar("T")
+
+class ColumnTable(Table):
+    """A quantity over time from a CSV file."""
+
+    csv = Key(Nested("path", Sheet), "The file. Required.")
+    column = Key(Text(), "The column's name. Required if there are several besides the time.")
+    unit = Key(Text(), "The unit of its values. Required unless the file gives it.")
+    time_column = Key(Text(), "The column with the times. Default: found by name, else the first.")
+    time_unit = Key(Text(), "The unit of the times. Required unless the file gives it, or dates.")
+    start = Key(
+        Nested("date and time", object),
+        "The moment that is time 0, in a file with dates or clock times. Default: its first row.",
+    )
+    decimal = Key(
+        Word(".", ","), "The decimal mark, for a file that leaves it open, as with 1.234."
+    )
+    day_first = Key(Flag(), "Whether 01/02/2024 is in February, for a file that leaves it open.")
 
 
-def read_column(raw: Mapping[str, Any], form: Amount, context: Context) -> Profile:
+def read_column(raw: Mapping[str, object], takes: Amount, context: Context) -> Profile:
     """Faults of the table belong to the case's key, and faults of the cells to the CSV file."""
     of_keys = Faults("")
-    table = ColumnTable.read(raw, "", Context(of_keys))
+    table = ColumnTable(raw, "", Context(of_keys))
     problems = [BadValue(f"{fault.place}: {fault.cause}", fault.cure) for fault in of_keys.found]
-    if "csv" not in raw or isinstance(table.csv, Mapping):
+    if "csv" not in raw:
         cure = 'Write it as in { csv = "file.csv", column = "name", unit = "m3/s" }.'
         problems.append(BadValue("The table names no csv file", cure))
     if problems or table.csv is None:  # the faults of a file that was not read are known
         raise BadValues(problems)
-    sheet: Sheet = table.csv
+    sheet = table.csv
     time_columns = _time_columns(sheet, table)
     column = _value_column(sheet, table, time_columns)
     faults = Faults(sheet.file)
-    values = _numbers(sheet, column, form, table.unit, "unit", table, context, faults)
+    values = _numbers(sheet, column, takes, table.unit, "unit", table, context, faults)
     times = _times(sheet, time_columns, table, context, faults)
     lines = [line for line, _ in sheet.rows]
     for (_, earlier), (line, later) in pairwise(zip(lines, times, strict=False)):
@@ -81,10 +95,16 @@ def _time_columns(sheet: Sheet, table: ColumnTable) -> list[int]:
         wanted = _named(sheet, table.column) if table.column else None
         others = [i for i, cell in enumerate(first) if i != wanted and (cell or sheet.names[i])]
         found = [i for i in others if headings.is_time(sheet.names[i])]
-        found = found or [i for i in others if moments.is_moment(first[i])] or others[:1] or [0]
-    dates = [i for i in found if moments.is_date(first[i])]
-    clocks = [i for i, cell in enumerate(first) if moments.is_moment(cell) and i not in dates]
-    if len(dates) == 1 and len(clocks) == 1 and moments.is_moment(f"1.1.2000 {first[clocks[0]]}"):
+        found = (
+            found or [i for i in others if timestamps.is_timestamp(first[i])] or others[:1] or [0]
+        )
+    dates = [i for i in found if timestamps.is_date(first[i])]
+    clocks = [i for i, cell in enumerate(first) if timestamps.is_timestamp(cell) and i not in dates]
+    if (
+        len(dates) == 1
+        and len(clocks) == 1
+        and timestamps.is_timestamp(f"1.1.2000 {first[clocks[0]]}")
+    ):
         return dates + clocks
     if len(found) > 1:
         cause = f"{sheet.file} has several times: {listing(sheet.names[i] for i in found)}"
@@ -119,14 +139,14 @@ def _column_unit(sheet: Sheet, column: int, kind: str, given: str | None, key: s
 def _numbers(
     sheet: Sheet,
     column: int,
-    form: Amount,
+    takes: Amount,
     given_unit: str | None,
     key: str,
     table: ColumnTable,
     context: Context,
     faults: Faults,
 ) -> list[float]:
-    kind, decimals = form.kind, Decimals(sheet, column, table.decimal)
+    kind, decimals = takes.kind, Decimals(sheet, column, table.decimal)
     if kind is None and given_unit not in (None, "", "1", "-"):
         raise BadValue(f"This is a plain number, not one in {given_unit!r}", "Remove the unit.")
     unit = _column_unit(sheet, column, kind, given_unit, key) if kind else None
@@ -144,7 +164,7 @@ def _numbers(
             if not (own or unit):
                 raise BadValue(f"{quoted(cell)} has no unit", "Add one, as in the other rows.")
             amount = units.unit(own or unit, kind).convert(amount, context.gas)
-        return form.allowed.check(amount, quoted(cell), kind)
+        return takes.allowed.check(amount, quoted(cell), kind)
 
     return [math.nan if value is None else value for value in _each(sheet, [column], read, faults)]
 
@@ -166,19 +186,19 @@ def _times(
     sheet: Sheet, columns: list[int], table: ColumnTable, context: Context, faults: Faults
 ) -> list[float]:
     first = " ".join(sheet.rows[0][1][column] for column in columns)
-    if not moments.is_moment(first):
+    if not timestamps.is_timestamp(first):
         if table.start is not None:
             raise BadValue(f"start is given, but {sheet.file} has no dates", "Remove start.")
-        form = Amount("time")
+        takes = Amount("time")
         return _numbers(
-            sheet, columns[0], form, table.time_unit, "time_unit", table, context, faults
+            sheet, columns[0], takes, table.time_unit, "time_unit", table, context, faults
         )
-    parsed = [moment for moment in _each(sheet, columns, moments.parse, faults) if moment]
+    parsed = [stamp for stamp in _each(sheet, columns, timestamps.parse, faults) if stamp]
     if len(parsed) < len(sheet.rows):
         return []
-    start = None if table.start is None else moments.parse(str(table.start))
+    start = None if table.start is None else timestamps.parse(str(table.start))
     try:
-        times = moments.elapsed(parsed, start, table.day_first)
+        times = timestamps.elapsed(parsed, start, table.day_first)
     except BadValue as error:
         faults.add(f"line {sheet.rows[0][0]} and below", error.cause, error.cure)
         return []
@@ -188,7 +208,7 @@ def _times(
     return times
 
 
-def _check_origin(sheet: Sheet, origin: moments.Moment, context: Context) -> None:
+def _check_origin(sheet: Sheet, origin: timestamps.Timestamp, context: Context) -> None:
     """Two files that begin at different moments would be shifted against each other."""
     for other, file in context.origins.items():
         same_day = not (other.days and origin.days) or set(other.days) & set(origin.days) - {None}

@@ -1,0 +1,1 @@
+"""GasLib's XML files: networks, nominations, compressor stations and decisions."""

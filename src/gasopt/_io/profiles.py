@@ -1,0 +1,72 @@
+"""The types of case key that vary in time: quantities, and the states of arcs."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from itertools import pairwise, zip_longest
+from typing import get_args
+
+from gasopt._errors import BadValue, quoted
+from gasopt._io.faults import BadValues
+from gasopt._io.ranges import ANY, Range
+from gasopt._io.series.columns import read_column
+from gasopt._io.value_types import TIME, Amount, Context, T, ValueType, Word, read_rows
+from gasopt._network.profile import ArcState, Profile, Schedule
+
+
+class Varying(ValueType[Profile]):
+    """A constant, a list of [time, value] points, or a column of a CSV file."""
+
+    def __init__(self, kind: str | None = None, allowed: Range = ANY) -> None:
+        self.amount = Amount(kind, allowed)
+        self.text = ", ".join(filter(None, [f"{kind or 'number'} over time", allowed.text]))
+
+    def read(self, value: object, context: Context) -> Profile:
+        if isinstance(value, Mapping):
+            return read_column(value, self.amount, context)
+        if isinstance(value, Profile):  # in gasopt's own units
+            points = list(zip_longest(value.times, value.values))
+            return Profile(*_series(points, Amount(), Amount(None, self.amount.allowed), context))
+        if isinstance(value, list | tuple):
+            return Profile(*_series(value, TIME, self.amount, context))
+        return Profile.constant(self.amount.read(value, context))
+
+
+class States(ValueType[Schedule]):
+    """The state of an arc, or a list of its changes."""
+
+    _state: Word[ArcState] = Word(*get_args(ArcState))
+    text = f"{_state.text}, or a list of [time, state]"
+
+    def read(self, value: object, context: Context) -> Schedule:
+        if isinstance(value, Schedule):
+            points = list(zip_longest(value.times, value.states))
+            times, states = _series(points, Amount(), self._state, context)
+        elif isinstance(value, list | tuple):
+            times, states = _series(value, TIME, self._state, context)
+        else:
+            return Schedule.constant(self._state.read(value, context))
+        if times[0] != 0:
+            raise BadValue("The state at time 0 is missing", 'Begin with ["0 h", state].')
+        return Schedule(times, states)
+
+
+def _series(
+    points: Sequence[Sequence[object]],
+    time: ValueType[float],
+    value: ValueType[T],
+    context: Context,
+) -> tuple[tuple[float, ...], tuple[T, ...]]:
+    if not points:
+        raise BadValue("The list is empty", "Give a constant, or [time, value] points.")
+    rows = read_rows(points, [time, value], '["2 h", value], inside a list', context)
+    times, values = zip(*rows, strict=True)
+    cure = "Let the times increase; write a jump as a short ramp."
+    problems = [
+        BadValue(f"The times are out of order: {quoted(b[0])} follows {quoted(a[0])}", cure)
+        for (a, b), (earlier, later) in zip(pairwise(points), pairwise(times), strict=True)
+        if later <= earlier
+    ]
+    if problems:
+        raise BadValues(problems)
+    return times, values
