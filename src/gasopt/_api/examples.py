@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gasopt._errors import Fault, InputError
+from gasopt._errors import Fault, InputError, suggest
 from gasopt._io.output.files import PathLike, blamed, check_folder, write_atomically
 
 if TYPE_CHECKING:
@@ -88,14 +88,11 @@ def example(name: str | None = None, folder: PathLike = ".") -> ExampleResult:
     No file is overwritten. The copy's `path` is the case file.
     """
     started, home = time.perf_counter(), _home()
-    cases = {path.stem: _describe(path) for path in sorted(home.glob("*.toml"), key=_stem)}
+    cases = dict(sorted((path.stem, _describe(path)) for path in home.glob("*.toml")))
     if name is None:
         return ExampleResult(tuple(cases.values()), None, time.perf_counter() - started)
     if (case := cases.get(name.removesuffix(".toml"))) is None:
-        from gasopt._errors import closest
-
-        match = closest(name, cases)
-        cure = f"Did you mean {match!r}?" if match else f"Choose one of {', '.join(cases)}."
+        cure = suggest(name, cases, f"Choose one of {', '.join(cases)}.")
         raise InputError(Fault("", "", f"No bundled case is called {name!r}", cure))
     check_folder(folder)
     place = Path(folder).expanduser()
@@ -109,10 +106,6 @@ def example(name: str | None = None, folder: PathLike = ".") -> ExampleResult:
     for path in copies.keys() - present:
         write_atomically(path, copies[path])
     return ExampleResult((case,), place / case.files[0], time.perf_counter() - started)
-
-
-def _stem(path: Path) -> str:
-    return path.stem
 
 
 def _home() -> Path:
@@ -131,7 +124,7 @@ def _describe(path: Path) -> _Bundled:
     return _Bundled(path.stem, description, command, (path.name, *bundled), tuple(needs))
 
 
-def _paths(table: dict[str, Any]) -> Iterator[str]:
+def _paths(table: dict[str, object]) -> Iterator[str]:
     for key, value in table.items():
         if isinstance(value, dict):
             yield from _paths(value)

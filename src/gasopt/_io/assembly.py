@@ -57,9 +57,8 @@ def assemble(name: str, drafts: list[Draft], faults: Faults) -> Network:
     arc_drafts = _unique([draft for draft in drafts if draft.kind in ARCS], faults)
     if not node_drafts:
         faults.add("", "The network has no nodes", "Add at least one.")
-    for draft in drafts:
-        if draft.kind in ARCS:
-            _check_ends(draft, node_drafts, faults)
+    for draft in arc_drafts.values():
+        _check_ends(draft, node_drafts, faults)
     faults.raise_if_any()
     nodes = {key: _node(draft) for key, draft in node_drafts.items()}
     arcs = {key: _arc(draft) for key, draft in arc_drafts.items()}

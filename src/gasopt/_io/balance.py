@@ -57,14 +57,11 @@ def _check_state(case: Case, time: float, label: str, nominated: bool, faults: F
 
 def _range(spec: NodeSpec, time: float) -> tuple[float, float]:
     """The net injections that the node can have."""
-    low = float(spec.injection_min(time)) if spec.injection_min else -math.inf
-    high = float(spec.injection_max(time)) if spec.injection_max else math.inf
-    if spec.pressure:
-        return low, high
     flow = float(spec.injection(time)) if spec.injection else 0.0
-    return (min(low, flow) if spec.injection_min else flow), (
-        max(high, flow) if spec.injection_max else flow
-    )
+    low, high = (-math.inf, math.inf) if spec.pressure else (flow, flow)
+    low = float(spec.injection_min(time)) if spec.injection_min else low
+    high = float(spec.injection_max(time)) if spec.injection_max else high
+    return (low, high) if spec.pressure else (min(low, flow), max(high, flow))
 
 
 def _shut(case: Case, time: float) -> set[str]:

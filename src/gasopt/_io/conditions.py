@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Container
 from dataclasses import replace
+from itertools import product
 from typing import Any, get_args
 
 import numpy as np
 
-from gasopt._errors import listing
+from gasopt._errors import BadValue, listing
 from gasopt._io.faults import Faults
 from gasopt._io.schema import ArcTable, NodeTable
 from gasopt._io.tables import at_most_one, is_known, items, join
@@ -83,7 +84,8 @@ def _node(given: dict[str, Any], nominated: NodeSpec, place: str, faults: Faults
         if labels[0].startswith("withdrawal") and labels[1].startswith("withdrawal"):
             labels = labels[::-1]
         if low in names or high in names:
-            _check_order(getattr(spec, low), getattr(spec, high), labels, unit, place, faults)
+            with faults.at(place):
+                _check_order(getattr(spec, low), getattr(spec, high), *labels, unit=unit)
     if spec.initial_pressure and spec.pressure:
         faults.add(place, "pressure and initial_pressure contradict each other", "Keep one.")
     return spec
@@ -102,14 +104,7 @@ def _check_node_keys(given: Container[str], place: str, faults: Faults) -> None:
             faults.add(place, cause, f"Write {key} instead.")
 
 
-def _check_order(
-    low: Profile | None,
-    high: Profile | None,
-    labels: tuple[str, str],
-    unit: str,
-    place: str,
-    faults: Faults,
-) -> None:
+def _check_order(low: Profile | None, high: Profile | None, *labels: str, unit: str) -> None:
     """Both are linear between their points, so they cross only if they do at one of those."""
     if low is None or high is None:
         return
@@ -119,7 +114,7 @@ def _check_order(
     if excess[worst] > 1e-9:
         when = f" at {times[worst] / 3600:g} h" if len(times) > 1 else ""
         cause = f"{labels[0]} is above {labels[1]}, by {excess[worst]:.6g} {unit}{when}"
-        faults.add(place, cause, "Keep the lower bound below the upper, and values between them.")
+        raise BadValue(cause, "Keep the lower bound below the upper, and values between them.")
 
 
 def read_arcs(
@@ -173,15 +168,13 @@ def _arc(given: dict[str, Any], place: str, faults: Faults) -> ArcSpec:
     mode = next((key for key in SET_POINTS if key in given), None)
     others = {key: value for key, value in given.items() if key not in SET_POINTS}
     spec = ArcSpec(mode=mode, setpoint=given.get(mode or ""), **others)
-    _check_order(spec.flow_min, spec.flow_max, ("flow_min", "flow_max"), "m3/s", place, faults)
-    lows = [("head_min", spec.head_min)]
-    highs = [("head_max", spec.head_max)]
-    if spec.field:
-        lows.append(("the field's lowest head", spec.field.heads[0]))
-        highs.append(("the field's highest head", spec.field.heads[-1]))
-    for low_name, low in lows:
-        for high_name, high in highs:
-            if low is not None and high is not None:
-                ends = Profile.constant(low), Profile.constant(high)
-                _check_order(*ends, (low_name, high_name), "kJ/kg", place, faults)
+    with faults.at(place):
+        _check_order(spec.flow_min, spec.flow_max, "flow_min", "flow_max", unit="m3/s")
+    heads = spec.field.heads if spec.field else (None,)
+    lows = {"head_min": spec.head_min, "the field's lowest head": heads[0]}
+    highs = {"head_max": spec.head_max, "the field's highest head": heads[-1]}
+    for (low_name, low), (high_name, high) in product(lows.items(), highs.items()):
+        if low is not None and high is not None and low > high:
+            cause = f"{low_name} is above {high_name}, by {low - high:.6g} kJ/kg"
+            faults.add(place, cause, "Keep the lower bound below the upper.")
     return spec

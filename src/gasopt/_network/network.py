@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Container, Mapping
+from collections.abc import Container, Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, ClassVar, Literal
 
+from gasopt._network.disjoint_sets import DisjointSets
 from gasopt._network.gas import Gas
 
 if TYPE_CHECKING:
@@ -141,21 +142,11 @@ class Network:
 
     def parts(self, without: Container[str] = ()) -> list[list[str]]:
         """The node ids of each connected part, leaving some arcs out. It needs no networkx."""
-        neighbours: dict[str, list[str]] = {key: [] for key in self.nodes}
-        for arc in self.arcs.values():
-            if arc.id not in without:
-                neighbours[arc.tail].append(arc.head)
-                neighbours[arc.head].append(arc.tail)
-        parts = []
-        for first in self.nodes:
-            part, waiting = [], [first]
-            while waiting:
-                if (key := waiting.pop()) in neighbours:
-                    part.append(key)
-                    waiting += neighbours.pop(key)
-            if part:
-                parts.append(part)
-        return parts
+        joined = DisjointSets((a.tail, a.head) for a in self.arcs.values() if a.id not in without)
+        parts: dict[Hashable, list[str]] = {}
+        for key in self.nodes:
+            parts.setdefault(joined[key], []).append(key)
+        return list(parts.values())
 
     def __repr__(self) -> str:
         return f"<Network {self.name!r}: {len(self.nodes)} nodes, {len(self.arcs)} arcs>"

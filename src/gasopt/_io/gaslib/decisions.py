@@ -16,15 +16,8 @@ KINDS = {
     "controlValve": "control valve",
     "compressorStation": "compressor station",
 }
-DIRECTIONS: dict[str, Literal[-1, 0, 1]] = {
-    "": 0,
-    "0": 1,
-    "false": 1,
-    "forward": 1,
-    "1": -1,
-    "true": -1,
-    "backward": -1,
-}
+DIRECTIONS: dict[str, Literal[-1, 0, 1]] = {"": 0, "0": 1, "1": -1, "forward": 1, "backward": -1}
+DIRECTIONS |= {"false": 1, "true": -1}
 MODES: dict[str, tuple[ArcState, ...]] = {
     "": ("active", "bypass"),
     "active": ("active",),

@@ -10,6 +10,7 @@ from gasopt._io.gaslib.xml import Element, XmlFile, children, tag
 from gasopt._io.ranges import ABOVE_ONE, FRACTION, NOT_NEGATIVE, POSITIVE
 from gasopt._io.source import PathLike
 from gasopt._network.machines import (
+    Compressor,
     Configuration,
     Drive,
     DriveKind,
@@ -114,44 +115,28 @@ def _machine(
         if drive:
             file.fault(element, f"The station has no drive {drive!r}", suggest(drive, drives))
         return None
-    read = _turbo if tag(element) == "turboCompressor" else _piston
-    return read(file, element, name, drives[drive], (low, high))
-
-
-def _turbo(
-    file: XmlFile, element: Element, name: str, drive: Drive, speeds: tuple[float, float]
-) -> Turbo:
+    common = vars(Compressor(id=name, drive=drives[drive], speed_min=low, speed_max=high))
+    if tag(element) == "pistonCompressor":
+        return Piston(
+            **common,
+            volume=file.quantity(element, "operatingVolume", "volume", POSITIVE),
+            # GasLib writes 0 for a machine without this limit.
+            torque_max=file.quantity(element, "maximalTorque", "torque", NOT_NEGATIVE) or math.inf,
+            ratio_max=file.quantity(element, "maximalCompressionRatio", None, ABOVE_ONE),
+            adiabatic_efficiency=file.quantity(element, "adiabaticEfficiency", None, FRACTION),
+        )
     turbo = Turbo(
-        id=name,
-        drive=drive,
-        speed_min=speeds[0],
-        speed_max=speeds[1],
+        **common,
         head_fit=_fit(file, element, "n_isoline", 9),
         efficiency_fit=_fit(file, element, "eta_ad_isoline", 9),
         surge_line=_fit(file, element, "surgeline", 3),
         choke_line=_fit(file, element, "chokeline", 3),
     )
-    unread = math.isnan(sum((*speeds, *turbo.head_fit, *turbo.surge_line, *turbo.choke_line)))
+    unread = math.isnan(sum((low, high, *turbo.head_fit, *turbo.surge_line, *turbo.choke_line)))
     if not unread and turbo.flow_span() is None:
         cause = "No operating point lies between the speed limits, the surge and the choke line"
         file.fault(element, cause, "Check the coefficients: they give kJ/kg from m³/s and 1/min.")
     return turbo
-
-
-def _piston(
-    file: XmlFile, element: Element, name: str, drive: Drive, speeds: tuple[float, float]
-) -> Piston:
-    return Piston(
-        id=name,
-        drive=drive,
-        speed_min=speeds[0],
-        speed_max=speeds[1],
-        volume=file.quantity(element, "operatingVolume", "volume", POSITIVE),
-        # GasLib writes 0 for a machine without this limit.
-        torque_max=file.quantity(element, "maximalTorque", "torque", NOT_NEGATIVE) or math.inf,
-        ratio_max=file.quantity(element, "maximalCompressionRatio", None, ABOVE_ONE),
-        adiabatic_efficiency=file.quantity(element, "adiabaticEfficiency", None, FRACTION),
-    )
 
 
 def _configuration(

@@ -30,7 +30,6 @@ DEFAULT_UNITS = {
     "pressure": "barg",
     "pressure difference": "bar",
     "flow": "1000m3/h",
-    "actual flow": "1000m3/h",
     "temperature": "K",
     "density": "kg/m3",
     "molar mass": "kg/kmol",
@@ -166,11 +165,9 @@ def parse(source: Source, faults: Faults) -> Element:
     if "<!DOCTYPE" in text and (entity := _ENTITY.search(text)):
         place = f"line {text.count(chr(10), 0, entity.start()) + 1}"
         source.refuse("XML entities are not accepted", "Write their text out in full.", place)
-    if text.count("<") > limits.XML_TAGS or text.count("=") > limits.XML_ATTRIBUTES:
-        cause = (
-            f"The file is above the limit of {limits.XML_TAGS:,} tags "
-            f"or {limits.XML_ATTRIBUTES:,} attributes"
-        )
+    tags, attributes = limits.XML_TAGS, limits.XML_ATTRIBUTES
+    if text.count("<") > tags or text.count("=") > attributes:
+        cause = f"The file is above the limit of {tags:,} tags or {attributes:,} attributes"
         source.refuse(cause, "Check that it is the right file, or split it.")
     # The declaration has served its purpose, and editors leave blank lines above it.
     text = re.sub(r"\A(\s*)<\?xml\s[^>]*>", lambda m: "\n" * m[0].count("\n"), text)
