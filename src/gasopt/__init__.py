@@ -5,7 +5,9 @@ a simulation never waits for Pyomo, pandas or matplotlib.
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from gasopt._version import VERSION
 
 if TYPE_CHECKING:
     from gasopt._api.check import check as check
@@ -13,6 +15,8 @@ if TYPE_CHECKING:
     from gasopt._api.examples import example as example
     from gasopt._api.optimize import build_model as build_model
     from gasopt._api.optimize import optimize as optimize
+    from gasopt._api.result import Result as Result
+    from gasopt._api.result import load_result as load_result
     from gasopt._api.simulate import simulate as simulate
     from gasopt._api.steady import steady as steady
     from gasopt._errors import GasoptError as GasoptError
@@ -22,29 +26,31 @@ if TYPE_CHECKING:
     from gasopt._io.build import vary as vary
     from gasopt._io.case import load_case as load_case
     from gasopt._io.gaslib.network import read_network as read_network
-    from gasopt._io.output.store import load_result as load_result
-    from gasopt._io.output.store import load_state as load_state
+    from gasopt._io.output.state_file import State as State
+    from gasopt._io.output.state_file import load_state as load_state
     from gasopt._network.case import Case as Case
     from gasopt._network.network import Network as Network
-    from gasopt._network.state import State as State
     from gasopt._optimization.bridge.ipopt import ipopt as ipopt
     from gasopt._plotting.station_field import plot_station as plot_station
-    from gasopt._results.result import Result as Result
     from gasopt._simulation.terms import Term as Term
+    from gasopt._status import Status as Status
+    from gasopt._status import Verdict as Verdict
     from gasopt._studies.batch import batch as batch
     from gasopt._studies.outages import outages as outages
     from gasopt._studies.risk import risk as risk
 
-__version__ = "0.1.0"
+__version__ = VERSION
 
 _HOMES = {
     "Case": "_network.case",
     "GasoptError": "_errors",
     "InputError": "_errors",
     "Network": "_network.network",
-    "Result": "_results.result",
-    "State": "_network.state",
+    "Result": "_api.result",
+    "State": "_io.output.state_file",
+    "Status": "_status",
     "Term": "_simulation.terms",
+    "Verdict": "_status",
     "batch": "_studies.batch",
     "build_case": "_io.build",
     "build_model": "_api.optimize",
@@ -54,8 +60,8 @@ _HOMES = {
     "example": "_api.examples",
     "ipopt": "_optimization.bridge.ipopt",
     "load_case": "_io.case",
-    "load_result": "_io.output.store",
-    "load_state": "_io.output.store",
+    "load_result": "_api.result",
+    "load_state": "_io.output.state_file",
     "optimize": "_api.optimize",
     "outages": "_studies.outages",
     "plot_station": "_plotting.station_field",
@@ -68,7 +74,7 @@ _HOMES = {
 __all__ = list(_HOMES)
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

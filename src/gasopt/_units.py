@@ -7,9 +7,10 @@ import re
 import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
+from numbers import Real
 from typing import Literal, Protocol
 
-from gasopt._errors import BadValue, closest, quoted
+from gasopt._errors import BadValue, Fault, InputError, closest, quoted
 
 ATMOSPHERE = 1.01325  # bar
 MAGNITUDE = 1e30  # the largest number taken, which keeps squares and products of the input finite
@@ -198,3 +199,14 @@ def quantity(value: object, kind: str, gas: FlowBasis | None = None) -> float:
     """A text such as "54 barg" in gasopt's own unit of that kind."""
     amount, its_unit = split(value, kind)
     return its_unit.convert(amount, gas)
+
+
+def seconds_of(name: str, value: object) -> float:
+    """The option `name`: a time such as "2 h", or seconds. It may be zero or infinite."""
+    try:
+        seconds = quantity(value, "time") if isinstance(value, str) else value
+    except BadValue as error:
+        raise InputError(Fault("", name, error.cause, error.cure)) from None
+    if not (isinstance(seconds, Real) and float(seconds) >= 0):
+        raise InputError(Fault("", name, f"it is {value!r}", 'Give a time such as "2 h".'))
+    return float(seconds)

@@ -9,7 +9,8 @@ import pandas
 import pytest
 
 import gasopt
-from gasopt._results.result import TABLES
+from gasopt._io.output.tables import table_csv
+from gasopt._results.run import TABLES
 
 FORMAT_1 = Path(__file__).with_name("format-1")
 
@@ -116,7 +117,9 @@ def test_a_damaged_result_is_refused_or_unchanged(tmp_path):
         except gasopt.InputError:
             refused += 1
         else:
-            assert all(loaded._tables[n].csv() == t.csv() for n, t in intact._tables.items())
+            assert all(
+                table_csv(loaded._tables[n]) == table_csv(t) for n, t in intact._tables.items()
+            )
     assert refused > 30
 
 

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import html
 import time
 from collections.abc import Iterable
 from contextlib import ExitStack
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
-from gasopt._errors import Fault, InputError
+from gasopt._api.base_result import BaseResult
+from gasopt._errors import Fault, InputError, listing
 from gasopt._io import digest
 from gasopt._io.balance import FLOOR, SHARE
 from gasopt._io.build import case_from_nomination
@@ -20,40 +20,34 @@ from gasopt._io.gaslib.decisions import read_decisions
 from gasopt._io.gaslib.network import read_network
 from gasopt._io.gaslib.nomination import read_nomination
 from gasopt._io.gaslib.stations import read_stations
+from gasopt._io.output.tables import frame_csv
 from gasopt._io.series.sheet import read_sheet
 from gasopt._io.source import PathLike, Source, find
 from gasopt._network.case import Case
 from gasopt._network.network import Network, Pipe
 from gasopt._network.open_settings import leaves_switching_open
 from gasopt._network.topology import topologies_of
+from gasopt._results.text import Facts
+from gasopt._status import Status
 
 if TYPE_CHECKING:
     import pandas
 
 _KINDS = (".toml", ".net", ".scn", ".cs", ".cdf", ".csv")  # networks before what refers to them
 _SIZES = ("length", "diameter", "roughness")
-_MOST_LISTED = 8  # nominations and notes that are spelt out
+_MOST_LISTED = 8  # nominations that are spelt out
 
 
-@dataclass(frozen=True, repr=False)
-class CheckResult:
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class CheckResult(BaseResult):
     """What sound input holds. Faulty input raises an InputError instead."""
 
-    _facts: tuple[digest.Facts, ...]
     _networks: tuple[Network, ...]
-    notes: tuple[str, ...]
-    seconds: float
-    status: Literal["ok"] = "ok"
-
-    def summary(self) -> dict[str, Any]:
-        """Plain data: one entry in `files` for each thing that was read."""
-        files, notes = [dict(facts) for facts in self._facts], list(self.notes)
-        return {"status": self.status, "files": files, "notes": notes, "seconds": self.seconds}
 
     @property
     def files(self) -> pandas.DataFrame:
         """One row for each thing that was read."""
-        return _table(self._facts, ["file", "kind"]).convert_dtypes()
+        return _table(self._figures["files"], ["file", "kind"]).convert_dtypes()
 
     @property
     def nodes(self) -> pandas.DataFrame:
@@ -87,28 +81,30 @@ class CheckResult:
         )
         return _table(rows, ["id"])
 
-    def __str__(self) -> str:
-        days = [facts for facts in self._facts if facts["kind"] == "nomination"]
+    def _headline(self) -> str:
+        return "Checked"
+
+    def _facts(self) -> Facts:
+        read = self._figures["files"]
+        days = [facts for facts in read if facts["kind"] == "nomination"]
         many = len(days) > _MOST_LISTED
-        lines = []
-        for facts in self._facts:
-            if not (many and facts["kind"] == "nomination"):
-                heading, *details = digest.in_words(facts)
-                lines.append(f"{facts['file']}: {heading}" if facts["file"] else heading)
-                lines += [f"  {detail}" for detail in details]
+        lines = [
+            (facts["file"], "\n".join(digest.in_words(facts)))
+            for facts in read
+            if not (many and facts["kind"] == "nomination")
+        ]
         if many:
             flows = [facts["outflow_m3_s"] for facts in days if facts["outflow_m3_s"] is not None]
             span = f", with {min(flows):.6g} to {max(flows):.6g} m3/s out" if flows else ""
-            lines.append(f"{len(days):,} nominations{span}")
-        lines += [f"Note: {note}" for note in self.notes[: 3 * _MOST_LISTED]]
-        if (more := len(self.notes) - 3 * _MOST_LISTED) > 0:
-            lines.append(f"There are {more:,} more notes.")
-        return "\n".join([*lines, "No faults found."])
+            lines.append(("Nominations", f"{len(days):,} nominations{span}"))
+        return lines
 
-    __repr__ = __str__
+    def _files(self) -> dict[str, str]:
+        return {
+            f"{name}.csv": frame_csv(getattr(self, name)) for name in ("files", "nodes", "arcs")
+        }
 
-    def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(str(self))}</pre>"
+    __repr__ = BaseResult.__str__
 
 
 def _table(rows: Iterable[dict[str, Any]], index: list[str]) -> pandas.DataFrame:
@@ -137,10 +133,14 @@ def check(*inputs: PathLike | Case | Network) -> CheckResult:
                 inspection.read(kind, item)
     inspection.faults.raise_if_any()
     return CheckResult(
-        tuple(inspection.facts),
-        tuple(network for _, network in inspection.networks),
-        tuple(dict.fromkeys(inspection.notes)),
-        time.perf_counter() - began,
+        command="check",
+        name=listing(getattr(given, "name", given) for given in inputs),
+        status=Status.OK,
+        message="No faults found.",
+        seconds=time.perf_counter() - began,
+        notes=tuple(dict.fromkeys(inspection.notes)),
+        _figures={"files": inspection.facts},
+        _networks=tuple(network for _, network in inspection.networks),
     )
 
 

@@ -13,16 +13,8 @@ from gasopt._optimization.solvers import REDUCED_SPACE, Solver
 if TYPE_CHECKING:
     import pandas
 
-_COLUMNS = [
-    "solver",
-    "status",
-    "verdict",
-    "objective",
-    "estimated_error",
-    "iterations",
-    "seconds",
-    "message",
-]
+_FIGURES = ("objective", "estimated_error", "iterations", "seconds")
+_COLUMNS = ["solver", "status", "verdict", *_FIGURES, "message"]
 
 
 def compare(
@@ -37,7 +29,7 @@ def compare(
 
     case, rows = as_case(case), []
     for name in [solvers] if isinstance(solvers, str) else solvers:
-        choice: dict[str, Any] = {"method" if name == REDUCED_SPACE else "solver": name}
+        choice = {"method" if name == REDUCED_SPACE else "solver": name}
         try:
             Solver.named(choice.get("solver"))
         except InputError as error:

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-import html
 import os
-import textwrap
 import time
 import tomllib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from gasopt._api.base_result import BaseResult
 from gasopt._errors import Fault, InputError, suggest
-from gasopt._io.output.files import PathLike, blamed, check_folder, write_atomically
+from gasopt._io.output.files import PathLike, blamed, check_folder, plain, write_atomically
+from gasopt._results.text import Facts
+from gasopt._status import Status
 
 if TYPE_CHECKING:
     import pandas
@@ -29,15 +30,21 @@ class _Bundled:
     files: tuple[str, ...]  # bundled, the case first
     needs: tuple[str, ...]  # the GasLib networks that it refers to
 
+    @property
+    def about(self) -> str:
+        return self.description + (f" Needs {' and '.join(self.needs)}." if self.needs else "")
 
-@dataclass(frozen=True, repr=False)
-class ExampleResult:
-    """The bundled cases, or the one that was copied to `path`."""
 
-    _cases: tuple[_Bundled, ...]
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class ExampleResult(BaseResult):
+    """The bundled cases, or the one that was copied.
+
+    Attributes:
+        path: The case file of the copy; None for a list.
+    """
+
     path: Path | None
-    seconds: float
-    status: str = "ok"
+    _cases: tuple[_Bundled, ...]
 
     @property
     def cases(self) -> pandas.DataFrame:
@@ -46,40 +53,37 @@ class ExampleResult:
 
         return pandas.DataFrame(self.summary()["cases"]).set_index("name")
 
-    def summary(self) -> dict[str, Any]:
-        cases = [
-            {**vars(case), "files": list(case.files), "needs": list(case.needs)}
-            for case in self._cases
-        ]
-        path = str(self.path) if self.path else None
-        return {"status": self.status, "cases": cases, "path": path, "seconds": self.seconds}
+    def _headline(self) -> str:
+        return "Copied" if self.path else "Examples"
 
-    def __str__(self) -> str:
+    def _facts(self) -> Facts:
         if self.path is None:
-            return "\n".join([*self._listing(), "", "Copy one with: gasopt example NAME DIR"])
+            return [(case.name, case.about) for case in self._cases]
         (case,) = self._cases
-        lines = [f"Copied {', '.join(case.files)} to {self.path.parent}."]
-        if case.needs:
-            lines.append(
-                f"The case needs {' and '.join(case.needs)}, which is not bundled. Download it "
-                "from https://gaslib.zib.de, and put it beside the case or set GASOPT_DATA to "
-                "the folder that holds it."
-            )
+        data = (
+            f"The case needs {' and '.join(case.needs)}, which is not bundled. Download it "
+            "from https://gaslib.zib.de, and put it beside the case or set GASOPT_DATA to "
+            "the folder that holds it."
+        )
         path = f'"{self.path}"' if " " in str(self.path) else self.path
-        return "\n".join([*lines, f"Run it with: gasopt {case.command} {path}"])
+        run = "Run it with:", f"gasopt {case.command} {path}"
+        return [("Data:", data), run] if case.needs else [run]
 
-    def _listing(self) -> Iterator[str]:
-        width = max(len(case.name) for case in self._cases) + 2
-        for case in self._cases:
-            needs = f" Needs {' and '.join(case.needs)}." if case.needs else ""
-            indents = {"initial_indent": case.name.ljust(width), "subsequent_indent": " " * width}
-            wrapper = textwrap.TextWrapper(100, break_on_hyphens=False, **indents)  # type: ignore[arg-type]
-            yield wrapper.fill(case.description + needs)
+    __repr__ = BaseResult.__str__
 
-    __repr__ = __str__
 
-    def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(str(self))}</pre>"
+def _result(cases: tuple[_Bundled, ...], path: Path | None, started: float) -> ExampleResult:
+    copied = path and f"Copied {', '.join(cases[0].files)} to {path.parent}."
+    return ExampleResult(
+        command="example",
+        name=cases[0].name if path else "the bundled cases",
+        status=Status.OK,
+        message=copied or "Copy one with: gasopt example NAME DIR",
+        seconds=time.perf_counter() - started,
+        path=path,
+        _figures={"cases": plain([vars(case) for case in cases]), "path": plain(path)},
+        _cases=cases,
+    )
 
 
 def example(name: str | None = None, folder: PathLike = ".") -> ExampleResult:
@@ -90,7 +94,7 @@ def example(name: str | None = None, folder: PathLike = ".") -> ExampleResult:
     started, home = time.perf_counter(), _home()
     cases = dict(sorted((path.stem, _describe(path)) for path in home.glob("*.toml")))
     if name is None:
-        return ExampleResult(tuple(cases.values()), None, time.perf_counter() - started)
+        return _result(tuple(cases.values()), None, started)
     if (case := cases.get(name.removesuffix(".toml"))) is None:
         cure = suggest(name, cases, f"Choose one of {', '.join(cases)}.")
         raise InputError(Fault("", "", f"No bundled case is called {name!r}", cure))
@@ -105,7 +109,7 @@ def example(name: str | None = None, folder: PathLike = ".") -> ExampleResult:
         raise InputError(Fault(str(path), "", cause, cure) for path in changed)
     for path in copies.keys() - present:
         write_atomically(path, copies[path])
-    return ExampleResult((case,), place / case.files[0], time.perf_counter() - started)
+    return _result((case,), place / case.files[0], started)
 
 
 def _home() -> Path:

@@ -15,13 +15,15 @@ from gasopt._adaptivity.initial_guess import first_grid, knots_of, simulated_gue
 from gasopt._adaptivity.loop import Outcome
 from gasopt._adaptivity.optimization import SIZE_LIMIT, Answer, Optimization
 from gasopt._adaptivity.simulation import Accuracy
+from gasopt._api.draft import Draft
 from gasopt._api.prepare import MODELS, CaseLike, as_case, check_choice, check_positive, prepared
 from gasopt._api.progress import Progress
+from gasopt._api.result import Result
 from gasopt._api.verdict import judged, violations_of
 from gasopt._discretization.discretization import Discretization, System
 from gasopt._discretization.grid import Grid
 from gasopt._discretization.initial_grids import every, uniform_grid
-from gasopt._errors import Fault, GasoptError, InputError
+from gasopt._errors import Fault, GasoptError, InputError, listing
 from gasopt._interrupt import Stopped, should_stop, stoppable
 from gasopt._network.case import Case
 from gasopt._network.inputs import arc_spec, states_at, switching_times
@@ -31,10 +33,8 @@ from gasopt._optimization.bounds import Shifts
 from gasopt._optimization.formulation import Hook, formulate
 from gasopt._optimization.model import Emitted, uncollected
 from gasopt._optimization.solvers import FULL_SPACE, REDUCED_SPACE, Solver
-from gasopt._results.draft import Draft, listed
 from gasopt._results.physical_tables import controls_table
 from gasopt._results.prices import price_tables
-from gasopt._results.result import Result
 from gasopt._results.schedule import schedule_of
 from gasopt._results.tables import Records
 from gasopt._simulation.march import march
@@ -149,7 +149,7 @@ def _cases_to_try(given: Case, case: Case) -> Iterator[tuple[Case, list[str]]]:
     if held and given.optimize.controls is None and not len(switching_times(case, 0.0)):
         controls = tuple(arc.id for arc in active if arc.id not in held)
         note = (
-            f"{listed(held, 5, ', ')} kept the setpoints chosen with the switching. List them "
+            f"{listing(held)} kept the setpoints chosen with the switching. List them "
             "under `optimize.controls` to optimise them too."
         )
         yield replace(case, optimize=replace(case.optimize, controls=controls)), [note]
@@ -217,7 +217,7 @@ def _describe(draft: Draft, task: Optimization, outcome: Outcome[Answer]) -> Non
         )
         draft.tables |= tables
         if task.relaxed:
-            draft.notes.append(f"Kept only within their slack: {listed(task.relaxed, 5, ', ')}.")
+            draft.notes.append(f"Kept only within their slack: {listing(task.relaxed)}.")
         if len(answer.optimum.attempts) > 1:
             draft.notes.append(
                 f"The horizon was solved in {len(answer.optimum.attempts)} windows. The estimated "

@@ -12,8 +12,10 @@ from gasopt._adaptivity.estimate import Errors, levels_at
 from gasopt._adaptivity.loop import Round
 from gasopt._adaptivity.simulation import SIZE_LIMIT, Accuracy, Simulation
 from gasopt._adaptivity.waves import lost_waves
+from gasopt._api.draft import Draft
 from gasopt._api.prepare import MODELS, CaseLike, as_case, check_choice, check_positive, prepared
 from gasopt._api.progress import Progress
+from gasopt._api.result import Result
 from gasopt._discretization.discretization import Discretization, System
 from gasopt._discretization.grid import Grid
 from gasopt._discretization.initial_grids import (
@@ -25,13 +27,11 @@ from gasopt._discretization.initial_grids import (
     uniform_grid,
     with_next_reports,
 )
-from gasopt._errors import Fault, GasoptError, InputError
+from gasopt._errors import Fault, GasoptError, InputError, listing
 from gasopt._interrupt import Stopped, check_for_stop, should_stop, stoppable
 from gasopt._limits.path import limits_of
 from gasopt._network.inputs import format_time
 from gasopt._network.state import State
-from gasopt._results.draft import Draft, listed
-from gasopt._results.result import Result
 from gasopt._results.schedule import schedule_of
 from gasopt._simulation.functional import functional_of
 from gasopt._simulation.march import march
@@ -208,7 +208,7 @@ def _describe(
             "tables end there. Lower the withdrawals, or raise the supply."
         )
     if impossible := [violation for violation in violations if violation.origin == "physics"]:
-        return "unphysical", f"No real network runs like this: {listed(impossible)}."
+        return "unphysical", f"No real network runs like this: {listing(impossible, 3, '; ')}."
     if violations:
-        draft.notes.append(f"The run breaks bounds: {listed(violations)}.")
+        draft.notes.append(f"The run breaks bounds: {listing(violations, 3, '; ')}.")
     return None

@@ -8,8 +8,10 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from gasopt._io.output.steady_files import save_steady
 from gasopt._network.network import Station
 from gasopt._switching.audit import Blocker, realisation, station_power
 from gasopt._switching.point import Point
@@ -54,6 +56,10 @@ class SteadyResult:
         """The settings, as tables of a case file. It is empty unless the verdict is "reached"."""
         trial = self._finding.trial
         return f"{_HEADER}\n{trial.settings.toml()}" if trial and trial.settings else ""
+
+    def save(self, folder: str) -> Path:
+        """Write the files of `--out`, and return the folder written."""
+        return save_steady(self, folder)
 
     def summary(self) -> dict[str, Any]:
         """What `--json` prints."""

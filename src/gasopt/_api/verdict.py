@@ -8,7 +8,7 @@ import numpy as np
 
 from gasopt._adaptivity.loop import Outcome
 from gasopt._adaptivity.optimization import Answer
-from gasopt._results.draft import listed
+from gasopt._errors import listing
 from gasopt._simulation.margins import Violation
 
 
@@ -33,7 +33,7 @@ def judged(answer: Answer, outcome: Outcome[Answer]) -> tuple[str, str, str]:
         return (
             "undecided",
             status,
-            f"The best schedule so far falls short: {listed(check.violations)}.{because}",
+            f"The best schedule so far falls short: {listing(check.violations, 3, '; ')}.{because}",
         )
     if answer.optimum is None:
         return "undecided", status, f"The nomination is too close to its limits to tell.{because}"
@@ -71,19 +71,19 @@ def _blocking(answer: Answer) -> list[Violation]:
 def _why_not(answer: Answer) -> str:
     assert answer.check
     check, compromise, share = answer.check, answer.compromise, answer.share
-    sentences = [f"At best, {listed(_blocking(answer) or check.violations)}."]
+    sentences = [f"At best, {listing(_blocking(answer) or check.violations, 3, '; ')}."]
     if compromise and compromise.opposing:
         limits = [check.limits[number] for number in compromise.opposing]
         named = (
             "the stationary end" if each.origin == "settling" else each.name for each in limits
         )
         names = list(dict.fromkeys(named))
-        sentences.append(f"These limits stand in the way: {listed(names, 4, ', ')}.")
+        sentences.append(f"These limits stand in the way: {listing(names, 4)}.")
     if share is not None:
         sentences.append(
             f"At most {math.floor(share * 100)} % of the change from A to B can be reached."
         )
     first = check.true.excess()[:, 0]
     if at_start := [check.true.violation(n, 0) for n in np.argsort(-first) if first[n] > 1]:
-        sentences.append(f"The first state already breaks a limit: {listed(at_start, 2)}.")
+        sentences.append(f"The first state already breaks a limit: {listing(at_start, 2, '; ')}.")
     return " ".join(sentences)

@@ -7,6 +7,8 @@ import os
 import sys
 from typing import NoReturn
 
+from gasopt._cli.console import prepare_console, reserve_stdout
+
 _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
@@ -17,7 +19,6 @@ def main() -> NoReturn:
         os.environ.update(dict.fromkeys(_THREADS, "1"))
     # Imports and models make many objects and little garbage, and at the end none needs collecting.
     gc.set_threshold(100_000)
-    from gasopt._cli.console import prepare_console, reserve_stdout
     from gasopt._cli.session import run
 
     prepare_console()

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-import gasopt
 from gasopt._cli import options as o
 from gasopt._cli import studies
 from gasopt._cli.job import Job, call
+from gasopt._version import VERSION
 
 app = typer.Typer(
     add_completion=False,
@@ -21,7 +21,7 @@ app = typer.Typer(
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        print(f"gasopt {gasopt.__version__}")
+        print(f"gasopt {VERSION}")
         raise typer.Exit
 
 
@@ -57,7 +57,7 @@ def optimize(
     quiet: o.Quiet = False,
 ) -> Job:
     """Validate a nomination, and find the cheapest way to it."""
-    return call("optimize", **locals())
+    return call("_api.optimize:optimize", locals())
 
 
 @app.command()
@@ -80,12 +80,12 @@ def simulate(
     quiet: o.Quiet = False,
 ) -> Job:
     """Simulate a case, to a tolerance or on a fixed grid."""
-    return call("simulate", **locals())
+    return call("_api.simulate:simulate", locals())
 
 
 @app.command()
 def steady(
-    case: Annotated[str, o.argument("CASE|NET", "A case file, or a network.")],
+    case_or_net: Annotated[str, o.argument("CASE|NET", "A case file, or a network.")],
     scn: Annotated[o.Text, o.argument("[SCN]", "The network's nomination.")] = None,
     compressors: Annotated[o.Text, o.option("CS", "The machines of the stations.")] = None,
     decisions: Annotated[o.Text, o.option("CDF", "The combined decisions.")] = None,
@@ -95,11 +95,7 @@ def steady(
     quiet: o.Quiet = False,
 ) -> Job:
     """Find a switching that carries a stationary nomination."""
-    from gasopt._io.output.steady_files import save_steady
-
-    options = {"compressors": compressors, "decisions": decisions, "time_limit": time_limit}
-    given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
-    return Job(lambda: gasopt.steady(case, scn, **given), quiet, out, save=save_steady)
+    return call("_api.steady:steady", locals())
 
 
 @app.command()
@@ -109,7 +105,7 @@ def check(
     quiet: o.Quiet = False,
 ) -> Job:
     """Read and diagnose files, and solve nothing."""
-    return Job(lambda: gasopt.check(*files))
+    return call("_api.check:check", {"json": json, "quiet": quiet}, *files)
 
 
 for study in (studies.batch, studies.outages, studies.risk):
@@ -124,4 +120,4 @@ def example(
     quiet: o.Quiet = False,
 ) -> Job:
     """List the bundled cases, or copy one out."""
-    return Job(lambda: gasopt.example(name, folder))
+    return call("_api.examples:example", locals())

@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from inspect import signature
 from pathlib import Path
-from typing import Any
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING
 
-import gasopt
 from gasopt._errors import Fault, GasoptError, InputError
 from gasopt._interrupt import stoppable
 from gasopt._io.output.files import check_file
+from gasopt._io.output.folder import check_result_folder
 
-_WRITE_AS_THEY_GO = ("batch", "outages")
-_SAVED = {"start": "load_state", "schedule": "load_result"}  # options that name what was saved
+if TYPE_CHECKING:
+    from gasopt._api.base_result import BaseResult
+
+# The options that name what was saved, with their readers.
+_SAVED = {"start": "_io.output.state_file:load_state", "schedule": "_api.result:load_result"}
 
 
 class OutputError(GasoptError):
@@ -23,19 +28,17 @@ class OutputError(GasoptError):
 
 @dataclass(frozen=True)
 class Job:
-    """`work` returns a result with `summary()`, and with `save` and `report` if they are asked."""
+    """A call that is yet to be made, and where its result is to be written."""
 
-    work: Callable[[], Any]
+    work: Callable[[], BaseResult]
     quiet: bool = False
     out: str | None = None
     report: str | None = None
-    save: Callable[[Any, str], Path] = lambda result, folder: result.save(folder)
 
     def check_outputs(self) -> None:
         """Nobody should wait for a solve to learn that its result cannot be kept."""
         if self.out is not None:
-            from gasopt._io.output.folder import check_result_folder
-            from gasopt._io.output.store import FILE_NAMES
+            from gasopt._api.result import FILE_NAMES
 
             check_result_folder(self.out, FILE_NAMES)
         if self.report is not None:
@@ -46,7 +49,7 @@ class Job:
                 cause = "The report is a web page, and this name does not end in .html"
                 raise InputError(Fault(self.report, "", cause, "Name a file such as report.html."))
 
-    def write_outputs(self, result: Any) -> dict[str, str]:
+    def write_outputs(self, result: BaseResult) -> dict[str, str]:
         """Each output is tried, whatever became of the other. Returns where they went."""
         written, faults = {}, list[Fault]()
         with stoppable(None):  # a late Ctrl-C lets the writing finish
@@ -54,7 +57,7 @@ class Job:
                 if asked is None:
                     continue
                 try:
-                    path = self.save(result, asked) if key == "out" else result.report(asked)
+                    path = getattr(result, "save" if key == "out" else key)(asked)
                 except InputError as error:
                     faults += error.faults
                     continue
@@ -68,19 +71,24 @@ class Job:
         return written
 
 
-def call(function: str, **options: Any) -> Job:
-    """The job of calling a public function with the options that were given."""
-    del options["json"]  # the session sees to it, also where no command could be read
-    quiet = options.pop("quiet")
-    outputs = {name: options.pop(name, None) for name in ("out", "report")}
-    keywords = {name: value for name, value in options.items() if value is not None}
-    if function in _WRITE_AS_THEY_GO:
-        keywords["out"] = outputs.pop("out")
+def call(function: str, options: Mapping[str, object], *arguments: str | None) -> Job:
+    """The job of calling "module:function" with the options that were given.
 
-    def work() -> Any:
-        for name, loader in _SAVED.items():
-            if name in keywords:
-                keywords[name] = getattr(gasopt, loader)(keywords[name])
-        return getattr(gasopt, function)(progress=not quiet, **keywords)
+    The module is loaded only when the job runs, so that `--help` and a typing slip cost no time.
+    """
+    given = {name: value for name, value in options.items() if value is not None}
+    given.pop("json")  # the session sees to it, also where no command could be read
+    quiet = bool(given.pop("quiet"))
+    outputs = {name: str(given.pop(name)) for name in ("out", "report") if name in given}
+    if function.endswith(("batch", "outages")):  # they write as they go
+        given["out"] = outputs.pop("out", None)
+
+    def work() -> BaseResult:
+        for name in _SAVED.keys() & given:
+            given[name] = resolve_name(f"gasopt.{_SAVED[name]}")(given[name])
+        run = resolve_name(f"gasopt.{function}")
+        if "progress" in signature(run).parameters:
+            given["progress"] = not quiet
+        return run(*arguments, **given)
 
     return Job(work, quiet, **outputs)

@@ -2,30 +2,30 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
+
+from gasopt._errors import BadValue
+from gasopt._units import quantity
 
 
 def _duration(text: str) -> float:
     try:
         return float(text)
     except ValueError:
-        from gasopt._errors import BadValue
-        from gasopt._units import quantity
-
         try:
             return quantity(text, "time")
         except BadValue:
             raise typer.BadParameter(f"{text!r} is neither seconds nor such as '15 min'") from None
 
 
-def option(metavar: str, about: str, *names: str) -> Any:
+def option(metavar: str, about: str, *names: str) -> object:
     parser = _duration if metavar == "SECONDS" else None
     return typer.Option(*names, metavar=metavar, help=about, parser=parser, show_default=False)
 
 
-def argument(metavar: str, about: str) -> Any:
+def argument(metavar: str, about: str) -> object:
     return typer.Argument(metavar=metavar, help=about, show_default=False)
 
 

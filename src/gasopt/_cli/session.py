@@ -5,14 +5,18 @@ from __future__ import annotations
 import sys
 import time
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import redirect_stdout, suppress
 from dataclasses import asdict, dataclass, replace
-from typing import Any, TextIO
+from typing import TextIO
 
+from typer.main import get_command
+
+from gasopt._cli.commands import app
 from gasopt._cli.job import Job, OutputError
 from gasopt._errors import Fault, GasoptError, InputError
 from gasopt._io.output.files import json_text
+from gasopt._status import Status, Verdict
 
 _WITH_VERDICT = ("optimize", "steady")
 _LISTS = ("--targets", "--stations")
@@ -22,7 +26,7 @@ _DONE, _SHORT, _BAD_INPUT = 0, 1, 2
 @dataclass(frozen=True)
 class _Answer:
     code: int
-    summary: dict[str, Any]
+    summary: Mapping[str, object]
     text: str = ""
     complaint: str = ""  # for standard error
 
@@ -41,12 +45,12 @@ def run(arguments: Sequence[str], stdout: Callable[[], TextIO] = lambda: sys.std
     except InputError as error:
         answer = _refusal([_as_typed(fault, arguments) for fault in error.faults])
     except KeyboardInterrupt:
-        answer = _stopped("unfinished", "The run was interrupted, and has no result.")
+        answer = _stopped(Status.UNFINISHED, "The run was interrupted, and has no result.")
     except (GasoptError, MemoryError) as error:
-        answer = _stopped("failed", str(error) or "The memory ran out. Lower the size limit.")
+        answer = _stopped(Status.FAILED, str(error) or "The memory ran out. Lower the size limit.")
     except Exception as error:
         traceback.print_exc()
-        answer = _stopped("failed", f"This is a fault in gasopt, not in your input: {error!r}")
+        answer = _stopped(Status.FAILED, f"This is a fault in gasopt, not in your input: {error!r}")
     if answer.complaint:
         print(answer.complaint, file=sys.stderr)
     text = answer.text and answer.text + "\n"
@@ -54,18 +58,14 @@ def run(arguments: Sequence[str], stdout: Callable[[], TextIO] = lambda: sys.std
         always = {"command": command, "status": None, "objective": None, "estimated_error": None}
         summary = {**always, "seconds": time.perf_counter() - started}
         if command in _WITH_VERDICT:
-            summary["verdict"] = None if answer.code == _BAD_INPUT else "undecided"
-        text = json_text(summary | answer.summary)
+            summary["verdict"] = None if answer.code == _BAD_INPUT else Verdict.UNDECIDED
+        text = json_text({**summary, **answer.summary})
     with suppress(BrokenPipeError):  # such as `gasopt … | head`
         print(text, end="", file=stream or sys.stdout, flush=True)
     return answer.code
 
 
 def _parse(arguments: Sequence[str]) -> Job | int:
-    from typer.main import get_command
-
-    from gasopt._cli.commands import app
-
     try:
         parsed = get_command(app).main(
             _spread_lists(arguments) or ["--help"], "gasopt", standalone_mode=False
@@ -103,8 +103,10 @@ def _do(job: Job) -> _Answer:
         written = job.write_outputs(result)
     except OutputError as error:
         message = f"The result could not be written. {error}"
-        return _Answer(_SHORT, summary | {"status": "failed", "message": message}, text, message)
-    code = _DONE if summary["status"] == "ok" else _SHORT
+        return _Answer(
+            _SHORT, summary | {"status": Status.FAILED, "message": message}, text, message
+        )
+    code = _DONE if result.status == Status.OK else _SHORT
     return _Answer(code, summary | written, text)
 
 
@@ -114,7 +116,7 @@ def _refusal(faults: list[Fault]) -> _Answer:
     return _Answer(_BAD_INPUT, summary, complaint="\n".join(f"error: {f}" for f in faults))
 
 
-def _stopped(status: str, message: str) -> _Answer:
+def _stopped(status: Status, message: str) -> _Answer:
     return _Answer(_SHORT, {"status": status, "message": message}, complaint=message)
 
 

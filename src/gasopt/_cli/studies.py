@@ -41,7 +41,7 @@ def batch(
     quiet: o.Quiet = False,
 ) -> Job:
     """Run one case for many nominations, in parallel."""
-    return call("batch", **locals())
+    return call("_studies.batch:batch", locals())
 
 
 def outages(
@@ -60,7 +60,7 @@ def outages(
     quiet: o.Quiet = False,
 ) -> Job:
     """Run one case with each station out in turn."""
-    return call("outages", **locals())
+    return call("_studies.outages:outages", locals())
 
 
 def risk(
@@ -84,4 +84,4 @@ def risk(
     if out and schedule and os.path.realpath(out) == os.path.realpath(schedule):
         cause = "The study would replace the result that it takes its schedule from"
         raise InputError(Fault(out, "", cause, "Name another folder for --out."))
-    return call("risk", **locals())
+    return call("_studies.risk:risk", locals())

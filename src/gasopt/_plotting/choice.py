@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from gasopt._errors import Fault, GasoptError, InputError
-from gasopt._results.result import Result
+from gasopt._errors import Fault, GasoptError, InputError, suggest
+from gasopt._results.run import RunData
 from gasopt._results.tables import Records, Series
 
 Names = str | Iterable[str] | None
@@ -29,8 +29,6 @@ def chosen(asked: Names, known: Sequence[str], ranked: Sequence[str], what: str)
     if not names or not known:
         raise NothingToPlot(what)
     if unknown := [name for name in names if name not in known]:
-        from gasopt._errors import suggest
-
         raise InputError(
             Fault("", "", f"There are no {what} for {name!r}", suggest(str(name), known))
             for name in unknown
@@ -42,13 +40,13 @@ def elements(table: Records, **wanted: str) -> list[str]:
     return table.where(**wanted)["element"].tolist() if len(table) else []
 
 
-def binding(result: Result, quantities: Sequence[str]) -> list[str]:
+def binding(result: RunData, quantities: Sequence[str]) -> list[str]:
     """The elements with a broken bound, then those with an active one."""
     tables = result._records("violations"), result._records("shadow_prices")
     return [name for t in tables for each in quantities for name in elements(t, quantity=each)]
 
 
-def ranked_pressures(result: Result) -> list[str]:
+def ranked_pressures(result: RunData) -> list[str]:
     table, nodes = result._series("pressure"), result._records("nodes")
     moving = _by_swing(table)
     ends = set(nodes["node"][nodes["kind"] != "inner"].tolist()) if len(nodes) else set()
@@ -57,13 +55,13 @@ def ranked_pressures(result: Result) -> list[str]:
     return _among(order, moving)
 
 
-def ranked_flows(result: Result) -> list[str]:
+def ranked_flows(result: RunData) -> list[str]:
     moving = _by_swing(result._series("flow"))
     broken = [n for each in FLOWS for n in elements(result._records("violations"), quantity=each)]
     return _among([*broken, *moving], moving)
 
 
-def ranked_stations(result: Result) -> list[str]:
+def ranked_stations(result: RunData) -> list[str]:
     """Those at a limit first, then by the energy that they take."""
     table = result._records("stations")
     if not len(table):
@@ -73,7 +71,7 @@ def ranked_stations(result: Result) -> list[str]:
     return _among([*elements(result._records("violations")), *names], names)
 
 
-def ranked_controls(result: Result) -> list[str]:
+def ranked_controls(result: RunData) -> list[str]:
     return _by_swing(result._series("controls"))
 
 

@@ -7,14 +7,14 @@ from matplotlib.axes import Axes
 
 from gasopt._plotting.choice import FLOWS
 from gasopt._plotting.style import BLUE, HOUR, INK, RED, fit_height, label, time_axis
-from gasopt._results.result import Result
+from gasopt._results.run import RunData
 from gasopt._results.tables import Records
 from gasopt._results.text import heading
 
 _Curve = tuple[np.ndarray, np.ndarray]
 
 
-def draw_pressure(result: Result, axes: Axes, node: str) -> None:
+def draw_pressure(result: RunData, axes: Axes, node: str) -> None:
     table = result._series("pressure")
     bounds = result._records("bounds").where(element=node, quantity="pressure")
     sides = {side: _profiles(bounds.where(side=side)) for side in ("min", "max", "target")}
@@ -23,7 +23,7 @@ def draw_pressure(result: Result, axes: Axes, node: str) -> None:
     axes.set(title=label(node), ylabel="Pressure (bar)")
 
 
-def draw_flow(result: Result, axes: Axes, name: str) -> None:
+def draw_flow(result: RunData, axes: Axes, name: str) -> None:
     """A withdrawal at an exit, an injection at any other node, or the flow of an arc."""
     table, targets = result._series("flow"), result._series("target")
     axes.set_title(label(name))
@@ -47,14 +47,14 @@ def draw_flow(result: Result, axes: Axes, name: str) -> None:
     axes.set_ylabel(f"{shown.capitalize()} (m³/s)")
 
 
-def draw_control(result: Result, axes: Axes, column: str) -> None:
+def draw_control(result: RunData, axes: Axes, column: str) -> None:
     table = result._series("controls")
     element, _, quantity = column.rpartition(" ")
     _draw(axes, table.times, table[column], {}, least=0.02 * np.abs(table[column]).max() + 0.01)
     axes.set(title=label(element), ylabel=heading(quantity))
 
 
-def draw_linepack(result: Result, axes: Axes) -> None:
+def draw_linepack(result: RunData, axes: Axes) -> None:
     table = result._series("linepack")
     values = table.values[:, 0] / 1e6
     _draw(axes, table.times, values, {}, least=1e-3 * np.nan_to_num(values).max() + 1e-6)

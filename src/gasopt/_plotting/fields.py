@@ -7,10 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 
 from gasopt._plotting.style import BLUE, GREEN, label
-from gasopt._results.result import Result
+from gasopt._results.run import RunData
 
 
-def draw_station(result: Result, axes: Axes, station: str) -> None:
+def draw_station(result: RunData, axes: Axes, station: str) -> None:
     path = result._records("stations").where(station=station)
     field = result._records("fields").where(station=station)
     if len(field):

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
-
+import networkx
 import numpy as np
 
 _MOST_FOR_SPRINGS = 200  # nodes; the time grows faster than their square
@@ -14,8 +13,6 @@ def places_of(given: np.ndarray, ends: np.ndarray) -> np.ndarray:
     """The nodes' own coordinates, unless most of them are the same."""
     if len(given) == 1 or 2 * np.unique(given, axis=0, return_counts=True)[1].max() <= len(given):
         return given.astype(float)
-    import networkx
-
     graph = networkx.empty_graph(len(given))
     graph.add_edges_from(ends.tolist())
     # Joined for the layout alone, or separate networks would each shrink to a point.
@@ -32,18 +29,16 @@ def places_of(given: np.ndarray, ends: np.ndarray) -> np.ndarray:
     return -places if places[0, 0] > 0 else places
 
 
-def _by_pivots(graph: Any) -> np.ndarray:
+def _by_pivots(graph: networkx.Graph) -> np.ndarray:
     """Multidimensional scaling of the distances to a few nodes that lie far apart."""
-    from networkx import single_source_shortest_path_length
-
     columns, pivot = [], 0
     for _ in range(min(_PIVOTS, len(graph))):
-        steps = single_source_shortest_path_length(graph, pivot)
+        steps = networkx.single_source_shortest_path_length(graph, pivot)
         columns.append([steps[node] for node in graph])
         pivot = int(np.min(columns, axis=0).argmax())
-    squares = np.array(columns, float).T ** 2
-    squares -= squares.mean(axis=0)
-    squares -= squares.mean(axis=1, keepdims=True)
-    directions, sizes, _ = np.linalg.svd(squares, full_matrices=False)
+    squared = np.array(columns, float).T ** 2
+    squared -= squared.mean(axis=0)
+    squared -= squared.mean(axis=1, keepdims=True)
+    directions, sizes, _ = np.linalg.svd(squared, full_matrices=False)
     places = directions[:, :2] * np.sqrt(sizes[:2])
     return places * len(graph) ** 0.5 / np.abs(places).max()

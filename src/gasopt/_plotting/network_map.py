@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,7 +14,7 @@ from matplotlib.colors import Normalize
 from gasopt._plotting.choice import NothingToPlot, binding, elements
 from gasopt._plotting.layout import places_of
 from gasopt._plotting.style import GREY, INK, MODEL_COLOURS, RED, label
-from gasopt._results.result import Result
+from gasopt._results.run import RunData
 from gasopt._results.text import hours
 
 _SMALL = 30  # nodes, up to which all are named
@@ -23,18 +23,12 @@ _NODE_MARKS = {"inner": ("o", 0.45), "exit": ("v", 1.0), "entry": ("^", 1.5)}
 _ARC_MARKS = {"valve": ("X", 0.9), "control valve": ("D", 0.6), "compressor station": ("o", 2.0)}
 _CUT_OFF = "#c8c8c8"
 _FONT_SIZE = 8
-_NAME_LOOK: dict[str, Any] = {
-    "textcoords": "offset points",
-    "ha": "center",
-    "va": "center",
-    "fontsize": _FONT_SIZE,
-    "zorder": 6,
-    "bbox": {"fc": "white", "ec": "none", "alpha": 0.7, "pad": 0.6},
-}
+_OFFSET = "offset points"
+_BACKDROP = {"fc": "white", "ec": "none", "alpha": 0.7, "pad": 0.6}
 
 
 class NetworkMap:
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: RunData) -> None:
         self.result = result
         self.nodes, self.arcs = result._records("nodes"), result._records("arcs")
         if not len(self.nodes):
@@ -59,12 +53,12 @@ class NetworkMap:
             own = self.nodes["kind"] == kind
             telling = self.small or kind == "entry" or (kind == "exit" and color == "pressure")
             if own.any() and telling:
-                look: dict[str, Any] = {"marker": marker, "edgecolors": INK, "zorder": 3}
+                scatter = partial(axes.scatter, marker=marker, edgecolors=INK, zorder=3)
                 edge = 0.6 if self.small else 0.3
                 x, y = self.places[own].T
-                axes.scatter(x, y, share * self.size, faces[own], lw=edge, **look)
+                scatter(x, y, share * self.size, faces[own], lw=edge)
                 if kind != "inner":
-                    axes.scatter([], [], 30, "white", lw=0.6, label=kind, **look)
+                    scatter([], [], 30, "white", lw=0.6, label=kind)
         self._switchable(axes)
         self._rings(axes)
         self._names(axes)
@@ -118,8 +112,8 @@ class NetworkMap:
         return np.ones((len(self.nodes), 4))
 
     @staticmethod
-    def _lines(axes: Axes, segments: Any, colours: Any, width: float) -> None:
-        lines = LineCollection(segments, colors=colours, linewidths=width, capstyle="round")
+    def _lines(axes: Axes, segments: np.ndarray, colours: np.ndarray | str, width: float) -> None:
+        lines = LineCollection(list(segments), colors=colours, linewidths=width, capstyle="round")
         lines.set_rasterized(len(segments) > 2000)
         axes.add_collection(lines)
 
@@ -128,15 +122,14 @@ class NetworkMap:
             own = self.arcs["kind"].astype(str) == kind
             if own.any() and (self.small or kind == "compressor station"):
                 x, y = self.places[self.ends[own]].mean(axis=1).T
-                look: dict[str, Any] = {"marker": marker, "edgecolors": INK, "zorder": 4}
-                axes.scatter(x, y, share * max(self.size, 20), "white", label=kind, **look)
+                size = share * max(self.size, 20)
+                axes.scatter(x, y, size, "white", marker=marker, ec=INK, zorder=4, label=kind)
 
     def _rings(self, axes: Axes) -> None:
         broken = elements(self.result._records("violations"), quantity="pressure")
         if rings := [self.places[self.number[name]] for name in broken if name in self.number]:
-            look: dict[str, Any] = {"facecolors": "none", "edgecolors": RED, "zorder": 5}
-            x, y = np.transpose(rings)
-            axes.scatter(x, y, 3 * self.size + 40, lw=1.2, label="broken bound", **look)
+            (x, y), size = np.transpose(rings), 3 * self.size + 40
+            axes.scatter(x, y, size, fc="none", ec=RED, lw=1.2, zorder=5, label="broken bound")
 
     def _named(self) -> Iterator[tuple[str, np.ndarray, bool]]:
         """Name, place, and whether it had better go below; the most telling first."""
@@ -144,7 +137,7 @@ class NetworkMap:
         def of_arcs(kind: str) -> Iterator[tuple[str, np.ndarray, bool]]:
             for (arc, its_kind, *_), ends in zip(self.arcs.rows(), self.ends, strict=True):
                 if its_kind == kind:
-                    yield arc, self.places[ends].mean(axis=0), False
+                    yield str(arc), self.places[ends].mean(axis=0), False
 
         def of_nodes(names: list[str]) -> Iterator[tuple[str, np.ndarray, bool]]:
             for name in filter(self.number.__contains__, names):
@@ -173,5 +166,8 @@ class NetworkMap:
                 middle = (spot - self.places[0]) * scale + (0, lift)
                 if not any((np.abs(middle - other) < half + size).all() for other, size in taken):
                     taken.append((middle, half))
-                    axes.annotate(label(name), tuple(spot), (0, lift), **_NAME_LOOK)
+                    text = axes.annotate(
+                        label(name), tuple(spot), (0, lift), textcoords="offset points"
+                    )
+                    text.set(ha="center", va="center", size=_FONT_SIZE, zorder=6, bbox=_BACKDROP)
                     break

@@ -6,26 +6,20 @@ import base64
 import io
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from html import escape
-from pathlib import Path
-from typing import Any
 
 import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from gasopt import __version__
-from gasopt._io.output.files import PathLike, check_file, write_atomically
-from gasopt._io.output.folder import INCOMPLETE
 from gasopt._plotting.choice import NothingToPlot, ranked_stations
-from gasopt._results.html import colour_of, facts_html, list_html, table_html
-from gasopt._results.result import Result
+from gasopt._plotting.plots import Plots
+from gasopt._results.html import facts_html, list_html, table_html
+from gasopt._results.run import RunData
 from gasopt._results.tables import Records
-from gasopt._results.text import headline
+from gasopt._version import VERSION
 
 _MOST_ROWS = 40
-_COMPLETE = '<meta name="gasopt-run" content="complete">'
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _CSS = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 60rem;
@@ -48,39 +42,26 @@ th, td { padding: 0.2rem 1.2rem 0.2rem 0; text-align: left; vertical-align: top 
 """
 
 
-def write_report(result: Result, file: PathLike) -> Path:
-    check_file(file)
-    path = Path(file).expanduser()
-    if result.status in INCOMPLETE and _is_complete(path):
-        path = path.with_name(f"{path.stem}-{result.status}{path.suffix}")
-    return write_atomically(path, _page(result))
-
-
-def _is_complete(path: Path) -> bool:
-    with suppress(OSError), path.open("rb") as file:
-        return _COMPLETE.encode() in file.read(200)
-    return False
-
-
-def _page(result: Result) -> str:
-    verdict, name, colour = escape(headline(result)), escape(result.name), colour_of(result)
+def page(result: RunData, mark: str) -> str:
+    """`mark` is an element for the very start of the page's head."""
+    verdict, name, colour = result._headline(), escape(result.name), result._colour()
     return f"""<!DOCTYPE html>
-<html lang="en"><head><meta charset="utf-8">{"" if result.status in INCOMPLETE else _COMPLETE}
+<html lang="en"><head><meta charset="utf-8">{mark}
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="{_POLICY}">
 <title>{verdict}: {name}</title><style>{_CSS}</style></head>
 <body><header style="border-color:{colour}">
 <h1><span style="color:{colour}">{verdict}:</span> {name}</h1>
 <p>{escape(result.message)}</p></header>
-{facts_html(result)}{list_html(result.notes)}
+{facts_html(result._facts())}{list_html(result.notes)}
 {"".join(_sections(result))}
-<footer>gasopt {__version__}, {escape(result.command)}. Pressures are absolute, and flows are in
+<footer>gasopt {VERSION}, {escape(result.command)}. Pressures are absolute, and flows are in
 standard m³/s unless they are called actual.</footer></body></html>
 """
 
 
-def _sections(result: Result) -> Iterator[str]:
-    plot, table = result.plot, result._records
+def _sections(result: RunData) -> Iterator[str]:
+    plot, table = Plots(result), result._records
     stations = ranked_stations(result)[:12]
     plan: list[tuple[str, str, list[Records | Callable[[], Figure]]]] = [
         ("Broken bounds", "Each at its worst moment.", [_in_hours(table("violations"))]),
@@ -105,7 +86,7 @@ def _sections(result: Result) -> Iterator[str]:
 
 def _shown(part: Records | Callable[[], Figure], title: str) -> str:
     if isinstance(part, Records):
-        return table_html(part, _MOST_ROWS) if len(part) else ""
+        return table_html(part, _MOST_ROWS)
     content = io.BytesIO()
     try:
         with warnings.catch_warnings(), matplotlib.rc_context({"svg.fonttype": "none"}):
@@ -117,8 +98,8 @@ def _shown(part: Records | Callable[[], Figure], title: str) -> str:
     return f'<img alt="{title}" src="data:image/svg+xml;base64,{data}">'
 
 
-def _station_ranges(result: Result) -> Records:
-    rows: list[list[Any]] = []
+def _station_ranges(result: RunData) -> Records:
+    rows: list[list[str]] = []
     columns = ("flow_m3_per_s", "suction_bar", "discharge_bar", "head_kJ_per_kg", "power_MW")
     for station in ranked_stations(result):
         path = result._records("stations").where(station=station)
@@ -127,7 +108,7 @@ def _station_ranges(result: Result) -> Records:
     return Records.of(" ".join(["station", *columns]), rows)
 
 
-def _prices(result: Result) -> Records:
+def _prices(result: RunData) -> Records:
     """The table has a row for each bound and time, and the page one for each bound."""
     table, rows = result._records("shadow_prices"), []
     keys = ("element", "quantity", "side", "unit")
@@ -135,7 +116,7 @@ def _prices(result: Result) -> Records:
         own = table.where(**dict(zip(keys, bound, strict=True)))
         hours = (own["time_s"] / 3600).round(2)
         rows.append((*bound, hours.min(), hours.max(), own["price_per_unit"].sum()))
-    rows.sort(key=lambda row: -row[-1])
+    rows.sort(key=lambda row: -float(row[-1]))
     return Records.of(" ".join([*keys, "first_h", "last_h", "price"]), rows)
 
 

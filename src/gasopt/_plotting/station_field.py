@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
-
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from gasopt._errors import Fault, InputError, suggest
 from gasopt._network.case import Case
 from gasopt._network.gas import Gas
 from gasopt._network.machines import Machine, StationMachines, Turbo
 from gasopt._physics.stations.stages import field_stages
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 def plot_station(case: Case, station: str, suction_bar: float) -> Figure:
@@ -36,8 +33,6 @@ def plot_field_stages(
     breakpoints: int = 8,
 ) -> Figure:
     """One machine, all configurations, their outer polygon, and the semiconvex field."""
-    from matplotlib.figure import Figure
-
     stages = field_stages(machines, gas, inlet_pressure, ambient_temperature, breakpoints)
     figure = Figure(figsize=(10, 7.5), layout="constrained")
     figure.suptitle(f"{machines.id} at {inlet_pressure:.4g} bar", parse_math=False)
@@ -64,7 +59,7 @@ def plot_field_stages(
     return figure
 
 
-def _draw_machine(axes: Any, machine: Machine, polygon: np.ndarray) -> None:
+def _draw_machine(axes: Axes, machine: Machine, polygon: np.ndarray) -> None:
     axes.set_title(f"1. One machine: {machine.id}", parse_math=False)
     axes.fill(*polygon.T, color="C0", alpha=0.35, label="within the drive's power")
     if isinstance(machine, Turbo) and (span := machine.flow_span()):

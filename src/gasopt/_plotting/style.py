@@ -6,12 +6,14 @@ import io
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
 
 import matplotlib
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, FigureBase
 from matplotlib.ticker import MaxNLocator
+
+from gasopt._results.text import printable
 
 # Okabe and Ito's colours, which readers with any colour vision can tell apart.
 BLUE, ORANGE, GREEN, RED, SKY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#56b4e9"
@@ -19,7 +21,7 @@ INK, GREY, PALE = "#222222", "#8a8a8a", "#e4e4e4"
 MODEL_COLOURS = {"M1": "#a9d3ee", "M2": BLUE, "M3": RED}
 HOUR = 3600.0
 _LONGEST_LABEL = 36
-_STYLE: dict[Any, Any] = {
+_STYLE = {
     "text.parse_math": False,  # ids may hold dollar signs
     "text.usetex": False,
     "figure.constrained_layout.h_pad": 0.06,
@@ -49,14 +51,14 @@ class Picture(Figure):
 
 @contextmanager
 def picture(width: float, height: float) -> Iterator[Figure]:
-    with matplotlib.rc_context(_STYLE):
+    with matplotlib.rc_context(matplotlib.RcParams(_STYLE)):
         figure = Picture(figsize=(width, height), dpi=150, layout="constrained")
         yield figure
         for axes in figure.axes:
             axes.tick_params(labelsize=8.5)
 
 
-def panels(names: Sequence[str], draw: Callable[[Axes, str], Any], height: float = 2.2) -> Figure:
+def panels(names: Sequence[str], draw: Callable[[Axes, str], None], height: float = 2.2) -> Figure:
     """A small plot for each name, with one legend for all."""
     columns = 2 if len(names) == 4 else min(len(names), 3)
     rows = math.ceil(len(names) / columns)
@@ -67,9 +69,9 @@ def panels(names: Sequence[str], draw: Callable[[Axes, str], Any], height: float
     return figure
 
 
-def legend_below(figure: Any, sources: Sequence[Axes], most_columns: int = 6) -> None:
-    """Entries are our own words, never ids."""
-    entries: dict[str, Any] = {}
+def legend_below(figure: FigureBase, sources: Sequence[Axes], most_columns: int = 6) -> None:
+    """Entries are our own labels, never ids."""
+    entries: dict[str, Artist] = {}
     for axes in sources:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
@@ -79,7 +81,7 @@ def legend_below(figure: Any, sources: Sequence[Axes], most_columns: int = 6) ->
 
 
 def label(name: str) -> str:
-    text = "".join(letter if letter.isprintable() else " " for letter in name)
+    text = printable(name)
     half = _LONGEST_LABEL // 2
     return text if len(text) <= _LONGEST_LABEL else f"{text[: half - 1]}…{text[-half:]}"
 

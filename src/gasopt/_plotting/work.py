@@ -2,36 +2,22 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from gasopt._plotting import style
 from gasopt._plotting.choice import NothingToPlot
-from gasopt._plotting.style import (
-    BLUE,
-    GREEN,
-    HOUR,
-    INK,
-    MODEL_COLOURS,
-    ORANGE,
-    PALE,
-    RED,
-    SKY,
-    label,
-    legend_below,
-    picture,
-    time_axis,
-)
-from gasopt._results.result import Result
+from gasopt._plotting.style import HOUR, MODEL_COLOURS, label, legend_below, picture, time_axis
+from gasopt._results.run import RunData
 
 _MOST_NAMED = 30  # pipes
 
 
-def plot_meshes(result: Result) -> Figure:
+def plot_meshes(result: RunData) -> Figure:
     meshes, blocks = result._records("meshes"), result._records("blocks")
     if not len(meshes):
         raise NothingToPlot("meshes")
@@ -41,19 +27,19 @@ def plot_meshes(result: Result) -> Figure:
     named = len(pipes) <= _MOST_NAMED
     order = np.arange(len(pipes)) if named else np.argsort(-models @ np.diff(edges), kind="stable")
     cells = edges / HOUR, np.arange(len(pipes) + 1) + 0.5
-    look: dict[str, Any] = {"edgecolors": "white", "linewidth": 0.5} if named else {}
-    look["rasterized"] = not named
+    look = {"edgecolor": "white", "linewidth": 0.5} if named else {"rasterized": True}
     with picture(9, 5.2) as figure:
         panes = figure.subplot_mosaic("ms;tt", height_ratios=[3.5, 1])
         colours = ListedColormap(list(MODEL_COLOURS.values()))
-        drawn = panes["m"].pcolormesh(*cells, models[order], cmap=colours, **look)
-        drawn.set_clim(-0.5, 2.5)
+        drawn = panes["m"].pcolormesh(*cells, models[order], cmap=colours)
+        drawn.set(clim=(-0.5, 2.5), **look)
         figure.colorbar(drawn, aspect=30).set_ticks([0, 1, 2], labels=list(MODEL_COLOURS))
         if sizes.count():
             norm = LogNorm(sizes.min() / 1.1, sizes.max() * 1.1)
-            drawn = panes["s"].pcolormesh(*cells, sizes[order], cmap="viridis", norm=norm, **look)
+            drawn = panes["s"].pcolormesh(*cells, sizes[order], cmap="viridis", norm=norm)
+            drawn.set(**look)
             _plain_log(figure.colorbar(drawn, aspect=30).ax.yaxis, sizes.max() / sizes.min())
-        panes["t"].stairs(blocks["dt_max_s"], edges / HOUR, baseline=None, color=BLUE, lw=1.6)
+        panes["t"].stairs(blocks["dt_max_s"], edges / HOUR, baseline=None, color=style.BLUE, lw=1.6)
         panes["t"].set(ylabel="Seconds", ylim=(0, 1.15 * blocks["dt_max_s"].max()))
         titles = "Model", "Cell length (km); M1 needs no cells", "Longest time step"
         for axes, title in zip(panes.values(), titles, strict=True):
@@ -70,7 +56,7 @@ def plot_meshes(result: Result) -> Figure:
     return figure
 
 
-def plot_rounds(result: Result) -> Figure:
+def plot_rounds(result: RunData) -> Figure:
     rounds, figures = result._records("rounds"), result._figures
     kinds = [
         kind
@@ -88,7 +74,7 @@ def plot_rounds(result: Result) -> Figure:
         for axes, (column, tolerance, title, unit) in zip(panes, kinds, strict=True):
             _draw_estimates(result, axes, column, figures.get(tolerance))
             axes.set(title=title, xlabel="Computing time (s)", ylabel=unit)
-        sizes.bar(rounds["round"], rounds["values"], color=SKY)
+        sizes.bar(rounds["round"], rounds["values"], color=style.SKY)
         sizes.set(title="Size of the grid", xlabel="Round", ylabel="Values over all times")
         sizes.xaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
         sizes.yaxis.set_major_formatter("{x:,.0f}")
@@ -96,29 +82,29 @@ def plot_rounds(result: Result) -> Figure:
     return figure
 
 
-def _draw_estimates(result: Result, axes: Axes, column: str, tolerance: float | None) -> None:
+def _draw_estimates(result: RunData, axes: Axes, column: str, tolerance: float | None) -> None:
     rounds = result._records("rounds")
     seconds, total = rounds["seconds"], rounds[column]
     seen = [*total[total > 0], *([tolerance] if tolerance else [])]
     axes.set_yscale("log", nonpositive="mask")
-    axes.plot(seconds, total, "o-", color=INK, ms=4.5, zorder=3, label="estimate")
+    axes.plot(seconds, total, "o-", color=style.INK, ms=4.5, zorder=3, label="estimate")
     if column == "estimated_error":
         for kind, colour, marker in (
-            ("model", BLUE, "s"),
-            ("space", ORANGE, "^"),
-            ("time", GREEN, "v"),
+            ("model", style.BLUE, "s"),
+            ("space", style.ORANGE, "^"),
+            ("time", style.GREEN, "v"),
         ):
             part = np.abs(rounds[f"{kind}_error"])
             axes.plot(seconds, part, color=colour, marker=marker, ms=4, lw=1, label=f"{kind} part")
             seen += [value for value in part if value > 1e-3 * np.nanmin(total[total > 0])]
     if tolerance:
-        axes.axhline(tolerance, color=RED, linewidth=1, dashes=(4, 3), label="tolerance")
+        axes.axhline(tolerance, color=style.RED, linewidth=1, dashes=(4, 3), label="tolerance")
     axes.set(xlim=(0, 1.08 * seconds.max()), ylim=(min(seen) / 3, max(seen) * 3))
     _plain_log(axes.yaxis, 9 * max(seen) / min(seen))
-    axes.grid(color=PALE, linewidth=0.5)
+    axes.grid(color=style.PALE, linewidth=0.5)
 
 
-def _plain_log(axis: Any, ratio: float) -> None:
+def _plain_log(axis: Axis, ratio: float) -> None:
     """Matplotlib would write powers of ten as formulas, which are switched off."""
     subs = (1,) if ratio > 300 else (1, 2, 5) if ratio > 6 else (1, 1.5, 2, 3, 5, 7)
     axis.set_major_locator(LogLocator(subs=subs))

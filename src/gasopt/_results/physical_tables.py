@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from functools import partial
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
@@ -57,9 +55,11 @@ def flow_tables(trajectory: Trajectory, levels: np.ndarray) -> dict[str, Table]:
     case, times = trajectory.discretization.case, trajectory.times[levels]
     inputs = trajectory.discretization.inputs
 
-    def series(quantity: Any, names: Iterable[str]) -> Series:
-        columns = {name: trajectory.series(partial(_of, quantity, name))[levels] for name in names}
-        return Series.of(times, columns)
+    def series(quantity: Callable[[View, str], np.ndarray], names: Iterable[str]) -> Series:
+        def column(name: str) -> np.ndarray:
+            return trajectory.series(lambda view: quantity(view, name))[levels]
+
+        return Series.of(times, {name: column(name) for name in names})
 
     def prescribed(kind: str) -> Series:
         return Series.of(times, {k.element: p(times) for k, p in inputs.items() if k.kind == kind})
@@ -77,10 +77,6 @@ def flow_tables(trajectory: Trajectory, levels: np.ndarray) -> dict[str, Table]:
         "share": prescribed("share"),
         "stations": _stations(trajectory, levels),
     }
-
-
-def _of(quantity: Any, name: str, view: View) -> Any:
-    return quantity(view, name)
 
 
 def controls_table(trajectory: Trajectory, times: np.ndarray, also: Iterable[Key] = ()) -> Series:

@@ -3,22 +3,22 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from collections.abc import Sequence
 
 from gasopt._network.case import SETPOINT_UNITS, Case
 from gasopt._network.inputs import Inputs, arc_spec, inputs_of
 from gasopt._network.profile import Profile
 
+Setting = str | float | list[list[str | float]]  # one value, or pairs of a time and a value
+ScheduleTables = dict[str, dict[str, dict[str, Setting]]]  # by section, element and key
 
-def schedule_of(given: Case, case: Case, inputs: Inputs) -> dict[str, Any]:
+
+def schedule_of(given: Case, case: Case, inputs: Inputs) -> ScheduleTables:
     """All that `case`, run with `inputs`, does otherwise than the case that the user gave."""
-    tables: dict[str, dict[str, dict[str, Any]]] = {"nodes": {}, "arcs": {}}
+    tables: ScheduleTables = {"nodes": {}, "arcs": {}}
     for name, spec in case.arcs.items():
         if spec.state and spec.state != arc_spec(given, name).state:
-            points = [
-                [f"{t!r} s", s] for t, s in zip(spec.state.times, spec.state.states, strict=True)
-            ]
-            tables["arcs"][name] = {"state": points if len(points) > 1 else points[0][1]}
+            tables["arcs"][name] = {"state": _setting(spec.state.times, spec.state.states)}
     original = inputs_of(given)
     for key, profile in inputs.items():
         if original.get(key) == profile:
@@ -34,11 +34,13 @@ def schedule_of(given: Case, case: Case, inputs: Inputs) -> dict[str, Any]:
     return {section: table for section, table in tables.items() if table}
 
 
-def _points(profile: Profile, unit: str, least: float) -> Any:
+def _points(profile: Profile, unit: str, least: float) -> Setting:
     numbers = [max(float(value), least) for value in profile.values]
     values = [f"{number!r} {unit}" if unit else number for number in numbers]
+    return _setting(profile.times, values)
+
+
+def _setting(times: Sequence[float], values: Sequence[str | float]) -> Setting:
     if len(values) == 1:
         return values[0]
-    return [
-        [f"{float(time)!r} s", value] for time, value in zip(profile.times, values, strict=True)
-    ]
+    return [[f"{float(time)!r} s", value] for time, value in zip(times, values, strict=True)]

@@ -4,11 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-
-from gasopt._io.output.files import csv_text
 
 if TYPE_CHECKING:
     import pandas
@@ -39,13 +37,6 @@ class Series:
     def __getitem__(self, name: str) -> np.ndarray:
         return self.values[:, self.names.index(name)]
 
-    def csv(self) -> str:
-        # One format for a whole row is many times quicker than cell by cell.
-        pattern = "%.15g" + ",%.12g" * len(self.names) + "\n"
-        rows = np.column_stack([self.times, self.values + 0.0]).tolist()
-        body = "".join(pattern % tuple(row) for row in rows)
-        return csv_text(["time_s", *self.names]) + body.replace("nan", "")
-
 
 @dataclass(frozen=True, eq=False)
 class Records:
@@ -54,7 +45,7 @@ class Records:
     columns: Mapping[str, np.ndarray]
 
     @classmethod
-    def of(cls, names: str, rows: Iterable[Sequence[Any]]) -> Records:
+    def of(cls, names: str, rows: Iterable[Sequence[object]]) -> Records:
         """`names` lists the columns, separated by spaces."""
         columns = list(zip(*rows, strict=True)) or [()] * len(names.split())
         return cls({name: np.array(c) for name, c in zip(names.split(), columns, strict=True)})
@@ -70,18 +61,15 @@ class Records:
     def __getitem__(self, name: str) -> np.ndarray:
         return self.columns[name]
 
-    def where(self, **wanted: Any) -> Records:
+    def where(self, **wanted: object) -> Records:
         """The rows with these values."""
         rows = np.ones(len(self), bool)
         for name, value in wanted.items() if len(self) else ():
             rows &= self.columns[name] == value
         return Records({name: column[rows] for name, column in self.columns.items()})
 
-    def rows(self) -> list[tuple[Any, ...]]:
+    def rows(self) -> list[tuple[str | float, ...]]:
         return list(zip(*(column.tolist() for column in self.columns.values()), strict=True))
-
-    def csv(self) -> str:
-        return csv_text(list(self.columns), self.rows())
 
 
 Table = Series | Records

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -22,9 +21,9 @@ def _model_shares(grid: Grid) -> list[float]:
     return [float(spans @ (grid.models == model).sum(axis=1) / total) for model in (M1, M2, M3)]
 
 
-def grid_figures(grid: Grid, pipes: Pipes) -> dict[str, Any]:
+def grid_figures(grid: Grid, pipes: Pipes) -> dict[str, object]:
     steps, dx = np.diff(grid.times), (pipes.length / grid.cells)[grid.models != M1]
-    figures: dict[str, Any] = {"time_order": grid.order, "steps": len(steps)}
+    figures: dict[str, object] = {"time_order": grid.order, "steps": len(steps)}
     for name, unit, sizes in (("dt", "s", steps), ("dx", "m", dx)):
         for end in ("min", "max"):
             figures[f"{name}_{end}_{unit}"] = float(getattr(sizes, end)()) if len(sizes) else None
@@ -68,7 +67,7 @@ def work_tables(rounds: Sequence[Round], grid: Grid, pipes: Pipes) -> dict[str, 
     }
 
 
-def _round_row(done: Round) -> tuple[Any, ...]:
+def _round_row(done: Round) -> tuple[float, ...]:
     grid, objective, bound = (
         done.estimate.grid,
         done.estimate.objective,
@@ -82,7 +81,7 @@ def _round_row(done: Round) -> tuple[Any, ...]:
     return *head, *errors, np.nan if bound is None else bound, *_model_shares(grid)
 
 
-def _by_pipe(done: Round, pipes: Pipes) -> zip[tuple[Any, ...]]:
+def _by_pipe(done: Round, pipes: Pipes) -> zip[tuple[object, ...]]:
     assert done.estimate.objective
     parts, scale = done.estimate.objective.indicators, done.estimate.objective.scale
     sums = [

@@ -9,17 +9,17 @@ from matplotlib.figure import Figure
 from gasopt._limits.path import LOWER, UPPER, Limit
 from gasopt._plotting.choice import Names, chosen
 from gasopt._plotting.style import BLUE, HOUR, RED, fit_height, label, panels, time_axis
-from gasopt._studies.statistics import Tally
+from gasopt._studies.statistics import Sample
 
 _LEVELS = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 _BANDS = (("#d6e8f3", "98 % of days"), ("#a9cfe6", "90 %"), ("#6fb0d5", "50 %"))
 
 
-def draw_bands(tally: Tally, nodes: Names) -> Figure:
-    tables = dict(zip(tally.nodes, np.moveaxis(tally.quantiles(_LEVELS), 2, 0), strict=True))
-    limits: dict[str, list[Limit]] = {node: [] for node in tally.nodes}
-    broken = dict.fromkeys(tally.nodes, 0)
-    for limit, days in zip(tally.limits, tally.broken.tolist(), strict=True):
+def draw_bands(sample: Sample, nodes: Names) -> Figure:
+    tables = dict(zip(sample.nodes, np.moveaxis(sample.quantiles(_LEVELS), 2, 0), strict=True))
+    limits: dict[str, list[Limit]] = {node: [] for node in sample.nodes}
+    broken = dict.fromkeys(sample.nodes, 0)
+    for limit, days in zip(sample.limits, sample.broken.tolist(), strict=True):
         if limit.gauge.quantity == "pressure":
             limits[limit.gauge.element].append(limit)
             broken[limit.gauge.element] = max(broken[limit.gauge.element], days)
@@ -29,10 +29,10 @@ def draw_bands(tally: Tally, nodes: Names) -> Figure:
         return broken[node], named, np.nanmax(tables[node][-1] - tables[node][0])
 
     def draw(axes: Axes, node: str) -> None:
-        _draw(axes, tally.times, tables[node], limits[node])
+        _draw(axes, sample.times, tables[node], limits[node])
         axes.set(title=label(node), ylabel="Pressure (bar)")
         if broken[node]:
-            share = f"broken on {100 * broken[node] / tally.days:.3g} % of days"
+            share = f"broken on {100 * broken[node] / sample.days:.3g} % of days"
             axes.set_title(share, loc="right", weight="normal", size=8.5)
 
     live = [node for node, table in tables.items() if np.isfinite(table).any()]

@@ -5,7 +5,6 @@ from __future__ import annotations
 import time
 from collections.abc import Iterable
 from concurrent.futures import Executor
-from typing import Any
 
 from gasopt._api.prepare import CaseLike, as_case
 from gasopt._io.output.files import PathLike
@@ -28,7 +27,7 @@ def batch(
     out: PathLike | None = None,
     time_limit: float | None = None,
     progress: bool | None = None,
-    **options: Any,
+    **options: object,
 ) -> BatchResult:
     """Optimise or simulate a case with each nomination as its state B, in parallel.
 

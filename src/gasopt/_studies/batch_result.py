@@ -3,125 +3,89 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, fields
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gasopt._io.output.files import csv_text
+from gasopt._api.base_result import BaseResult
+from gasopt._io.output.tables import table_csv
 from gasopt._results.tables import Records
 from gasopt._results.text import counted
-from gasopt._studies.display import as_html, as_text
-from gasopt._studies.rows import Row
+from gasopt._status import Status
+from gasopt._studies.rows import Plan, Row
 
 if TYPE_CHECKING:
     import pandas
 
 _NUMBERS = ("objective", "estimated_error", "seconds")
-_ANSWERS = ("not reached", "unphysical", "tolerance not met", "ok")  # the gravest first
+# The statuses that answer what a row was asked, the gravest first.
+_ANSWERS = (Status.NOT_REACHED, Status.UNPHYSICAL, Status.TOLERANCE_NOT_MET, Status.OK)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class BatchResult:
-    """One row for each run that has ended, in the order in which they were asked for."""
+class BatchResult(BaseResult):
+    """One row for each run that has ended, in the order in which they were asked for.
 
-    command: str
-    name: str
-    seconds: float
-    notes: tuple[str, ...]
-    _columns: tuple[str, ...]
-    _rows: Sequence[tuple[tuple[str, ...], Row]]
-    _asked: int
-    _resumed: int
+    The status is that of the gravest row: "failed" if one has no answer, and "unfinished" if one
+    was not run. The estimated error is the largest of any row.
+    """
+
+    _records: Records
+    _digest: Records
 
     @property
     def table(self) -> pandas.DataFrame:
         """The rows, as in the CSV file."""
-        return self._records().frame()
+        return self._records.frame()
 
-    @property
-    def status(self) -> str:
-        """That of the gravest row; "failed" if one has no answer, "unfinished" if one is left."""
-        statuses = {row.status for _, row in self._rows}
-        if len(self._rows) < self._asked:
-            return "unfinished"
-        if not statuses <= set(_ANSWERS):
-            return "failed"
-        return min(statuses, key=_ANSWERS.index)
+    def _headline(self) -> str:
+        return self.command.capitalize() + ("" if self.status == Status.OK else f" ({self.status})")
 
-    @property
-    def message(self) -> str:
-        parts = [f"{number:,} {outcome}" for outcome, number in self._counts().items()]
-        if waiting := self._asked - len(self._rows):
-            parts.append(f"{waiting:,} not run")
-        kept = f" {self._resumed:,} kept from earlier runs." if self._resumed else ""
-        return f"{counted(self._asked, 'row')}: {', '.join(parts)}.{kept}"
+    def _rows(self) -> Records:
+        return self._digest
 
-    def summary(self) -> dict[str, Any]:
-        """The figures as `--json` prints them. The estimated error is the largest of any row."""
-        errors = [row.estimated_error for _, row in self._rows if row.estimated_error is not None]
-        return {
-            "command": self.command,
-            "name": self.name,
-            "status": self.status,
-            "message": self.message,
-            "objective": None,
-            "estimated_error": max(errors, default=None),
-            "seconds": self.seconds,
-            "counts": self._counts(),
-            "not_run": self._asked - len(self._rows),
-            "resumed": self._resumed,
-            "rows": self._dicts(),
-            "notes": list(self.notes),
-        }
+    def _files(self) -> dict[str, str]:
+        return {f"{self.command}.csv": table_csv(self._records)}
 
-    def _counts(self) -> dict[str, int]:
-        return dict(Counter(row.outcome for _, row in self._rows).most_common())
 
-    def _header(self) -> list[str]:
-        return [self._columns[0], *(field.name for field in fields(Row)), *self._columns[1:]]
+def batch_result(
+    plan: Plan, finished: Mapping[int, Row], resumed: int, notes: Sequence[str], seconds: float
+) -> BatchResult:
+    """`finished` holds the rows by the numbers of their entries in the plan."""
+    rows = [(plan.entries[number].labels, finished[number]) for number in sorted(finished)]
+    counts = dict(Counter(row.outcome for _, row in rows).most_common())
+    statuses, waiting = {row.status for _, row in rows}, len(plan.entries) - len(rows)
+    status = Status.UNFINISHED if waiting else Status.FAILED
+    if not waiting and statuses <= set(_ANSWERS):
+        status = next(answer for answer in _ANSWERS if answer in statuses)
+    parts = [f"{n:,} {what}" for what, n in (counts | {"not run": waiting}).items() if n]
+    kept = f" {resumed:,} kept from earlier runs." if resumed else ""
+    errors = [row.estimated_error for _, row in rows if row.estimated_error is not None]
 
-    def _dicts(self) -> list[dict[str, Any]]:
-        header = self._header()
-        return [
-            dict(zip(header, (labels[0], *vars(row).values(), *labels[1:]), strict=True))
-            for labels, row in self._rows
-        ]
-
-    def _records(self) -> Records:
-        rows = self._dicts()
-        return Records(
-            {
-                name: np.array([row[name] for row in rows], float if name in _NUMBERS else object)
-                for name in self._header()
-            }
-        )
-
-    def _csv(self) -> str:
-        return csv_text(self._header(), (list(row.values()) for row in self._dicts()))
-
-    def _shown(self) -> Records:
-        """Rows that need a look come first, with their reason."""
-        rows = sorted(self._rows, key=lambda pair: pair[1].status == "ok" and not pair[1].reason)
-        return Records.of(
-            f"{self._columns[0]} outcome objective reason",
-            [
-                (
-                    labels[0],
-                    row.outcome,
-                    np.nan if row.objective is None else row.objective,
-                    row.reason,
-                )
-                for labels, row in rows
-            ],
-        )
-
-    def __repr__(self) -> str:
-        return f"<Result of {self.command} {self.name!r}: {self.status}>"
-
-    def __str__(self) -> str:
-        return as_text(self, self._shown())
-
-    def _repr_html_(self) -> str:
-        return as_html(self, self._shown())
+    header = [plan.columns[0], *(field.name for field in fields(Row)), *plan.columns[1:]]
+    cells = [dict(zip(plan.columns, labels, strict=True)) | asdict(row) for labels, row in rows]
+    listed = [{name: row[name] for name in header} for row in cells]
+    columns = {
+        name: np.array([row[name] for row in cells], float if name in _NUMBERS else object)
+        for name in header
+    }
+    # In print, rows that need a look come first, with their reason.
+    rows.sort(key=lambda pair: pair[1].status == Status.OK and not pair[1].reason)
+    digest = [
+        (labels[0], row.outcome, np.nan if row.objective is None else row.objective, row.reason)
+        for labels, row in rows
+    ]
+    return BatchResult(
+        command=plan.study,
+        name=plan.case.name,
+        status=status,
+        message=f"{counted(len(plan.entries), 'row')}: {', '.join(parts)}.{kept}",
+        seconds=seconds,
+        estimated_error=max(errors, default=None),
+        notes=tuple(notes),
+        _figures={"counts": counts, "not_run": waiting, "resumed": resumed, "rows": listed},
+        _records=Records(columns),
+        _digest=Records.of(f"{plan.columns[0]} outcome objective reason", digest),
+    )

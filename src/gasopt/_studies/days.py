@@ -59,8 +59,8 @@ class Ensemble:
     ) -> Ensemble:
         start, end = demand.times[[0, -1]]
         kinks = times_between(np.r_[kinks_of(system), demand.times], start, end)
-        corners = kink_times((limit.bound for limit in limits_of(system.case)), start, end)
-        grid = coarse_grid(system, corners, kinks, 2, STENCIL_STEPS)
+        bound_kinks = kink_times((limit.bound for limit in limits_of(system.case)), start, end)
+        grid = coarse_grid(system, bound_kinks, kinks, 2, STENCIL_STEPS)
         pilots = [demand.inputs(system, day, PILOT) for day in demand.hard_days(_PILOT_DAYS)]
         # No grid resolves the first moments after a switch, so then only the bands' times count.
         reported = demand.times if system.switching_times.size else None

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -68,7 +67,7 @@ class Demand:
         return list(dict.fromkeys(int(np.argmax(each)) for each in (*measures, jumps)))
 
 
-def uncertain_flows(system: System, sigma: Any) -> dict[Key, float]:
+def uncertain_flows(system: System, sigma: float | Mapping[str, float]) -> dict[Key, float]:
     """σ for each flow that has errors: one number for all exits, or a number for each node."""
     case = system.case
     flows = {

@@ -5,14 +5,17 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import BrokenExecutor
+from concurrent.futures import BrokenExecutor, Future
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from queue import Empty, SimpleQueue
-from typing import Any
+from typing import TypeVar
 
 from gasopt._interrupt import check_for_stop, should_stop
 from gasopt._studies.pools import Pool
+
+T = TypeVar("T")
 
 _POLL = 0.2  # seconds between looks at the clocks and at Ctrl-C
 
@@ -35,18 +38,18 @@ class _Flight:
 
 def completed(
     pool: Pool,
-    function: Callable[..., Any],
-    tasks: Iterable[tuple[int, tuple[Any, ...]]],
+    function: Callable[..., T],
+    tasks: Iterable[tuple[int, tuple[object, ...]]],
     patience: float = math.inf,
-) -> Generator[tuple[int, Any], None, None]:
+) -> Generator[tuple[int, T | Lost], None, None]:
     """The number and the value of each task as it ends. One may run for `patience` seconds.
 
     Raises Stopped on Ctrl-C, and BrokenExecutor if the pool can take no more tasks.
     """
     waiting = iter(tasks)
-    flights: dict[Any, _Flight] = {}
-    stuck: list[Any] = []
-    ended: SimpleQueue[Any] = SimpleQueue()
+    flights: dict[Future[T], _Flight] = {}
+    stuck: list[Future[T]] = []
+    ended: SimpleQueue[Future[T]] = SimpleQueue()
     broken, task = None, next(waiting, None)
     try:
         while flights or (task and not broken):
@@ -56,7 +59,7 @@ def completed(
                 if room <= 0 and not flights:
                     raise BrokenExecutor("every worker hangs")
                 while task and not broken and len(flights) < room and not should_stop():
-                    future = pool.submit(function, *task[1])
+                    future = pool.submit(partial(function, *task[1]))
                     flights[future] = _Flight(task[0])
                     future.add_done_callback(ended.put)
                     task = next(waiting, None)
@@ -67,7 +70,7 @@ def completed(
             for future, flight in list(flights.items()):
                 value = _value(pool, future, flight, patience)
                 # Ctrl-C can also kill a worker, which is no fault of its task.
-                if value is flight or (isinstance(value, Lost) and should_stop()):
+                if isinstance(value, _Flight) or (isinstance(value, Lost) and should_stop()):
                     continue
                 del flights[future]
                 if not pool.drop(future):
@@ -83,7 +86,7 @@ def completed(
                 pool.drop(future)
 
 
-def _value(pool: Pool, future: Any, flight: _Flight, patience: float) -> Any:
+def _value(pool: Pool, future: Future[T], flight: _Flight, patience: float) -> T | Lost | _Flight:
     """The flight itself while it goes on."""
     now = time.monotonic()
     if future.done():
@@ -92,8 +95,8 @@ def _value(pool: Pool, future: Any, flight: _Flight, patience: float) -> Any:
         except (KeyboardInterrupt, SystemExit):
             raise
         except BaseException as error:  # some cancellations are no Exceptions
-            words = " ".join(str(error).split()[:60])
-            return Lost(f"{type(error).__name__}: {words}", now - flight.sent)
+            cause = " ".join(str(error).split()[:60])
+            return Lost(f"{type(error).__name__}: {cause}", now - flight.sent)
     if flight.began is None:
         with suppress(BrokenExecutor):
             flight.began = now if patience < math.inf and pool.has_started(future) else None

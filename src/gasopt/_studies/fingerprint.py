@@ -7,18 +7,17 @@ from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
 from functools import partial
 from types import CodeType, FunctionType, MethodType, ModuleType
-from typing import Any
 
 import numpy as np
 
 _LABELS = {"Case": ("name", "file", "notes"), "Nomination": ("name",), "Network": ("name",)}
 
 
-def fingerprint(*values: Any) -> str:
+def fingerprint(*values: object) -> str:
     return hashlib.sha256(repr(_content(values, ())).encode()).hexdigest()[:32]
 
 
-def _content(value: Any, within: tuple[FunctionType, ...]) -> Any:
+def _content(value: object, within: tuple[FunctionType, ...]) -> object:
     if value is None or isinstance(value, str | bytes | int | float):
         return value
     if isinstance(value, np.ndarray | np.generic):
@@ -38,7 +37,7 @@ def _content(value: Any, within: tuple[FunctionType, ...]) -> Any:
     return _behaviour(value, within)
 
 
-def _behaviour(value: Any, within: tuple[FunctionType, ...]) -> Any:
+def _behaviour(value: object, within: tuple[FunctionType, ...]) -> object:
     """A user's hook or term counts with its code and the values that the code names."""
     if isinstance(value, partial):
         return _content((value.func, value.args, value.keywords), within)

@@ -37,7 +37,7 @@ class Journal:
         self._table, self._summary = place / f"{study}.csv", place / "summary.json"
         self.rows: dict[str, Row] = {}
         self.notes: list[str] = []
-        self._last_plan: dict[str, Any] = {"common": None, "keys": []}
+        self._last_common, self._last_keys = "", list[str]()
         with blamed(folder):
             self._check_own()
             place.mkdir(parents=True, exist_ok=True)
@@ -54,8 +54,7 @@ class Journal:
 
     def begin(self, common: str, keys: Sequence[str]) -> None:
         """Set the earlier table aside if it has rows that the new one will not have."""
-        plan, last = {"common": common, "keys": list(keys)}, self._last_plan
-        gone = (self.rows.keys() & last["keys"]) - set(keys)
+        gone = (self.rows.keys() & self._last_keys) - set(keys)
         if gone and self._table.exists():
             names = (self._table.with_stem(f"{self._study}-{n}") for n in count(1))
             aside = next(name for name in names if not os.path.lexists(name))
@@ -63,22 +62,22 @@ class Journal:
                 self._table.rename(aside)
             why = (
                 "the case, an option or gasopt's version has changed"
-                if common != last["common"]
+                if common != self._last_common
                 else f"the input of {counted(len(gone), 'row')} has changed or is no longer named"
             )
             self.notes.append(f"Since the last run here, {why}. Its table is now {aside.name}.")
-        if plan != last:
-            self._append(plan)
+        if (common, list(keys)) != (self._last_common, self._last_keys):
+            self._append({"common": common, "keys": keys})
 
     def add(self, key: str, row: Row) -> None:
         if row.is_final:
             self._append({"key": key, "row": asdict(row)})
 
     def publish(self, result: BatchResult) -> None:
-        write_atomically(self._table, result._csv())
+        write_atomically(self._table, result._files()[self._table.name])
         write_atomically(self._summary, json_text(result.summary()))
 
-    def _append(self, record: dict[str, Any]) -> None:
+    def _append(self, record: object) -> None:
         self._write(json_text(record, indent=None).encode())
 
     def _write(self, content: bytes) -> None:
@@ -135,7 +134,7 @@ class Journal:
 
     def _take(self, record: dict[str, Any]) -> None:
         if "keys" in record:
-            self._last_plan = {"common": record["common"], "keys": list(map(str, record["keys"]))}
+            self._last_common, self._last_keys = record["common"], list(map(str, record["keys"]))
             return
         row = Row(**record["row"])
         texts = row.verdict, row.blocking_bound, row.status, row.message

@@ -8,7 +8,6 @@ from collections.abc import Iterable
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 from gasopt._api.prepare import CaseLike, as_case, prepared
 from gasopt._errors import Fault, InputError, listing, suggest
@@ -17,13 +16,14 @@ from gasopt._network.case import Case
 from gasopt._network.inputs import arc_spec, format_time, states_at, switching_times
 from gasopt._network.network import Station
 from gasopt._network.profile import ArcState, Schedule
+from gasopt._network.state import State
 from gasopt._network.topology import topologies_of
 from gasopt._studies.batch_result import BatchResult
 from gasopt._studies.fingerprint import fingerprint
-from gasopt._studies.options import seconds_of
 from gasopt._studies.pools import Workers
 from gasopt._studies.rows import Entry, Plan, Recipe
 from gasopt._studies.sweep import sweep
+from gasopt._units import seconds_of
 
 NO_OUTAGE = "(none)"
 
@@ -40,7 +40,7 @@ def outages(
     out: PathLike | None = None,
     time_limit: float | None = None,
     progress: bool | None = None,
-    **options: Any,
+    **options: object,
 ) -> BatchResult:
     """Optimise or simulate a case as it is, and then with each station out in turn.
 
@@ -57,14 +57,15 @@ def outages(
         # At every step, the tolerance would have to hold within the trip's own pressure wave.
         options["output_step"] = given.optimize.control_step
     recipe = Recipe.checked(command, options, time_limit)
-    names, start = _stations(given, stations), options.get("start")
+    names = _stations(given, stations)
+    start = state if isinstance(state := options.get("start"), State) else None
     settled = prepared(given, start)  # one switching for all rows, so that they compare
     begin, end = start.time if start else 0.0, settled.horizon
-    moment = begin + (end - begin) / 12 if trip is None else seconds_of("trip", trip)
-    if not begin < moment < end:
+    time_out = begin + (end - begin) / 12 if trip is None else seconds_of("trip", trip)
+    if not begin < time_out < end:
         cure = f"Choose a time after {format_time(begin)} and before {format_time(end)}."
-        raise InputError(Fault("", "trip", f"{format_time(moment)} is outside the run", cure))
-    return sweep(_plan(settled, names, moment), recipe, workers, out, progress, started)
+        raise InputError(Fault("", "trip", f"{format_time(time_out)} is outside the run", cure))
+    return sweep(_plan(settled, names, time_out), recipe, workers, out, progress, started)
 
 
 def _stations(case: Case, asked: Iterable[str] | None) -> list[str]:

@@ -2,20 +2,26 @@
 
 from __future__ import annotations
 
+import ctypes
 import multiprocessing
 import os
 import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, Executor, ThreadPoolExecutor
-from contextlib import closing, contextmanager, suppress
+from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from dataclasses import dataclass
-from functools import partial
-from typing import Any, Protocol
+from multiprocessing.connection import Connection
+from typing import Protocol, TypeVar
+
+from loky import ProcessPoolExecutor, cpu_count
+from threadpoolctl import threadpool_limits
 
 from gasopt._errors import Fault, InputError
 from gasopt._studies.options import check_count
+
+T = TypeVar("T")
 
 _THREAD_COUNTS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMEXPR")
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in _THREAD_COUNTS} | {
@@ -30,11 +36,11 @@ class Pool(Protocol):
     def width(self) -> int:
         """How many tasks can run at once."""
 
-    def submit(self, function: Callable[..., Any], *arguments: Any) -> Any: ...
+    def submit(self, task: Callable[[], T]) -> Future[T]: ...
 
-    def has_started(self, future: Any) -> bool: ...
+    def has_started(self, future: Future[T]) -> bool: ...
 
-    def drop(self, future: Any) -> bool:
+    def drop(self, future: Future[T]) -> bool:
         """Have done with a task. False if it goes on holding a worker."""
 
 
@@ -74,10 +80,8 @@ class Workers:
                 yield processes
 
 
-def one_thread() -> Any:
+def one_thread() -> AbstractContextManager[object]:
     """A context in which BLAS has one thread, for workers that we did not start."""
-    from threadpoolctl import threadpool_limits
-
     return threadpool_limits(1)
 
 
@@ -85,37 +89,33 @@ class _Processes:
     """A crash breaks a whole executor, so each worker has its own, and takes no other with it."""
 
     def __init__(self, jobs: int | None) -> None:
-        from loky import cpu_count
-
         self._width = int(jobs or cpu_count())
-        self._idle: list[Any] = []
-        self._busy: dict[Any, Any] = {}
+        self._idle: list[ProcessPoolExecutor] = []
+        self._busy: dict[object, ProcessPoolExecutor] = {}
         self._lifeline, self._held_end = multiprocessing.Pipe(duplex=False)
 
     def width(self) -> int:
         return self._width
 
-    def submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        from loky import ProcessPoolExecutor
-
+    def submit(self, task: Callable[[], T]) -> Future[T]:
         while self._idle:
             worker = self._idle.pop()
             with suppress(BrokenExecutor):  # it died while idle
-                return self._assign(worker, function, arguments)
+                return self._assign(worker, task)
         worker = ProcessPoolExecutor(
             1, initializer=_start_worker, initargs=(self._lifeline,), env=_ONE_THREAD
         )
-        return self._assign(worker, function, arguments)
+        return self._assign(worker, task)
 
-    def _assign(self, worker: Any, function: Callable[..., Any], arguments: Any) -> Any:
-        future = worker.submit(function, *arguments)
+    def _assign(self, worker: ProcessPoolExecutor, task: Callable[[], T]) -> Future[T]:
+        future = worker.submit(task)
         self._busy[future] = worker
         return future
 
-    def has_started(self, future: Any) -> bool:
+    def has_started(self, future: Future[T]) -> bool:
         return True
 
-    def drop(self, future: Any) -> bool:
+    def drop(self, future: Future[T]) -> bool:
         worker = self._busy.pop(future)
         if future.done() and future.exception() is None:
             self._idle.append(worker)
@@ -133,14 +133,12 @@ class _Processes:
         self._lifeline.close()
 
 
-def _start_worker(lifeline: Any) -> None:
+def _start_worker(lifeline: Connection) -> None:
     """Leave Ctrl-C to the parent, and end with it, however it ends."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     # Under loky's start method, the lock that Pyomo makes is reported as leaked after a kill.
     multiprocessing.set_start_method(None, force=True)
     if sys.platform == "linux":  # this also ends a worker that hangs in C
-        import ctypes
-
         ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, int(signal.SIGKILL))
 
     def wait_for_parent() -> None:
@@ -160,13 +158,13 @@ class _Borrowed:
     def width(self) -> int:
         return getattr(self._executor, "_max_workers", None) or _UNKNOWN_WIDTH
 
-    def submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        return self._executor.submit(function, *arguments)
+    def submit(self, task: Callable[[], T]) -> Future[T]:
+        return self._executor.submit(task)
 
-    def has_started(self, future: Any) -> bool:
+    def has_started(self, future: Future[T]) -> bool:
         return not hasattr(future, "running") or future.running()
 
-    def drop(self, future: Any) -> bool:
+    def drop(self, future: Future[T]) -> bool:
         return bool(future.done() or future.cancel())
 
 
@@ -190,21 +188,24 @@ class _Cluster:
         """A cluster that scales on demand has no worker until it has a task."""
         return max(len(self._ask(self._client.nthreads)), 1)
 
-    def submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
+    def submit(self, task: Callable[[], T]) -> Future[T]:
         # As one opaque callable, or Dask would take the case apart in search of futures.
-        task = _Sealed(partial(function, *arguments))
-        return self._ask(lambda: self._client.submit(task, key=f"gasopt-{os.urandom(8).hex()}"))
+        key = f"gasopt-{os.urandom(8).hex()}"
+        return self._ask(lambda: self._client.submit(_Sealed(task), key=key))
 
-    def has_started(self, future: Any) -> bool:
-        return any(future.key in keys for keys in self._ask(self._client.processing).values())
+    def has_started(self, future: Future[T]) -> bool:
+        return any(
+            getattr(future, "key", None) in keys
+            for keys in self._ask(self._client.processing).values()
+        )
 
-    def drop(self, future: Any) -> bool:
+    def drop(self, future: Future[T]) -> bool:
         return bool(future.done())
 
     def close(self) -> None:
         self._client.close()
 
-    def _ask(self, request: Callable[[], Any]) -> Any:
+    def _ask(self, request: Callable[[], T]) -> T:
         try:
             return request()
         except Exception as error:  # a closed client raises plain Exceptions too
@@ -213,7 +214,7 @@ class _Cluster:
 
 @dataclass(frozen=True, repr=False)
 class _Sealed:
-    task: Callable[[], Any]
+    task: Callable[[], object]
 
-    def __call__(self) -> Any:
+    def __call__(self) -> object:
         return self.task()

@@ -7,25 +7,28 @@ from collections.abc import Mapping
 from concurrent.futures import BrokenExecutor, Executor
 from contextlib import closing
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from gasopt._api.prepare import CaseLike, as_case, check_positive, prepared
 from gasopt._api.progress import Progress
+from gasopt._api.result import Result
 from gasopt._discretization.discretization import System
 from gasopt._discretization.initial_grids import every
 from gasopt._errors import Fault, InputError
 from gasopt._interrupt import Stopped, stoppable
+from gasopt._io.build import vary
 from gasopt._network.case import Case
-from gasopt._results.result import Result
+from gasopt._results.schedule import ScheduleTables
+from gasopt._status import Status, Verdict
 from gasopt._studies.days import Ensemble
 from gasopt._studies.demand import Demand, uncertain_flows
 from gasopt._studies.dispatch import Lost, completed
-from gasopt._studies.options import check_count, check_share, seconds_of
+from gasopt._studies.options import check_count, check_share
 from gasopt._studies.pools import Pool, Workers, one_thread
-from gasopt._studies.risk_result import RiskResult
-from gasopt._studies.statistics import Tally
+from gasopt._studies.risk_result import RiskResult, risk_result
+from gasopt._studies.statistics import Sample
+from gasopt._units import seconds_of
 
 _CHUNK = 20  # days to a task; fixed, so that not even rounding depends on the workers
 _TRIES = 2
@@ -34,7 +37,7 @@ _TRIES = 2
 def risk(
     case: CaseLike,
     *,
-    schedule: Result | Mapping[str, Any] | None = None,
+    schedule: Result | ScheduleTables | None = None,
     samples: int = 1000,
     seed: int = 0,
     sigma: float | Mapping[str, float] = 0.05,
@@ -81,62 +84,57 @@ def risk(
         memory,
         int(seed),
     )
-    tally = Tally(system.case, demand.times, int(samples))
+    sample = Sample(system.case, demand.times, int(samples))
     with workers.pool() as pool, stoppable(None):
         try:
             with one_thread():
                 ensemble = Ensemble.adapted(system, demand, pressure_tol, say.say)
-            _run_days(pool, ensemble, tally, say)
-            if tally.surprised:
+            _run_days(pool, ensemble, sample, say)
+            if sample.surprised:
                 say.say("The grid is too coarse for some ordinary days, so every day is checked.")
-                tally = Tally(system.case, demand.times, int(samples))
-                _run_days(pool, replace(ensemble, lowest=None), tally, say)
+                sample = Sample(system.case, demand.times, int(samples))
+                _run_days(pool, replace(ensemble, lowest=None), sample, say)
         except (Stopped, BrokenExecutor) as reason:
             notes.append(f"The study stopped, because {reason}.")
-    return RiskResult(
-        name=scheduled.name,
-        seconds=time.perf_counter() - started,
-        notes=(*notes, *tally.notes()),
-        _tally=tally,
-        _confidence=float(confidence),
-        _tolerance=pressure_tol,
-        _seed=int(seed),
-    )
+    seconds = time.perf_counter() - started
+    return risk_result(sample, float(confidence), pressure_tol, int(seed), notes, seconds)
 
 
-def _scheduled(case: Case, schedule: Any) -> tuple[Case, list[str]]:
+def _scheduled(case: Case, schedule: Result | ScheduleTables | None) -> tuple[Case, list[str]]:
     notes = []
     if isinstance(schedule, Result):
-        if schedule.command == "optimize" and not schedule.schedule and schedule.status != "ok":
+        if (
+            schedule.command == "optimize"
+            and not schedule.schedule
+            and schedule.status != Status.OK
+        ):
             cause = f"the optimisation ended as {schedule.status!r}, without a schedule"
             raise InputError(Fault("", "schedule", cause, "Leave it out, or optimise again."))
-        if schedule.verdict not in (None, "reached"):
+        if schedule.verdict not in (None, Verdict.REACHED):
             notes.append(f"The schedule is that of a nomination that is {schedule.verdict}.")
         schedule = schedule.schedule
     if schedule is not None and not isinstance(schedule, Mapping):
         cure = "Give the result of `optimize`, or its `schedule`."
         raise InputError(Fault("", "schedule", f"it is {schedule!r}", cure))
     if schedule:
-        from gasopt._io.build import vary
-
         case = vary(case, **schedule)
     return case, notes
 
 
-def _run_days(pool: Pool, ensemble: Ensemble, tally: Tally, progress: Progress) -> None:
+def _run_days(pool: Pool, ensemble: Ensemble, sample: Sample, progress: Progress) -> None:
     """Ends at the first surprise. The days of a lost worker are run again."""
-    waiting = dict.fromkeys(range(0, tally.asked, _CHUNK), "")
+    waiting = dict.fromkeys(range(0, sample.asked, _CHUNK), "")
     for _ in range(_TRIES):
-        tasks = [(first, (range(first, min(first + _CHUNK, tally.asked)),)) for first in waiting]
+        tasks = [(first, (range(first, min(first + _CHUNK, sample.asked)),)) for first in waiting]
         with closing(completed(pool, ensemble.run, tasks)) as answers:
             for first, days in answers:
                 if isinstance(days, Lost):
                     waiting[first] = days.reason
                     continue
                 del waiting[first]
-                tally.add(first, days)
-                if tally.surprised:
+                sample.add(first, days)
+                if sample.surprised:
                     return
-                progress.say(f"{tally.days:,}/{tally.asked:,} days, {tally.failed:,} failed")
+                progress.say(f"{sample.days:,}/{sample.asked:,} days, {sample.failed:,} failed")
     if waiting:
         raise BrokenExecutor(f"the same days were lost twice ({next(iter(waiting.values()))})")

@@ -7,18 +7,19 @@ import math
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
-import gasopt
 from gasopt._api.prepare import MODELS, check_choice, check_positive
+from gasopt._api.result import Result
+from gasopt._api.simulate import simulate
 from gasopt._errors import Fault, GasoptError, InputError, suggest
 from gasopt._network.case import Case
-from gasopt._results.result import Result
+from gasopt._status import Status, Verdict
 from gasopt._studies.dispatch import Lost
 from gasopt._studies.pools import one_thread
 
 _POSITIVE = ("tol", "abs_tol", "pressure_tol", "dt", "dx", "window", "output_step", "size_limit")
 _CHOICES = {"order": (1, 2), "model": MODELS, "method": ("full-space", "reduced-space")}
+BAD_INPUT, CRASHED = "bad input", "crashed"  # the statuses of rows without a result
 GRACE = 15.0  # seconds past the time limit, for a worker to start and to reach a safe stop
 
 
@@ -35,19 +36,21 @@ class Row:
     @property
     def is_final(self) -> bool:
         """Whether another try would give the same."""
-        return self.status not in ("unfinished", "crashed", "bad input")
+        return self.status not in (Status.UNFINISHED, CRASHED, BAD_INPUT)
 
     @property
     def outcome(self) -> str:
         """The verdict, and with it any status that qualifies it."""
         if not self.verdict:
-            return "breaks bounds" if self.status == "ok" and self.blocking_bound else self.status
-        plain = self.status in ("ok", self.verdict)
+            broken = self.status == Status.OK and self.blocking_bound
+            return "breaks bounds" if broken else self.status
+        plain = self.status in (Status.OK, self.verdict)
         return self.verdict if plain else f"{self.verdict} ({self.status})"
 
     @property
     def reason(self) -> str:
-        return self.blocking_bound if self.status in ("ok", "not reached") else self.message
+        answered = self.status in (Status.OK, Status.NOT_REACHED)
+        return self.blocking_bound if answered else self.message
 
 
 @dataclass(frozen=True)
@@ -75,14 +78,14 @@ class Recipe:
     """What is done with the case of every row."""
 
     command: str
-    options: Mapping[str, Any]
+    options: Mapping[str, object]
     time_limit: float | None
 
     @classmethod
-    def checked(cls, command: str, given: Mapping[str, Any], time_limit: float | None) -> Recipe:
+    def checked(cls, command: str, given: Mapping[str, object], time_limit: float | None) -> Recipe:
         """A wrong option is refused once, and not in every row."""
         check_choice("command", command, ("optimize", "simulate"))
-        parameters = list(inspect.signature(getattr(gasopt, command)).parameters.values())[1:]
+        parameters = list(inspect.signature(_function(command)).parameters.values())[1:]
         known = {p.name: p.default for p in parameters if p.name not in ("time_limit", "progress")}
         given = {
             name: tuple(value) if isinstance(value, Iterator) else value
@@ -101,7 +104,7 @@ class Recipe:
         if "solver" in given:
             from gasopt._optimization.solvers import Solver
 
-            Solver.named(given["solver"])
+            Solver.named(str(given["solver"]))
         return cls(command, known | given, time_limit)
 
     @property
@@ -111,38 +114,46 @@ class Recipe:
 
     def run(self, case: Case) -> Row:
         """In the worker. Only the row travels back, so the batch's memory stays flat."""
-        started, function = time.perf_counter(), getattr(gasopt, self.command)
+        started, function = time.perf_counter(), _function(self.command)
         try:
             with one_thread():
                 result = function(case, time_limit=self.time_limit, progress=False, **self.options)
         except Exception as error:
             return self.failed(error, time.perf_counter() - started)
         return Row(
-            verdict=result.verdict or "",
+            verdict=str(result.verdict or ""),
             objective=result.objective,
             estimated_error=result.estimated_error,
             seconds=result.seconds,
             blocking_bound=_blocking_bound(result),
-            status=result.status,
+            status=str(result.status),
             message=result.message,
         )
 
     def failed(self, error: Exception, seconds: float = 0.0) -> Row:
         if isinstance(error, GasoptError):
-            status = "bad input" if isinstance(error, InputError) else "failed"
+            status = BAD_INPUT if isinstance(error, InputError) else Status.FAILED
             return self._unanswered(status, str(error), seconds)
-        return self._unanswered("crashed", f"The run raised {error!r}.", seconds)
+        return self._unanswered(CRASHED, f"The run raised {error!r}.", seconds)
 
     def lost(self, lost: Lost) -> Row:
         if lost.hung:
             message = f"The run hung past its time limit: {lost.reason}."
-            return self._unanswered("unfinished", message, lost.seconds)
-        return self._unanswered("crashed", f"Its worker was lost. {lost.reason}", lost.seconds)
+            return self._unanswered(Status.UNFINISHED, message, lost.seconds)
+        return self._unanswered(CRASHED, f"Its worker was lost. {lost.reason}", lost.seconds)
 
     def _unanswered(self, status: str, message: str, seconds: float) -> Row:
-        verdict = "undecided" if self.command == "optimize" else ""
+        verdict = Verdict.UNDECIDED.value if self.command == "optimize" else ""
         message = " ".join(message.splitlines())
-        return Row(verdict=verdict, seconds=seconds, status=status, message=message)
+        return Row(verdict=verdict, seconds=seconds, status=str(status), message=message)
+
+
+def _function(command: str) -> Callable[..., Result]:
+    if command == "simulate":
+        return simulate
+    from gasopt._api.optimize import optimize
+
+    return optimize
 
 
 def _blocking_bound(result: Result) -> str:
@@ -152,4 +163,4 @@ def _blocking_bound(result: Result) -> str:
         return f"the network runs empty at {collapse['node']}"
     if broken := figures.get("violations"):
         return str(broken[0])
-    return result.message if result.verdict == "not reached" else ""
+    return result.message if result.verdict == Verdict.NOT_REACHED else ""

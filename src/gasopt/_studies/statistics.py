@@ -14,10 +14,12 @@ from gasopt._studies.days import Day
 _KEPT_PRESSURES = 50_000_000  # 200 MB
 
 
-class Tally:
+class Sample:
+    """How many days broke each limit, and their pressures, of the `asked` days of a study."""
+
     def __init__(self, case: Case, times: np.ndarray, asked: int) -> None:
         self.limits, self.nodes = limits_of(case), tuple(case.network.nodes)
-        self.times, self.asked = times, asked
+        self.name, self.times, self.asked = case.name, times, asked
         self.days = self.failed = self.collapsed = 0
         self.broken = np.zeros(len(self.limits), int)
         self.errors: list[float] = []

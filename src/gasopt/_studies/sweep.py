@@ -6,19 +6,19 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack, closing
-from typing import Any
 
-import gasopt
 from gasopt._api.progress import Progress
 from gasopt._errors import InputError
 from gasopt._interrupt import Stopped, stoppable
 from gasopt._io.output.files import PathLike
-from gasopt._studies.batch_result import BatchResult
+from gasopt._network.case import Case
+from gasopt._studies.batch_result import BatchResult, batch_result
 from gasopt._studies.dispatch import Lost, completed
 from gasopt._studies.fingerprint import fingerprint
 from gasopt._studies.journal import Journal
 from gasopt._studies.pools import Pool, Workers
 from gasopt._studies.rows import Plan, Recipe, Row
+from gasopt._version import VERSION
 
 _WRITING_SHARE = 0.05  # of the time, at most, goes into writing the whole table anew
 
@@ -57,7 +57,7 @@ class _Sweep:
 
     def resume(self, journal: Journal) -> None:
         recipe = self.recipe
-        common = fingerprint(gasopt.__version__, self.plan.case, recipe.command, recipe.options)
+        common = fingerprint(VERSION, self.plan.case, recipe.command, recipe.options)
         self.keys = [fingerprint(common, entry.key) for entry in self.plan.entries]
         journal.begin(common, self.keys)
         self.rows = {n: journal.rows[key] for n, key in enumerate(self.keys) if key in journal.rows}
@@ -76,7 +76,7 @@ class _Sweep:
             for number, value in answers:
                 self._keep(number, self.recipe.lost(value) if isinstance(value, Lost) else value)
 
-    def _tasks(self) -> Iterator[tuple[int, tuple[Any, ...]]]:
+    def _tasks(self) -> Iterator[tuple[int, tuple[Case]]]:
         for number, entry in enumerate(self.plan.entries):
             if number not in self.rows:
                 try:
@@ -94,17 +94,8 @@ class _Sweep:
         self.progress.say(f"{place}: {row.outcome} ({row.seconds:.1f} s)")
 
     def publish(self) -> BatchResult:
-        now, clock, entries = time.perf_counter(), time.process_time(), self.plan.entries
-        result = BatchResult(
-            command=self.plan.study,
-            name=self.plan.case.name,
-            seconds=now - self.started,
-            notes=tuple(self.notes),
-            _columns=self.plan.columns,
-            _rows=[(entries[n].labels, self.rows[n]) for n in sorted(self.rows)],
-            _asked=len(entries),
-            _resumed=self.resumed,
-        )
+        now, clock = time.perf_counter(), time.process_time()
+        result = batch_result(self.plan, self.rows, self.resumed, self.notes, now - self.started)
         if self.journal:
             self.journal.publish(result)
             self.next_writing = now + (time.process_time() - clock) / _WRITING_SHARE

@@ -6,11 +6,11 @@ import glob
 import os
 import pickle
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TypeGuard
 
 from gasopt._errors import Fault, InputError, listing
 from gasopt._io.build import recipe_of, vary
@@ -39,7 +39,7 @@ class _Day:
         return cls(label, fingerprint(nomination), zlib.compress(pickle.dumps(nomination), 1))
 
     @classmethod
-    def read(cls, case: Case, path: Any) -> _Day:
+    def read(cls, case: Case, path: PathLike | Source) -> _Day:
         label = path.name if isinstance(path, Source) else os.fspath(path)
         try:
             return cls.of(label, read_nomination(path, case.network))
@@ -97,10 +97,9 @@ def _overrides(case: Case) -> list[str]:
     return [note] if fixed else []
 
 
-def _pairs(targets: Any) -> Iterator[tuple[Any, Any]]:
+def _pairs(targets: object) -> Iterator[tuple[PathLike | None, PathLike | Source]]:
     """Each target, with its own state A if it has one."""
-    several = isinstance(targets, Iterable) and not isinstance(targets, str)
-    for target in targets if several else [targets]:
+    for target in targets if isinstance(targets, Iterable) and not _is_path(targets) else [targets]:
         if _is_path(target):
             yield from ((None, file) for file in _files(os.fspath(target)))
         elif isinstance(target, tuple | list) and len(target) == 2 and all(map(_is_path, target)):
@@ -110,11 +109,11 @@ def _pairs(targets: Any) -> Iterator[tuple[Any, Any]]:
             raise InputError(Fault("", "targets", f"{target!r} is not a path", cure))
 
 
-def _is_path(value: Any) -> bool:
+def _is_path(value: object) -> TypeGuard[PathLike]:
     return isinstance(value, str | os.PathLike)
 
 
-def _files(name: str) -> list[Any]:
+def _files(name: str) -> Sequence[str | Source]:
     """What a name stands for, sorted. One that stands for nothing fails later, in its own row."""
     try:
         source = find(name)

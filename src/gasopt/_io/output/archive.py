@@ -6,15 +6,17 @@ import io
 import json
 import zipfile
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from gasopt._io.output.files import json_text
 from gasopt._io.output.formats import check_stamp, reading, require, stamp
 from gasopt._results.history import History, Profiles
-from gasopt._results.result import Result
+from gasopt._results.run import RunData
 from gasopt._results.tables import Records, Series, Table
+
+Run = TypeVar("Run", bound=RunData)
 
 _INDEX = "index.json"
 _MOST_BYTES = 2**33
@@ -23,7 +25,7 @@ _OTHERS = ("seconds", "verdict", "objective", "estimated_error")
 _PROFILES = ("times", "cells", "pressure", "flow")
 
 
-def archive_bytes(result: Result) -> bytes:
+def archive_bytes(result: RunData) -> bytes:
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
 
@@ -35,7 +37,7 @@ def archive_bytes(result: Result) -> bytes:
             archive.writestr(zipfile.ZipInfo(name), data.getvalue(), method)
             return name
 
-        def entry(table: Table) -> dict[str, Any]:
+        def entry(table: Table) -> dict[str, object]:
             if isinstance(table, Records):
                 return {"columns": {name: put(c) for name, c in table.columns.items()}}
             return {"times": put(table.times), "names": table.names, "values": put(table.values)}
@@ -54,7 +56,7 @@ def archive_bytes(result: Result) -> bytes:
     return content.getvalue()
 
 
-def read_archive(path: Path) -> Result:
+def read_archive(path: Path, kind: type[Run]) -> Run:
     with reading("result", path), zipfile.ZipFile(path) as archive:
         members = archive.infolist()
         require(sum(m.file_size for m in members) <= _MOST_BYTES, "it unpacks to over 8 GiB")
@@ -78,7 +80,7 @@ def read_archive(path: Path) -> Result:
 
         parts = [Profiles(*(get(part[key]) for key in _PROFILES)) for part in index["profiles"]]
         require(all(isinstance(index[name], str) for name in _TEXTS), "its status is not text")
-        return Result(
+        return kind(
             **{name: index[name] for name in (*_TEXTS, *_OTHERS)},
             notes=tuple(index["notes"]),
             _figures=dict(index["figures"]),

@@ -13,7 +13,6 @@ import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 from gasopt._errors import Fault, InputError
 
@@ -91,7 +90,7 @@ def blamed(path: PathLike) -> Iterator[None]:
         raise InputError(Fault(str(path), "", cause, cure)) from None
 
 
-def csv_text(header: Sequence[Any], rows: Iterable[Sequence[Any]] = ()) -> str:
+def csv_text(header: Sequence[object], rows: Iterable[Iterable[object]] = ()) -> str:
     """None and NaN are empty cells. Text that would run as a formula gets an apostrophe."""
     text = io.StringIO()
     # With "\r\n" the writer quotes cells that hold either character.
@@ -104,7 +103,7 @@ def csv_text(header: Sequence[Any], rows: Iterable[Sequence[Any]] = ()) -> str:
     return "".join(lines)
 
 
-def _cell(value: Any) -> str:
+def _cell(value: object) -> str:
     value = plain(value)
     if value is None:
         return ""
@@ -112,19 +111,24 @@ def _cell(value: Any) -> str:
     return text if _NUMBER.fullmatch(text) else _FORMULA.sub(r"\1'", text)
 
 
-def json_text(value: Any, indent: int | None = 2) -> str:
+def json_text(value: object, indent: int | None = 2) -> str:
     """Strict JSON in ASCII, which every parser and every console takes."""
     return json.dumps(plain(value), indent=indent, allow_nan=False) + "\n"
 
 
-def plain(value: Any) -> Any:
+def finite(value: float | None) -> float | None:
+    """JSON has neither NaN nor infinity."""
+    return float(value) if value is not None and math.isfinite(value) else None
+
+
+def plain(value: object) -> object:
     """Built-in types only, with None for NaN and infinity."""
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, float):
-        return value if math.isfinite(value) else None
+        return finite(value)
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
-    return value if value is None or isinstance(value, str | int) else str(value)
+    return value if value is None or isinstance(value, int) else str(value)

@@ -14,13 +14,13 @@ import sys
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 from gasopt._errors import Fault, InputError
 from gasopt._io.output.files import PathLike, blamed, check_folder, json_text, write_durably
+from gasopt._status import Status
 
 SUMMARY, ARCHIVE = "summary.json", "result.npz"
-INCOMPLETE = ("failed", "unfinished", "undecided")  # these never displace a complete result
+INCOMPLETE = (Status.FAILED, Status.UNFINISHED, Status.UNDECIDED)  # never displace a complete run
 _STAGE = ".gasopt-writing"
 _FIXED = (SUMMARY, ARCHIVE, "pressure.csv", "flow.csv")
 
@@ -46,14 +46,14 @@ def check_result_folder(folder: PathLike, names: Iterable[str]) -> None:
 
 
 def write_result_folder(
-    folder: PathLike, summary: Mapping[str, Any], files: Mapping[str, str | bytes]
+    folder: PathLike, summary: Mapping[str, object], files: Mapping[str, str | bytes]
 ) -> Path:
     """Returns the folder that was written: a subfolder, where a better result is in the way."""
     check_folder(folder)
     place = Path(folder).expanduser()
     with blamed(folder):
         if summary["status"] in INCOMPLETE and _holds_better(place, files):
-            place /= summary["status"]
+            place /= str(summary["status"])
         place.mkdir(parents=True, exist_ok=True)
         with _locked(place):
             check_result_folder(place, files)
@@ -113,7 +113,7 @@ def _own_files(place: Path) -> set[str]:
     return names & set(os.listdir(place)) if names else names
 
 
-def _read_summary(path: Path) -> dict[str, Any]:
+def _read_summary(path: Path) -> dict[str, object]:
     with suppress(OSError, ValueError, RecursionError):
         if isinstance(summary := json.loads(path.read_bytes()), dict):
             return summary

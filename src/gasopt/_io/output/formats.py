@@ -6,7 +6,6 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 from gasopt._errors import Fault, InputError
 from gasopt._io.output.files import PathLike
@@ -27,11 +26,11 @@ _DAMAGE = (
 )
 
 
-def stamp(kind: str) -> dict[str, Any]:
+def stamp(kind: str) -> dict[str, object]:
     return {"kind": f"gasopt {kind}", "format": FORMAT}
 
 
-def check_stamp(data: Any, kind: str, path: PathLike) -> None:
+def check_stamp(data: object, kind: str, path: PathLike) -> None:
     if not isinstance(data, dict) or data.get("kind") != f"gasopt {kind}":
         cure = "Name a file that gasopt wrote, or the folder of `--out`."
         raise InputError(Fault(str(path), "", f"This is not a saved {kind}", cure))
@@ -42,7 +41,7 @@ def check_stamp(data: Any, kind: str, path: PathLike) -> None:
         raise InputError(Fault(str(path), "format", cause, "Upgrade gasopt."))
 
 
-def require(condition: Any, otherwise: str) -> None:
+def require(condition: object, otherwise: str) -> None:
     if not condition:
         raise ValueError(otherwise)
 

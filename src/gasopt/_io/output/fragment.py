@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Mapping
-from typing import Any
 
-from gasopt._io.output.files import plain
+from gasopt._results.schedule import ScheduleTables
 
 
-def fragment_text(schedule: Mapping[str, Any]) -> str:
+def fragment_text(schedule: ScheduleTables) -> str:
     lines = ["# What the run chose. Each setting takes the place of the one in the case file."]
-    for section, elements in plain(schedule).items():
+    for section, elements in schedule.items():
         for element, table in elements.items():
             lines += ["", f"[{section}.{_key(element)}]"]
             for key, value in table.items():
@@ -27,6 +25,6 @@ def _key(name: str) -> str:
     return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _value(name)
 
 
-def _value(value: Any) -> str:
+def _value(value: object) -> str:
     """TOML writes texts, numbers and lists as JSON does, but for the delete character."""
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

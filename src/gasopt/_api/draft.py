@@ -3,31 +3,33 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from gasopt._adaptivity.estimate import Errors, ObjectiveError
 from gasopt._adaptivity.loop import Round
+from gasopt._api.result import Result
 from gasopt._discretization.discretization import System
 from gasopt._discretization.grid import Grid
+from gasopt._errors import listing
+from gasopt._io.output.files import finite, plain
 from gasopt._limits.path import Limit
 from gasopt._network.case import Case
 from gasopt._results import physical_tables as physical
 from gasopt._results.configurations import with_configurations
 from gasopt._results.history import History
-from gasopt._results.result import Result
+from gasopt._results.schedule import ScheduleTables
 from gasopt._results.tables import Records, Series, Table
 from gasopt._results.work_tables import grid_figures, work_tables
 from gasopt._simulation.margins import Violation
 from gasopt._simulation.trajectory import Trajectory
+from gasopt._status import Status, Verdict
 
-
-def listed(items: Sequence[Any], most: int = 3, separator: str = "; ") -> str:
-    rest = f"{separator}and {len(items) - most} more" if len(items) > most else ""
-    return separator.join(map(str, items[:most])) + rest
+if TYPE_CHECKING:
+    from pyomo.environ import ConcreteModel
 
 
 @dataclass
@@ -37,7 +39,7 @@ class Draft:
     command: str
     case: Case
     started: float
-    figures: dict[str, Any] = field(default_factory=dict)
+    figures: dict[str, object] = field(default_factory=dict)
     tables: dict[str, Table] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     history: History = field(default_factory=History)
@@ -77,43 +79,43 @@ class Draft:
         self.tables["violations"] = physical.violations_table(violations)
         self.figures["violations"] = [str(violation) for violation in violations[:20]]
 
-    def result(self, status: str, message: str, **more: Any) -> Result:
+    def result(
+        self,
+        status: str,
+        message: str,
+        verdict: str | None = None,
+        _schedule: ScheduleTables | None = None,
+        _model: Callable[[], ConcreteModel] | None = None,
+    ) -> Result:
         return Result(
             command=self.command,
             name=self.case.name,
-            status=status,
+            status=Status(status),
+            verdict=Verdict(verdict) if verdict else None,
             message=message,
-            objective=_plain(self.objective),
-            estimated_error=_plain(self.estimated_error),
+            objective=finite(self.objective),
+            estimated_error=finite(self.estimated_error),
             notes=(*self.case.notes, *self.notes),
-            _figures={name: _plain(value) for name, value in self.figures.items()},
+            _figures={name: plain(value) for name, value in self.figures.items()},
             _tables=physical.network_tables(self.case) | self.tables,
             _history=self.history,
+            _schedule=_schedule or {},
+            _model=_model,
             seconds=time.perf_counter() - self.started,
-            **more,
         )
-
-
-def _plain(value: Any) -> Any:
-    """JSON has no infinity."""
-    if isinstance(value, float):
-        return float(value) if np.isfinite(value) else None
-    return value
 
 
 def _topology_notes(system: System) -> list[str]:
     first, notes = system.topologies[0], []
     nodes = system.case.network.nodes
     if dead := [node for node in nodes if not all(node in t.junction for t in system.topologies)]:
-        notes.append(
-            f"Cut off from every supply, and so without a pressure: {listed(dead, 5, ', ')}."
-        )
+        notes.append(f"Cut off from every supply, and so without a pressure: {listing(dead)}.")
     joined = [
         arc for arc, state in first.states.items() if state != system.topologies[1].states[arc]
     ]
     if joined and system.state is None:
         notes.append(
-            f"The part shut in behind {listed(joined, 5, ', ')} starts at the pressure on the "
+            f"The part shut in behind {listing(joined)} starts at the pressure on the "
             "other side. Give one of its nodes an `initial_pressure` to change that."
         )
     return notes

@@ -1,0 +1,115 @@
+"""What `simulate` and `optimize` return, and loading it again."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gasopt._api.base_result import BaseResult
+from gasopt._errors import Fault, InputError
+from gasopt._io.output.archive import archive_bytes, read_archive
+from gasopt._io.output.files import PathLike, check_file, write_atomically
+from gasopt._io.output.folder import ARCHIVE, INCOMPLETE
+from gasopt._io.output.fragment import fragment_text
+from gasopt._io.output.state_file import STATE, State, state_text
+from gasopt._io.output.tables import table_csv
+from gasopt._results.run import TABLES, RunData
+from gasopt._units import seconds_of
+
+if TYPE_CHECKING:
+    from pyomo.environ import ConcreteModel
+
+    from gasopt._plotting.plots import Plots
+
+_SCHEDULE = "schedule.toml"
+FILE_NAMES = (ARCHIVE, STATE, _SCHEDULE, *(f"{name}.csv" for name in TABLES))
+_COMPLETE = '<meta name="gasopt-run" content="complete">'  # marks the report of a complete run
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Result(RunData, BaseResult):
+    """The outcome of `simulate` or `optimize`.
+
+    Tables are pandas data frames, and each access gives a fresh copy. One that a run does not have
+    is empty.
+    """
+
+    _model: Callable[[], ConcreteModel] | None = None
+
+    @property
+    def model(self) -> ConcreteModel | None:
+        """The solved Pyomo model of an optimisation; None for a loaded or simulated result."""
+        return self._model() if self._model else None
+
+    @property
+    def plot(self) -> Plots:
+        """`result.plot()` draws an overview, and `result.plot.map()` and others one subject."""
+        from gasopt._plotting.plots import Plots
+
+        return Plots(self)
+
+    def state(self, time: str | float | None = None) -> State:
+        """The state at a reported time, such as "6 h" or seconds; by default the last."""
+        times = self._history.times
+        if len(times) == 0:
+            raise InputError(Fault("", "time", "this result holds no state", self.message))
+        wanted = times[-1] if time is None else seconds_of("time", time)
+        nearest = float(times[np.argmin(np.abs(times - wanted))])
+        if not abs(nearest - wanted) <= 1e-3:
+            cause = f"the result has no state at {wanted:g} s; the nearest is at {nearest:g} s"
+            raise InputError(Fault("", "time", cause, "Run with an `output_step` that meets it."))
+        pressure, error = self._row("pressure", nearest), self._row("pressure_error", nearest)
+        # Corrected by the estimate, like the profiles, so that the next run inherits less error.
+        corrected = {node: value + error.get(node, 0.0) for node, value in pressure.items()}
+        rows = (self._row(name, nearest) for name in ("flow", "arc_flow", "setpoint", "share"))
+        injection, arc_flow, setpoint, share = rows
+        return State(
+            nearest, corrected, injection, arc_flow, setpoint, share, *self._history.at(nearest)
+        )
+
+    def report(self, file: PathLike) -> Path:
+        """Write one self-contained HTML page, and return the file written.
+
+        A failed or unfinished run leaves the report of a complete one in place, and goes beside it.
+        """
+        from gasopt._plotting.report import page
+
+        check_file(file)
+        path, complete = Path(file).expanduser(), self.status not in INCOMPLETE
+        with suppress(OSError), path.open("rb") as earlier:
+            if not complete and _COMPLETE.encode() in earlier.read(200):
+                path = path.with_name(f"{path.stem}-{self.status}{path.suffix}")
+        return write_atomically(path, page(self, _COMPLETE if complete else ""))
+
+    def _files(self) -> dict[str, str | bytes]:
+        files: dict[str, str | bytes] = {
+            f"{name}.csv": table_csv(table)
+            for name, table in self._tables.items()
+            if name in TABLES and (len(table) or name == "violations")
+        }
+        if self._schedule:
+            files[_SCHEDULE] = fragment_text(self._schedule)
+        if len(self._history.times):
+            files[STATE] = state_text(self.state())
+        return files | {ARCHIVE: archive_bytes(self)}
+
+    def __getstate__(self) -> dict[str, object]:
+        """Between processes a result travels without its Pyomo model."""
+        return {**vars(self), "_model": None}
+
+
+def load_result(folder: PathLike) -> Result:
+    """Read a result from the folder that `Result.save` or `--out` wrote, or from its result.npz."""
+    path = Path(folder).expanduser()
+    archive = path / ARCHIVE if os.path.isdir(path) else path
+    if not os.path.isfile(archive):
+        cause = f"The folder holds no {ARCHIVE}" if archive != path else "There is no such folder"
+        cure = "Name the folder that `--out` of simulate or optimize, or `Result.save`, wrote."
+        raise InputError(Fault(str(folder), "", cause, cure))
+    return read_archive(archive, Result)

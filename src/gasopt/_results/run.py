@@ -1,0 +1,141 @@
+"""A transient run as plain data: its tables, its schedule and the profiles of its pipes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from copy import deepcopy
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gasopt._errors import listing
+from gasopt._results.base import AMBER, ResultData
+from gasopt._results.history import History
+from gasopt._results.schedule import ScheduleTables
+from gasopt._results.tables import Records, Series, Table
+from gasopt._results.text import Facts, counted, hours
+from gasopt._status import Status
+
+if TYPE_CHECKING:
+    import pandas
+
+TABLES: list[str] = []  # the tables that users see, by the names of their files
+
+
+def _table(name: str, meaning: str) -> property:
+    TABLES.append(name)
+
+    def frame(self: RunData) -> pandas.DataFrame:
+        import pandas
+
+        return self._tables[name].frame() if name in self._tables else pandas.DataFrame()
+
+    return property(frame, doc=meaning)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class RunData(ResultData):
+    """All that is saved of a run, and all that its pictures are drawn from."""
+
+    _schedule: ScheduleTables = field(default_factory=dict)
+    _tables: Mapping[str, Table] = field(default_factory=dict)
+    _history: History = field(default_factory=History)
+
+    pressure_bar = _table("pressure", "The pressure of each node over time.")
+    pressure_error_bar = _table("pressure_error", "The estimate of true minus reported pressure.")
+    injection_m3_per_s = _table("flow", "The net injection of each entry and exit.")
+    target_m3_per_s = _table("target", "The nominated net injection of each entry and exit.")
+    arc_flow_m3_per_s = _table("arc_flow", "The flow into the tail of each arc.")
+    linepack_m3 = _table("linepack", "The gas in all pipes.")
+    marginal_cost_per_m3 = _table("marginal_cost", "The cost of one more m³ taken at each node.")
+    controls = _table("controls", "The setpoints, and the flows that were controls.")
+    stations = _table("stations", "The operating point of each active station over time.")
+    fields = _table("fields", "The corners of each station's field.")
+    bounds = _table("bounds", "The points of each bound and tracking target over time.")
+    violations = _table("violations", "The broken bounds, each at its worst moment.")
+    shadow_prices = _table("shadow_prices", "The cost of tightening each active bound by one unit.")
+    rounds = _table("rounds", "The size and the estimate of each round.")
+    errors_by_pipe = _table("errors_by_pipe", "Each round's estimate, split by pipe.")
+    blocks = _table("blocks", "The time blocks of the last grid.")
+    meshes = _table("meshes", "The model and the cells of each pipe in each block.")
+    nodes = _table("nodes", "The network's nodes.")
+    arcs = _table("arcs", "The network's arcs.")
+
+    @property
+    def schedule(self) -> ScheduleTables:
+        """The switching and optimal controls as case tables: `vary(case, **result.schedule)`."""
+        return deepcopy(self._schedule)
+
+    def _series(self, name: str) -> Series:
+        table = self._tables.get(name)
+        return table if isinstance(table, Series) else Series.of(np.empty(0), {})
+
+    def _records(self, name: str) -> Records:
+        table = self._tables.get(name)
+        return table if isinstance(table, Records) else Records({})
+
+    def _row(self, name: str, time: float) -> dict[str, float]:
+        table = self._tables.get(name)
+        if not isinstance(table, Series):
+            return {}
+        row = table.values[np.argmin(np.abs(table.times - time))].tolist()
+        return {name: value for name, value in zip(table.names, row, strict=True) if value == value}
+
+    def _breaks_bounds(self) -> bool:
+        return self.status == Status.OK and len(self._records("violations")) > 0
+
+    def _headline(self) -> str:
+        broken = self.verdict is None and self._breaks_bounds()
+        return super()._headline() + (", with broken bounds" if broken else "")
+
+    def _colour(self) -> str:
+        return AMBER if self._breaks_bounds() else super()._colour()
+
+    def _facts(self) -> Facts:
+        return [*self._accuracy(), *self._operation(), *self._work()]
+
+    def _accuracy(self) -> Iterator[tuple[str, str]]:
+        def tolerance(key: str, unit: str = "") -> str:
+            value = self._figures.get(key)
+            return "" if value is None else f" (tolerance {value:g}{unit})"
+
+        if self.objective is not None:
+            text = f"{self.objective:.7g}"
+            if self.estimated_error is not None:
+                text += f", with an estimated relative error of {self.estimated_error:.1e}"
+            yield "Objective", text + tolerance("tol")
+        if (error := self._figures.get("pressure_error_bar")) is not None:
+            limit = tolerance("pressure_tol_bar", " bar")
+            yield "Pressure error", f"estimated at {error:.2g} bar or less{limit}"
+
+    def _operation(self) -> Iterator[tuple[str, str]]:
+        pressure = self._series("pressure")
+        if np.isfinite(pressure.values).any():
+            ends = []
+            for pick in (np.nanargmin, np.nanargmax):
+                row, column = divmod(int(pick(pressure.values)), len(pressure.names))
+                place = f"{pressure.names[column]}, {hours(pressure.times[row])}"
+                ends.append(f"{pressure.values[row, column]:.2f} bar ({place})")
+            yield "Pressures", "from {} to {}".format(*ends)
+        if active := self._figures.get("active_bounds"):
+            yield "Active bounds", listing(active, separator="; ")
+
+    def _work(self) -> Iterator[tuple[str, str]]:
+        figures = self._figures
+
+        def span(name: str, unit: str) -> str:
+            sizes = (figures[f"{name}_{end}_{unit}"] for end in ("min", "max"))
+            texts = dict.fromkeys(f"{size:,.0f}" if size >= 10 else f"{size:.2g}" for size in sizes)
+            return f"{' to '.join(texts)} {unit}"
+
+        if figures.get("steps") and figures.get("dt_min_s") is not None:
+            parts = [f"{counted(figures['steps'], 'step')} of {span('dt', 's')}"]
+            if figures.get("dx_min_m") is not None:
+                parts.append(f"cells of {span('dx', 'm')}")
+            shares = figures.get("model_shares", {}).items()
+            parts.append(", ".join(f"{name} {share:.0%}" for name, share in shares if share))
+            yield "Grid", "; ".join(filter(None, parts))
+        things = ("control", "round", "iteration")
+        counts = [counted(count, thing) for thing in things if (count := figures.get(f"{thing}s"))]
+        yield "Work", ", ".join([*counts, f"{self.seconds:.1f} s"])
