@@ -45,7 +45,7 @@ def lost_waves(trajectory: Trajectory, reported: np.ndarray, hammer: bool = Fals
     kicks = impedance * bends * np.minimum(steps[:, None], pipes.length / sound)
     if not hammer:
         kicks[in_hammer(discretization.system, times[1:] - steps / 2)] = 0.0
-    probe = _PROBE_FLUX / laws.mass_flux(gas, 1.0, pipes.diameter)
+    probe = _PROBE_FLUX * laws.area(pipes.diameter) / gas.norm_density
     friction = laws.friction_gradient(gas, pressure, probe, pipes.diameter, pipes.roughness)
     damping = friction / probe**2 * pipes.length / pipes.inertia * steps[:, None]  # for each m³/s
     by_flow = np.exp(-damping * np.abs(flow[1:]).mean(axis=1))

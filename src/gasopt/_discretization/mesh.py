@@ -45,7 +45,7 @@ class Pipes:
             roughness,
             rise / length,
             laws.area(diameter) * length / case.gas.norm_density,
-            laws.mass_flux(case.gas, 1.0, diameter) * length / PASCAL_PER_BAR,
+            case.gas.norm_density / laws.area(diameter) * length / PASCAL_PER_BAR,
         )
 
     def __len__(self) -> int:

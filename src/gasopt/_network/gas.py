@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
+
+from gasopt._network.value import V
 
 UNIVERSAL_GAS_CONSTANT = 8314.462618  # J/(kmol K)
 PASCAL_PER_BAR = 1e5
@@ -30,7 +32,7 @@ class Gas:
         """The specific gas constant times the temperature, in J/kg."""
         return UNIVERSAL_GAS_CONSTANT / self.molar_mass * self.temperature
 
-    def compressibility(self, pressure: Any) -> Any:
+    def compressibility(self, pressure: V) -> V:
         """z at a pressure in bar."""
         reduced, critical = self.temperature / self.critical_temperature, self.critical_pressure
         if self.z == "papay":
@@ -39,8 +41,8 @@ class Gas:
             return 1.0 + pressure * (linear + square * pressure)
         if self.z == "aga":
             return 1.0 + (0.257 - 0.533 / reduced) / critical * pressure
-        return self.z
+        return self.z * pressure**0  # in the shape of the pressure
 
-    def density(self, pressure: Any) -> Any:
+    def density(self, pressure: V) -> V:
         """kg/m³ at a pressure in bar."""
         return PASCAL_PER_BAR / self.rt * pressure / self.compressibility(pressure)

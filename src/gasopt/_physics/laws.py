@@ -10,6 +10,7 @@ from typing import Any
 
 from gasopt._network.gas import PASCAL_PER_BAR, Gas
 from gasopt._network.network import Loss
+from gasopt._network.value import V
 from gasopt._physics.tape import apply
 
 GRAVITY = 9.81
@@ -22,19 +23,19 @@ SMALL_FLOW = 0.01
 _TRANSITION_REYNOLDS = 2900.0
 
 
-def area(diameter: Any) -> Any:
+def area(diameter: V) -> V:
     return math.pi / 4 * diameter**2
 
 
-def mass_flux(gas: Gas, flow: Any, diameter: Any) -> Any:
-    return gas.norm_density / area(diameter) * flow
+def mass_flux(gas: Gas, flow: V, diameter: V | float) -> V:
+    return gas.norm_density / (math.pi / 4 * diameter**2) * flow
 
 
-def _magnitude(value: Any, rounding: float) -> Any:
+def _magnitude(value: V, rounding: float) -> V:
     return (value**2 + rounding**2) ** 0.5
 
 
-def wall_friction(gas: Gas, flux: Any, diameter: Any, roughness: Any) -> Any:
+def wall_friction(gas: Gas, flux: V, diameter: V, roughness: V) -> V:
     """λ m|m| / (2d), in bar/m times kg/m³."""
     scale = 0.5 / PASCAL_PER_BAR / diameter
     if gas.friction == "nikuradse":
@@ -46,7 +47,7 @@ def wall_friction(gas: Gas, flux: Any, diameter: Any, roughness: Any) -> Any:
     return scale * factor * flux * _magnitude(flux, SMALL_FLUX)
 
 
-def _friction_by_reynolds(gas: Gas, flux: Any, diameter: Any, roughness: Any) -> Any:
+def _friction_by_reynolds(gas: Gas, flux: V, diameter: V, roughness: V) -> V:
     """λ|m|: laminar at low Reynolds numbers, turbulent at high ones, and smooth between."""
     squared = (diameter / gas.viscosity * flux) ** 2
     # Held above 1000, where the turbulent laws are defined and have no weight yet.
@@ -64,30 +65,30 @@ def _friction_by_reynolds(gas: Gas, flux: Any, diameter: Any, roughness: Any) ->
     return gas.viscosity / diameter * blend
 
 
-def friction_gradient(gas: Gas, p: Any, q: Any, diameter: Any, roughness: Any) -> Any:
+def friction_gradient(gas: Gas, p: V, q: V, diameter: V, roughness: V) -> V:
     """The pressure lost to the wall, in bar/m."""
     return wall_friction(gas, mass_flux(gas, q, diameter), diameter, roughness) / gas.density(p)
 
 
-def gravity_gradient(density: Any, slope: Any) -> Any:
+def gravity_gradient(density: V, slope: V) -> V:
     """The pressure lost to climbing, in bar/m."""
     return GRAVITY / PASCAL_PER_BAR * slope * density
 
 
-def momentum_source(gas: Gas, p: Any, q: Any, diameter: Any, roughness: Any, slope: Any) -> Any:
+def momentum_source(gas: Gas, p: V, q: V, diameter: V, roughness: V, slope: V) -> V:
     """Friction and gravity in bar/m."""
     friction = friction_gradient(gas, p, q, diameter, roughness)
     return friction + gravity_gradient(gas.density(p), slope)
 
 
-def ram_pressure(gas: Gas, p: Any, q: Any, diameter: Any) -> Any:
+def ram_pressure(gas: Gas, p: V, q: V, diameter: V) -> V:
     """m²/ρ in bar: the part of the momentum flux that M3 keeps and M2 drops."""
     return mass_flux(gas, q, diameter) ** 2 / (PASCAL_PER_BAR * gas.density(p))
 
 
 def stationary_pipe(
-    gas: Gas, p_in: Any, p_out: Any, q: Any, length: Any, diameter: Any, roughness: Any, slope: Any
-) -> Any:
+    gas: Gas, p_in: V, p_out: V, q: V, length: V, diameter: V, roughness: V, slope: V
+) -> V:
     """The residual of M1 in bar: the closed form, with z at the pipe's mean pressure."""
     total = p_in + p_out
     z = gas.compressibility(2 / 3 * (total - p_in * p_out / total))
@@ -99,7 +100,7 @@ def stationary_pipe(
     return (p_out**2 * lift - p_in**2 / lift + resistance * sinhc) / total
 
 
-def drag_loss(gas: Gas, p_upstream: Any, q: Any, drag: Any, diameter: Any) -> Any:
+def drag_loss(gas: Gas, p_upstream: V, q: V, drag: V | float, diameter: V | float) -> V:
     """ζ m|m| / (2ρ) in bar."""
     flux = mass_flux(gas, q, diameter)
     return (
@@ -107,21 +108,21 @@ def drag_loss(gas: Gas, p_upstream: Any, q: Any, drag: Any, diameter: Any) -> An
     )
 
 
-def resistor(gas: Gas, p_in: Any, p_out: Any, q: Any, fixed: Any, drag: Any, diameter: Any) -> Any:
+def resistor(gas: Gas, p_in: V, p_out: V, q: V, fixed: V, drag: V, diameter: V) -> V:
     """The residual of a resistor in bar, for flow in either direction."""
     direction = q / _magnitude(q, SMALL_FLOW)
     upstream = 0.5 * (p_in + p_out + direction * (p_in - p_out))
     return p_out - p_in + fixed * direction + drag_loss(gas, upstream, q, drag, diameter)
 
 
-def suction_pressure(gas: Gas, p_in: Any, q: Any, loss: Loss) -> Any:
+def suction_pressure(gas: Gas, p_in: V, q: V, loss: Loss) -> V:
     """The pressure behind the inlet loss of an active regulator."""
     if loss.drag == 0:
         return p_in - loss.fixed
     return p_in - loss.fixed - drag_loss(gas, p_in, q, loss.drag, loss.diameter)
 
 
-def discharge_pressure(gas: Gas, p_out: Any, q: Any, loss: Loss) -> Any:
+def discharge_pressure(gas: Gas, p_out: V, q: V, loss: Loss) -> V:
     """The pressure before the outlet loss of an active regulator."""
     if loss.drag == 0:
         return p_out + loss.fixed
@@ -130,31 +131,31 @@ def discharge_pressure(gas: Gas, p_out: Any, q: Any, loss: Loss) -> Any:
     return p_out + loss.fixed + drag_loss(gas, upstream, q, loss.drag, loss.diameter)
 
 
-def adiabatic_head(gas: Gas, suction: Any, discharge: Any) -> Any:
+def adiabatic_head(gas: Gas, suction: Any, discharge: V) -> V:
     exponent = (gas.kappa - 1) / gas.kappa
     scale = gas.rt / 1000 / exponent
     return scale * gas.compressibility(suction) * ((discharge / suction) ** exponent - 1)
 
 
-def pressure_ratio(gas: Gas, suction: Any, head: Any) -> Any:
+def pressure_ratio(gas: Gas, suction: Any, head: V) -> V:
     """The inverse of `adiabatic_head`."""
     exponent = (gas.kappa - 1) / gas.kappa
     return (1 + 1000 * exponent / gas.rt * head / gas.compressibility(suction)) ** (1 / exponent)
 
 
-def volume_flow(gas: Gas, suction: Any, q: Any) -> Any:
+def volume_flow(gas: Gas, suction: V, q: V) -> V:
     """Q in actual m³/s."""
     return gas.norm_density * q / gas.density(suction)
 
 
-def compressor_power(gas: Gas, q: Any, head: Any, efficiency: Any) -> Any:
+def compressor_power(gas: Gas, q: V, head: V | float, efficiency: V | float) -> V:
     """Shaft power in MW."""
     return gas.norm_density / 1000 * q * head / efficiency
 
 
 def piecewise_linear(
-    x: Any, xs: tuple[float, ...], ys: tuple[float, ...], rounding: float, side: int
-) -> Any:
+    x: V, xs: tuple[float, ...], ys: tuple[float, ...], rounding: float, side: int
+) -> V:
     """The polyline through (xs, ys), continued straight at both ends.
 
     Its kinks are rounded over about `rounding`, so that the result lies above the polyline for

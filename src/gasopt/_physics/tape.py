@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from gasopt._network.value import V
+
 _OPERATORS = ("+", "-", "*", "/", "**")
 
 # The derivative of y = f(x), from x and y.
@@ -79,6 +81,9 @@ class Symbol:
 
     def __rpow__(self, other: Any) -> Any:
         return self.tape.record("**", other, self)
+
+    def __abs__(self) -> Symbol:
+        return self.call("abs")
 
     def __neg__(self) -> Any:
         return self * -1.0
@@ -173,7 +178,7 @@ def _statement(symbol: Symbol) -> str:
     return f"{_name(symbol)} = {formula}"
 
 
-def apply(function: str, value: Any) -> Any:
+def apply(function: str, value: V) -> V:
     """A named function of a number, an array, a symbol or a Pyomo term."""
     if isinstance(value, Symbol):
         return value.call(function)

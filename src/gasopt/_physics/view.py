@@ -5,43 +5,55 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Any
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
 from gasopt._network.inputs import Key, arc_spec
 from gasopt._network.network import Arc, Pipe, Station
 from gasopt._network.topology import Topology
+from gasopt._network.value import Value
 from gasopt._physics import laws
 
+# What a view gives. Each admits plain numbers, which stand for what is absent.
+Reading = TypeVar("Reading", float, Value)
+_Port = TypeVar("_Port", covariant=True)
 
-class View:
+
+class Ports(Protocol[_Port]):
+    """The value at each port of a topology."""
+
+    def __getitem__(self, port: int, /) -> _Port: ...
+
+
+class View(Generic[Reading]):
     """`ports[i]` may be a number, an array over time, or a Pyomo variable."""
 
-    def __init__(self, topology: Topology, ports: Any) -> None:
-        self.topology, self.ports = topology, ports
+    def __init__(self, topology: Topology, ports: Ports[Reading]) -> None:
+        self.topology = topology
+        self.ports: Ports[Reading] = ports
         self._case, self._gas = topology.case, topology.case.gas
 
-    def _at(self, kind: str, element: str) -> Any:
+    def _at(self, kind: str, element: str) -> Reading:
         index = self.topology.port.get((kind, element))
         return 0.0 if index is None else self.ports[index]
 
-    def input(self, key: Key) -> Any:
+    def input(self, key: Key) -> Reading:
         return self._at(*key)
 
-    def pressure(self, node: str) -> Any:
+    def pressure(self, node: str) -> Reading:
         """NaN where the node is cut off from every pressure level."""
         junction = self.topology.junction.get(node)
         return np.nan if junction is None else self.ports[junction]
 
-    def injection(self, node: str) -> Any:
+    def injection(self, node: str) -> Reading:
         group = self.topology.pressure_group.get(node)
         if group is None:
             return self._at("injection", node) if node in self.topology.junction else 0.0
         total = self._at("supply", group[0].element)
         return total if len(group) == 1 else total / len(group)
 
-    def flow(self, arc: str) -> Any:
+    def flow(self, arc: str) -> Reading:
         """The flow into the tail of an arc."""
         if isinstance(self._case.network.arcs[arc], Pipe):
             return self._at("inflow", arc)
@@ -50,12 +62,12 @@ class View:
         shares = _merged_flows(self.topology).get(arc, {})
         return sum((share * self._surplus(node) for node, share in shares.items()), 0.0)
 
-    def outflow(self, arc: str) -> Any:
+    def outflow(self, arc: str) -> Reading:
         """The flow out of the head of an arc."""
         is_pipe = isinstance(self._case.network.arcs[arc], Pipe)
         return self._at("outflow", arc) if is_pipe else self.flow(arc)
 
-    def _surplus(self, node: str) -> Any:
+    def _surplus(self, node: str) -> Reading:
         """What a node passes on to the others of its junction."""
         total = self.injection(node)
         for arc in _attached(self.topology).get(node, ()):
@@ -65,39 +77,39 @@ class View:
                 total = total - self.flow(arc.id)
         return total
 
-    def drop(self, arc: str) -> Any:
+    def drop(self, arc: str) -> Reading:
         ends = self._case.network.arcs[arc]
         return self.pressure(ends.tail) - self.pressure(ends.head)
 
-    def suction(self, regulator: str) -> Any:
+    def suction(self, regulator: str) -> Reading:
         arc = self.topology.regulators[regulator]
         pressure, flow = self.pressure(arc.tail), self.flow(regulator)
         return laws.suction_pressure(self._gas, pressure, flow, arc.inlet_loss)
 
-    def discharge(self, regulator: str) -> Any:
+    def discharge(self, regulator: str) -> Reading:
         arc = self.topology.regulators[regulator]
         pressure, flow = self.pressure(arc.head), self.flow(regulator)
         return laws.discharge_pressure(self._gas, pressure, flow, arc.outlet_loss)
 
-    def differential(self, valve: str) -> Any:
+    def differential(self, valve: str) -> Reading:
         """What an active control valve throttles, its inlet and outlet losses aside."""
         return self.suction(valve) - self.discharge(valve)
 
-    def head(self, station: str) -> Any:
+    def head(self, station: str) -> Reading:
         if arc_spec(self._case, station).mode == "head" and station not in self.topology.leaders:
             return self._at("setpoint", station)
         return laws.adiabatic_head(self._gas, self.suction(station), self.discharge(station))
 
-    def volume_flow(self, station: str) -> Any:
+    def volume_flow(self, station: str) -> Reading:
         return laws.volume_flow(self._gas, self.suction(station), self.flow(station))
 
-    def efficiency(self, station: str) -> Any:
+    def efficiency(self, station: str) -> Reading:
         spec = arc_spec(self._case, station)
         if spec.field and spec.field.efficiency:
             return spec.field.efficiency(self.volume_flow(station), self.head(station))
         return spec.efficiency or laws.DEFAULT_EFFICIENCY
 
-    def power(self, station: str) -> Any:
+    def power(self, station: str) -> Reading:
         if station not in self.topology.regulators:
             return 0.0
         flow, head = self.flow(station), self.head(station)

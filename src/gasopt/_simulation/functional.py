@@ -12,7 +12,7 @@ from gasopt._discretization.mesh import Mesh
 from gasopt._network.case import Case, Objective, Tracking
 from gasopt._network.profile import Profile
 from gasopt._physics import laws
-from gasopt._physics.view import View
+from gasopt._physics.view import Ports, View
 from gasopt._simulation.sweeps import from_ports
 from gasopt._simulation.trajectory import Trajectory
 
@@ -92,8 +92,8 @@ class Functional:
         return tables
 
     def _by_port(self, view: View, times: np.ndarray) -> np.ndarray:
-        at, unknowns = _sampler(times), len(view.ports) - len(view.topology.inputs)
-        table = np.zeros((len(times), len(view.ports)))
+        at, count = _sampler(times), len(view.topology.port)
+        unknowns, table = count - len(view.topology.inputs), np.zeros((len(times), count))
         for rate in self.rates:
             ports = _Nudged(view.ports)
             nudged = View(view.topology, ports)
@@ -109,7 +109,7 @@ class Functional:
 class _Nudged:
     """Ports that note which of them are read, and can be offset."""
 
-    def __init__(self, ports: np.ndarray) -> None:
+    def __init__(self, ports: Ports) -> None:
         self._ports = ports
         self.read: set[int] = set()
         self.nudge: dict[int, np.ndarray] = {}

@@ -92,7 +92,7 @@ def _cold_start(layout: Layout, inputs: np.ndarray) -> np.ndarray:
     pressure = (1 - share) * ends[0][mesh.point_pipe] + share * ends[1][mesh.point_pipe]
     guess[layout.pressure] = pressure
     flux = _START_SPEED * layout.gas.density(ends[0])
-    guess[layout.flow] = (flux / laws.mass_flux(layout.gas, 1, mesh.pipes.diameter))[
+    guess[layout.flow] = (flux * laws.area(mesh.pipes.diameter) / layout.gas.norm_density)[
         mesh.point_pipe
     ]
     return guess

@@ -88,7 +88,7 @@ class Trajectory:
         table = np.empty((len(self.times), len(nodes)))
         for levels, view in self.views:
             junctions = np.array([view.topology.junction.get(node, -1) for node in nodes])
-            table[levels] = np.where(junctions >= 0, view.ports[junctions].T, np.nan)
+            table[levels] = np.where(junctions >= 0, np.asarray(view.ports)[junctions].T, np.nan)
         return table
 
     def linepack(self) -> np.ndarray:
