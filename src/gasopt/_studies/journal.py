@@ -21,6 +21,7 @@ from gasopt._errors import Fault, InputError
 from gasopt._io.output.files import PathLike, blamed, check_folder, json_text, write_atomically
 from gasopt._results.text import counted
 from gasopt._studies.batch_result import BatchResult
+from gasopt._studies.fingerprint import Fingerprint
 from gasopt._studies.rows import Row
 
 _KIND, _FORMAT = "gasopt journal", 1
@@ -52,9 +53,10 @@ class Journal:
     def close(self) -> None:
         self._file.close()
 
-    def begin(self, common: str, keys: Sequence[str]) -> None:
+    def begin(self, common: Fingerprint, keys: Sequence[Fingerprint]) -> None:
         """Set the earlier table aside if it has rows that the new one will not have."""
-        gone = (self.rows.keys() & self._last_keys) - set(keys)
+        plan = [str(key) for key in keys]
+        gone = (self.rows.keys() & self._last_keys) - {*plan, *(key.released for key in keys)}
         if gone and self._table.exists():
             names = (self._table.with_stem(f"{self._study}-{n}") for n in count(1))
             aside = next(name for name in names if not os.path.lexists(name))
@@ -62,16 +64,19 @@ class Journal:
                 self._table.rename(aside)
             why = (
                 "the case, an option or gasopt's version has changed"
-                if common != self._last_common
+                if self._last_common not in (str(common), common.released)
                 else f"the input of {counted(len(gone), 'row')} has changed or is no longer named"
             )
             self.notes.append(f"Since the last run here, {why}. Its table is now {aside.name}.")
-        if (common, list(keys)) != (self._last_common, self._last_keys):
-            self._append({"common": common, "keys": keys})
+        if (str(common), plan) != (self._last_common, self._last_keys):
+            self._append({"common": str(common), "keys": plan})
 
-    def add(self, key: str, row: Row) -> None:
+    def row(self, key: Fingerprint) -> Row | None:
+        return self.rows.get(str(key)) or self.rows.get(key.released)
+
+    def add(self, key: Fingerprint, row: Row) -> None:
         if row.is_final:
-            self._append({"key": key, "row": asdict(row)})
+            self._append({"key": str(key), "row": asdict(row)})
 
     def publish(self, result: BatchResult) -> None:
         write_atomically(self._table, result._files()[self._table.name])

@@ -15,10 +15,20 @@ from gasopt._errors import Fault, GasoptError, InputError, suggest
 from gasopt._network.case import Case
 from gasopt._status import Status, Verdict
 from gasopt._studies.dispatch import Lost
+from gasopt._studies.fingerprint import Fingerprint
 from gasopt._studies.pools import one_thread
 
 _POSITIVE = ("tol", "abs_tol", "pressure_tol", "dt", "dx", "window", "output_step", "size_limit")
 _CHOICES = {"order": (1, 2), "model": MODELS, "method": ("full-space", "reduced-space")}
+_RELEASED_OPTIONS = {
+    "simulate": "tol pressure_tol abs_tol terms dt dx model order output_step start size_limit",
+    "optimize": "tol abs_tol hook method solver solver_options order window output_step start "
+    "size_limit",
+}
+_RELEASED_DEFAULTS: dict[str, dict[str, object]] = {
+    "simulate": {"abs_tol": 1e-8, "terms": (), "size_limit": 10**7},
+    "optimize": {"tol": 1e-3, "abs_tol": 1e-4, "method": "full-space", "size_limit": 10**6},
+}
 BAD_INPUT, CRASHED = "bad input", "crashed"  # the statuses of rows without a result
 GRACE = 15.0  # seconds past the time limit, for a worker to start and to reach a safe stop
 
@@ -58,7 +68,7 @@ class Entry:
     """A row to be. `key` is the fingerprint of what sets it apart from the others."""
 
     labels: tuple[str, ...]
-    key: str
+    key: Fingerprint | str
     case: Callable[[], Case]
 
 
@@ -85,8 +95,7 @@ class Recipe:
     def checked(cls, command: str, given: Mapping[str, object], time_limit: float | None) -> Recipe:
         """A wrong option is refused once, and not in every row."""
         check_choice("command", command, ("optimize", "simulate"))
-        parameters = list(inspect.signature(_function(command)).parameters.values())[1:]
-        known = {p.name: p.default for p in parameters if p.name not in ("time_limit", "progress")}
+        known = list(inspect.signature(_function(command)).parameters)[1:]
         given = {
             name: tuple(value) if isinstance(value, Iterator) else value
             for name, value in given.items()
@@ -105,7 +114,13 @@ class Recipe:
             from gasopt._optimization.solvers import Solver
 
             Solver.named(str(given["solver"]))
-        return cls(command, known | given, time_limit)
+        return cls(command, given, time_limit)
+
+    @property
+    def as_filed(self) -> dict[str, object]:
+        """The options as journals know them: in the first release's order, with its defaults."""
+        names = dict.fromkeys(_RELEASED_OPTIONS[self.command].split())
+        return {**names, "order": 2, **_RELEASED_DEFAULTS[self.command], **self.options}
 
     @property
     def patience(self) -> float:

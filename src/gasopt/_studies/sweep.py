@@ -14,7 +14,7 @@ from gasopt._io.output.files import PathLike
 from gasopt._network.case import Case
 from gasopt._studies.batch_result import BatchResult, batch_result
 from gasopt._studies.dispatch import Lost, completed
-from gasopt._studies.fingerprint import fingerprint
+from gasopt._studies.fingerprint import Fingerprint, fingerprint
 from gasopt._studies.journal import Journal
 from gasopt._studies.pools import Pool, Workers
 from gasopt._studies.rows import Plan, Recipe, Row
@@ -52,15 +52,15 @@ class _Sweep:
         self.rows: dict[int, Row] = {}
         self.notes = list(plan.notes)
         self.journal: Journal | None = None
-        self.keys: list[str] = []
+        self.keys: list[Fingerprint] = []
         self.resumed, self.next_writing = 0, 0.0
 
     def resume(self, journal: Journal) -> None:
         recipe = self.recipe
-        common = fingerprint(VERSION, self.plan.case, recipe.command, recipe.options)
+        common = fingerprint(VERSION, self.plan.case, recipe.command, recipe.as_filed)
         self.keys = [fingerprint(common, entry.key) for entry in self.plan.entries]
         journal.begin(common, self.keys)
-        self.rows = {n: journal.rows[key] for n, key in enumerate(self.keys) if key in journal.rows}
+        self.rows = {n: row for n, key in enumerate(self.keys) if (row := journal.row(key))}
         self.journal, self.resumed = journal, len(self.rows)
         self.notes += journal.notes
         for note in journal.notes:

@@ -20,7 +20,7 @@ from gasopt._io.source import Source, find
 from gasopt._network.case import Case
 from gasopt._network.inputs import node_spec
 from gasopt._network.nomination import Nomination
-from gasopt._studies.fingerprint import fingerprint
+from gasopt._studies.fingerprint import Fingerprint, fingerprint
 from gasopt._studies.rows import Entry, Plan
 
 Target = PathLike | tuple[PathLike, PathLike]
@@ -31,7 +31,7 @@ class _Day:
     """A nomination as it was when the batch began, packed so that years of them stay small."""
 
     label: str
-    key: str
+    key: Fingerprint
     packed: bytes | InputError
 
     @classmethod
