@@ -1,6 +1,7 @@
 """The Python examples of each page run, one after another, beside a copy of instances/."""
 
 import re
+import runpy
 import shutil
 
 import pytest
@@ -28,3 +29,8 @@ def test_examples_run(page, tmp_path, monkeypatch, request):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_python_reference_is_current():
+    module = runpy.run_path(ROOT / "docs" / "api.py")
+    assert module["PAGE"].read_text("utf-8") == module["page"](), "run `python docs/api.py`"

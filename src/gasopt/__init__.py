@@ -65,7 +65,7 @@ _HOMES = {
     "optimize": "_api.optimize",
     "outages": "_studies.outages",
     "plot_station": "_plotting.station_field",
-    "read_network": "_io.network",
+    "read_network": "_io.gaslib.network",
     "risk": "_studies.risk",
     "simulate": "_api.simulate",
     "steady": "_api.steady",
