@@ -10,7 +10,17 @@ import numpy as np
 
 @dataclass(frozen=True, eq=False, repr=False)
 class State:
-    """Pressures (bar) and flows (m³/s) at `time` (s); along pipes at equally spaced points."""
+    """The values of a network at one time, by id.
+
+    Attributes:
+        time: Seconds from the start of the case.
+        node_pressure: Of each node that is not cut off.
+        injection: Net, at each entry and exit.
+        arc_flow: Into the tail of each arc.
+        setpoint: Of each active regulator, in the unit of its mode.
+        share: Of each regulator in the flow of its group.
+        pipe_pressure, pipe_flow: At equally spaced points along each pipe, from tail to head.
+    """
 
     time: float
     node_pressure: Mapping[str, float]

@@ -6,6 +6,7 @@ import numpy as np
 
 from gasopt._network.case import Case
 from gasopt._network.inputs import format_time
+from gasopt._physics.stations.operation import realise
 from gasopt._results.tables import Records
 
 
@@ -20,7 +21,6 @@ def with_configurations(case: Case, stations: Records) -> tuple[Records, list[st
     ]
     if not known:
         return stations, []
-    from gasopt._physics.stations import realise
 
     count, notes = len(table["station"]), []
     configuration, speeds = np.full((2, count), "", dtype=object)
