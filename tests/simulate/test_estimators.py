@@ -8,7 +8,7 @@ import reliability
 from builders import LOOP, arc, case_of, held, pipe, takes
 
 import gasopt
-from gasopt._adaptivity.estimate import Errors
+from gasopt._adaptivity.estimate import ErrorEstimator
 from gasopt._discretization.discretization import Discretization, System
 from gasopt._discretization.grid import Grid
 from gasopt._discretization.initial_grids import coarse_grid, kinks_of
@@ -38,7 +38,7 @@ def run(grid, inputs=None):
 
 def compare(coarse, fine):
     """The indicators of the coarse grid, and what the fine one changes."""
-    estimate = Errors(run(coarse)).objective(FUNCTIONAL, 0)
+    estimate = ErrorEstimator(run(coarse)).objective(FUNCTIONAL, 0)
     return estimate.indicators, FUNCTIONAL.value(run(fine)) - estimate.value
 
 

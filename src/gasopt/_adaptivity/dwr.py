@@ -1,4 +1,4 @@
-"""Weight the defects with adjoints: which pipe and which block cause how much of an error."""
+"""Weight the residuals with adjoints: which pipe and which block cause how much of an error."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gasopt._adaptivity.pipe_residuals import PipeDefects
+from gasopt._adaptivity.pipe_residuals import PipeResiduals
 from gasopt._discretization.discretization import Discretization
 from gasopt._discretization.grid import Grid
 from gasopt._discretization.mesh import M1, M3, project
@@ -67,8 +67,8 @@ class Indicators:
         return float(UNCERTAINTY * (model + np.abs(by_pipe).sum() + np.abs(self.time).sum()))
 
 
-def weigh(
-    defects: PipeDefects,
+def dwr_indicators(
+    residuals: PipeResiduals,
     stepping: Tables,
     adjoints: Tables,
     *,
@@ -76,9 +76,9 @@ def weigh(
     along: np.ndarray | float = 0.0,
 ) -> Indicators:
     """`quadrature` has an error for each level, and `along` one for each block and pipe."""
-    discretization = defects.discretization
+    discretization = residuals.discretization
     stages = discretization.stages
-    weights = [s.layout.spread.T.each(table) for s, table in zip(stages, adjoints, strict=True)]
+    weights = [s.layout.cell_rows.T.each(table) for s, table in zip(stages, adjoints, strict=True)]
     of_momentum = [w[:, s.layout.mesh.cell_count :] for s, w in zip(stages, weights, strict=True)]
 
     def summed(factors: Tables, tables: Tables) -> np.ndarray:
@@ -88,12 +88,12 @@ def weigh(
     per_level = np.zeros(len(discretization.times)) if quadrature is None else quadrature
     return Indicators(
         grid=discretization.grid,
-        storage=summed(weights, defects.storage),
-        closed_form=summed(of_momentum, [cells.closed_form for cells in defects.cells]),
-        ram=summed(of_momentum, [cells.ram for cells in defects.cells]),
-        trapezoid=summed(of_momentum, [cells.trapezoid for cells in defects.cells]),
+        storage=summed(weights, residuals.storage),
+        closed_form=summed(of_momentum, [cells.closed_form for cells in residuals.cells]),
+        ram=summed(of_momentum, [cells.ram for cells in residuals.cells]),
+        trapezoid=summed(of_momentum, [cells.trapezoid for cells in residuals.cells]),
         linepack=along
-        - summed(_bulge_weights(discretization, weights), [c.bulge for c in defects.cells]),
+        - summed(_bubble_weights(discretization, weights), [c.bubble for c in residuals.cells]),
         stepping=summed(weights, stepping),
         quadrature=np.add.reduceat(per_level, [0, *(s.levels.start for s in stages[2:])]),
     )
@@ -109,8 +109,8 @@ def by_block_and_pipe(discretization: Discretization, per_cell: Tables) -> np.nd
     return np.array([rows[0] + rows[1], *rows[2:]])
 
 
-def _bulge_weights(discretization: Discretization, weights: Tables) -> list[np.ndarray]:
-    """The weights of the bulges, by summation by parts.
+def _bubble_weights(discretization: Discretization, weights: Tables) -> list[np.ndarray]:
+    """The weights of the bubbles, by summation by parts.
 
     That charges an error to the mesh that makes it, not to the later block that feels it.
     """
@@ -126,22 +126,22 @@ def _bulge_weights(discretization: Discretization, weights: Tables) -> list[np.n
             level = stage.levels.start - back
             if level >= 0:
                 rows[level] += (
-                    project(discretization.layouts[level].mesh, mesh).bulge.T @ pulled[2 - back]
+                    project(discretization.layouts[level].mesh, mesh).bubble.T @ pulled[2 - back]
                 )
-        result.append(mesh.stored_bulge(pulled[2:]))
+        result.append(mesh.stored_bubble(pulled[2:]))
         rows.extend(result[-1])
     return result
 
 
-def errors_along(
-    functional: Functional, trajectory: Trajectory, defects: PipeDefects
+def pipe_quadrature_errors(
+    functional: Functional, trajectory: Trajectory, residuals: PipeResiduals
 ) -> np.ndarray:
     """Simpson's rule minus the trapezoidal rule, for the terms that are integrated along pipes."""
     sums = []
-    for (stage, states), middle in zip(trajectory.staged(), defects.cells, strict=True):
+    for (stage, states), middle in zip(trajectory.staged(), residuals.cells, strict=True):
         layout, mesh, times = stage.layout, stage.layout.mesh, trajectory.times[stage.levels, None]
         table = np.zeros_like(middle.pressure)
-        for along in functional.alongs:
+        for along in functional.pipe_terms:
             cells = along.covers(mesh)
             p, q = middle.pressure[:, cells], middle.flow[:, cells]
             table[:, cells] += 2 / 3 * along.at(mesh, cells, 0.5, times, p, q)

@@ -8,13 +8,13 @@ from functools import cached_property
 
 import numpy as np
 
-from gasopt._adaptivity.dwr import UNCERTAINTY, Indicators, errors_along, weigh
-from gasopt._adaptivity.pipe_residuals import PipeDefects
+from gasopt._adaptivity.dwr import UNCERTAINTY, Indicators, dwr_indicators, pipe_quadrature_errors
+from gasopt._adaptivity.pipe_residuals import PipeResiduals
 from gasopt._adaptivity.time_residuals import (
-    conserving_defects,
+    conservative_residuals,
     quadrature_errors,
     step_integrals,
-    time_defects,
+    time_residuals,
 )
 from gasopt._discretization.initial_grids import in_hammer
 from gasopt._network.inputs import find_times
@@ -62,22 +62,22 @@ def levels_at(trajectory: Trajectory, times: np.ndarray | None) -> np.ndarray:
     return np.unique(np.r_[0, found[found < count], count - 1])
 
 
-class Errors:
+class ErrorEstimator:
     """The estimates for one trajectory, each computed when it is first asked for."""
 
     def __init__(self, trajectory: Trajectory, reported: np.ndarray | None = None) -> None:
         self.trajectory, self.discretization = trajectory, trajectory.discretization
         self.reported = levels_at(trajectory, reported)
-        self.defects = PipeDefects(trajectory)
-        self._model, self._space = self.defects.model(), self.defects.space()
-        self._first_stepping = time_defects(trajectory, self.defects.contents)
+        self.residuals = PipeResiduals(trajectory)
+        self._model, self._space = self.residuals.model(), self.residuals.space()
+        self._first_stepping = time_residuals(trajectory, self.residuals.contents)
 
-    def _pushed(self, *defects: Tables) -> list[np.ndarray]:
-        residuals = [
-            stage.layout.spread.each(sum(tables[1:], tables[0]))
-            for stage, *tables in zip(self.discretization.stages, *defects, strict=True)
+    def _pushed(self, *residuals: Tables) -> list[np.ndarray]:
+        sides = [
+            stage.layout.cell_rows.each(sum(tables[1:], tables[0]))
+            for stage, *tables in zip(self.discretization.stages, *residuals, strict=True)
         ]
-        return forward_sweep(self.trajectory, residuals)
+        return forward_sweep(self.trajectory, sides)
 
     @cached_property
     def _first_time_change(self) -> list[np.ndarray]:
@@ -89,7 +89,7 @@ class Errors:
 
     @cached_property
     def stepping(self) -> list[np.ndarray]:
-        return conserving_defects(self._shifted(self._first_time_change), self._first_stepping)
+        return conservative_residuals(self._shifted(self._first_time_change), self._first_stepping)
 
     def _shifted(self, *changes: Sequence[np.ndarray], share: float = 1.0) -> Trajectory:
         limited = []
@@ -107,14 +107,16 @@ class Errors:
         halfway = self._shifted(*changes, share=0.5)
         adjoints = backward_sweep(trajectory, functional.gradient(halfway))
         true = functional.integrand(self._shifted(self._time_change))
-        indicators = weigh(
-            self.defects,
+        indicators = dwr_indicators(
+            self.residuals,
             self.stepping,
             adjoints,
             quadrature=quadrature_errors(
                 discretization, true, step_integrals(discretization, true)
             ),
-            along=errors_along(functional, trajectory, self.defects) if functional.alongs else 0.0,
+            along=pipe_quadrature_errors(functional, trajectory, self.residuals)
+            if functional.pipe_terms
+            else 0.0,
         )
         integrand, weights = functional.integrand(trajectory), discretization.weights
         value = float(weights @ integrand)
@@ -178,4 +180,4 @@ class Errors:
                 sizes.append(worst)
             gradients.append(gradient)
         adjoints = backward_sweep(self.trajectory, gradients)
-        return weigh(self.defects, self.stepping, adjoints), float(np.mean(sizes))
+        return dwr_indicators(self.residuals, self.stepping, adjoints), float(np.mean(sizes))

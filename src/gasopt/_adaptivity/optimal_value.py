@@ -1,21 +1,21 @@
 """The error of an optimal value, from the solver's multipliers.
 
 At an optimum the multipliers of the flow equations are the adjoints of the Lagrangian, active
-limits included. Weighted with the defects, they give the change of the optimal value.
+limits included. Weighted with the residuals, they give the change of the optimal value.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
-from gasopt._adaptivity.dwr import errors_along, weigh
+from gasopt._adaptivity.dwr import dwr_indicators, pipe_quadrature_errors
 from gasopt._adaptivity.estimate import ObjectiveError, objective_scale
-from gasopt._adaptivity.pipe_residuals import PipeDefects
+from gasopt._adaptivity.pipe_residuals import PipeResiduals
 from gasopt._adaptivity.time_residuals import (
     quadrature_errors,
     shared_levels,
     step_integrals,
-    time_defects_from,
+    time_residuals_from,
 )
 from gasopt._adaptivity.verification import Verification
 from gasopt._optimization.bounds import Shifts
@@ -39,15 +39,15 @@ def optimal_value_error(
     if added.any():
         per_level += quadrature_errors(coarse, added, step_integrals(coarse, added))
     per_level += _passed_between_levels(optimum, check, shared)
-    defects = PipeDefects(trajectory)
+    residuals = PipeResiduals(trajectory)
     # The first state is data to the solver, so its adjoint takes one step of a sweep.
     adjoints = backward_sweep(trajectory, functional.gradient(trajectory), optimum.adjoints())
-    indicators = weigh(
-        defects,
-        time_defects_from(finer, coarse),
+    indicators = dwr_indicators(
+        residuals,
+        time_residuals_from(finer, coarse),
         adjoints,
         quadrature=per_level,
-        along=errors_along(functional, trajectory, defects),
+        along=pipe_quadrature_errors(functional, trajectory, residuals),
     )
     tightening = sum(
         price * float(shifts.of(number, coarse.times[level]))

@@ -18,30 +18,30 @@ from gasopt._simulation.trajectory import Trajectory
 
 
 @dataclass(frozen=True)
-class Cells:
+class Reconstruction:
     """One stage's reconstruction. Each table has a row for each level, and a column for each cell.
 
-    The defects are those of the momentum equation under each model, whichever the cell has.
+    The residuals are those of the momentum equation under each model, whichever the cell has.
     """
 
     pressure: np.ndarray  # in the middle of the cell
     flow: np.ndarray
-    bulge: np.ndarray  # of the density, then of the flow, over their chords
-    trapezoid: np.ndarray  # defect of the box scheme's source term
-    closed_form: np.ndarray  # defect of M1's mean compressibility
-    ram: np.ndarray  # defect of leaving out m²/ρ
+    bubble: np.ndarray  # of the density, then of the flow, over their chords
+    trapezoid: np.ndarray  # residual of the box scheme's source term
+    closed_form: np.ndarray  # residual of M1's mean compressibility
+    ram: np.ndarray  # residual of leaving out m²/ρ
 
 
 def reconstruct(
     layout: Layout, states: np.ndarray, times: np.ndarray, given: bool = False
-) -> Cells:
-    """A `given` state is taken as it is: linear between its points, and without defects."""
+) -> Reconstruction:
+    """A `given` state is taken as it is: linear between its points, and without residuals."""
     gas, mesh, pipes = layout.gas, layout.mesh, layout.mesh.pipes
     a, b, dx = mesh.left, mesh.right, mesh.dx
     p, q = states[:, layout.pressure], states[:, layout.flow]
     if given:
         zero = np.zeros((1, mesh.cell_count))
-        return Cells(
+        return Reconstruction(
             (p[:, a] + p[:, b]) / 2, (q[:, a] + q[:, b]) / 2, np.hstack([zero, zero]), *[zero] * 3
         )
     shape = np.array([pipes.diameter, pipes.roughness, pipes.slope])
@@ -66,23 +66,23 @@ def reconstruct(
     pa, pb = p[:, a], p[:, b]
     square = (pa**2 + pb**2) / 2 + dx / 4 * (pb * falling[:, b] - pa * falling[:, a])
     middle = np.sqrt(np.maximum(square, np.minimum(pa, pb) ** 2 / 4))
-    flow_bulge = dx / 8 * (filling[:, b] - filling[:, a])
-    flow = (q[:, a] + q[:, b]) / 2 + flow_bulge
-    density_bulge = gas.density(middle) - (density[:, a] + density[:, b]) / 2
+    flow_bubble = dx / 8 * (filling[:, b] - filling[:, a])
+    flow = (q[:, a] + q[:, b]) / 2 + flow_bubble
+    density_bubble = gas.density(middle) - (density[:, a] + density[:, b]) / 2
     inner = laws.momentum_source(gas, middle, flow, *shape[:, mesh.cell_pipe])
     simpson = dx / 3 * (pa * source[:, a] + 4 * middle * inner + pb * source[:, b])
     ram = laws.ram_pressure(gas, p, q, shape[0, mesh.point_pipe])
-    return Cells(
+    return Reconstruction(
         pressure=middle,
         flow=flow,
-        bulge=np.hstack([density_bulge, flow_bulge]),
+        bubble=np.hstack([density_bubble, flow_bubble]),
         trapezoid=dx / 3 * (source[:, a] - 2 * inner + source[:, b]),
         closed_form=(pa - pb - simpson / (pa + pb)) * ~layout.dynamic_cells,
         ram=ram[:, a] - ram[:, b],
     )
 
 
-class PipeDefects:
+class PipeResiduals:
     """Tables for each stage. Those over equations list mass for all cells, then momentum."""
 
     def __init__(self, trajectory: Trajectory) -> None:
@@ -113,10 +113,10 @@ class PipeDefects:
 
     def space(self) -> list[np.ndarray]:
         """With what a change of mesh between blocks misplaces."""
-        bulges = with_history(
-            self.discretization, [cells.bulge for cells in self.cells], bulges=True
+        bubbles = with_history(
+            self.discretization, [cells.bubble for cells in self.cells], bubbles=True
         )
-        tables = [-rate for rate in scheme_rates(self.discretization, bulges)]
+        tables = [-rate for rate in scheme_rates(self.discretization, bubbles)]
         for stage, cells, table in zip(self.discretization.stages, self.cells, tables, strict=True):
             table[:, stage.layout.mesh.cell_count :] += cells.trapezoid * stage.layout.dynamic_cells
         return tables

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gasopt._adaptivity.dwr import Indicators
-from gasopt._adaptivity.estimate import Errors
+from gasopt._adaptivity.estimate import ErrorEstimator
 from gasopt._adaptivity.loop import Estimate, Outcome, adapt
 from gasopt._adaptivity.marking import Marker, Need
 from gasopt._adaptivity.waves import lost_waves
@@ -65,11 +65,13 @@ class Simulation:
     _last: Trajectory | None = field(default=None, init=False)
     _rounds: int = field(default=0, init=False)
 
-    def run(self, grid: Grid, size_limit: float = SIZE_LIMIT, **options: Any) -> Outcome[Errors]:
+    def run(
+        self, grid: Grid, size_limit: float = SIZE_LIMIT, **options: Any
+    ) -> Outcome[ErrorEstimator]:
         marker = Marker(self.system, _STEP_OVERHEAD + len(self.system.topologies[0].junction_names))
         return adapt(self, grid, marker, size_limit, **options)
 
-    def solve(self, grid: Grid) -> Errors:
+    def solve(self, grid: Grid) -> ErrorEstimator:
         """A coarse grid can lose a solution that exists, so a failure is tried on finer ones."""
         for rescues in range(_RESCUES, -1, -1):
             try:
@@ -91,9 +93,9 @@ class Simulation:
                 f"{trajectory.collapse.node}. Check the flows and setpoints at the start."
             )
         with np.errstate(all="ignore"):
-            return Errors(trajectory, self.accuracy.reported)
+            return ErrorEstimator(trajectory, self.accuracy.reported)
 
-    def estimate(self, errors: Errors) -> Estimate:
+    def estimate(self, errors: ErrorEstimator) -> Estimate:
         grid = errors.discretization.grid
         tol, pressure_tol = self.accuracy.tol, self.accuracy.pressure_tol
         if errors.trajectory.collapse:

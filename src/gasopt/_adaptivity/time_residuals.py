@@ -1,6 +1,6 @@
 """What the time scheme and its quadrature miss.
 
-A defect is what the discrete equations leave over when the true solution is put into them.
+A residual is what the discrete equations leave over when the true solution is put into them.
 """
 
 from __future__ import annotations
@@ -20,10 +20,10 @@ from gasopt._simulation.sweeps import Tables
 from gasopt._simulation.trajectory import Trajectory
 
 
-def with_history(discretization: Discretization, values: Tables, bulges: bool = False) -> Tables:
+def with_history(discretization: Discretization, values: Tables, bubbles: bool = False) -> Tables:
     """For each stage, cell contents at its levels, below those of the two levels before it.
 
-    `values` are what the points carry or, with `bulges`, the bulges of the cells.
+    `values` are what the points carry or, with `bubbles`, the bubbles of the cells.
     """
     rows = [row for table in values for row in table[-2:]]
     levels = [n for s in discretization.stages for n in range(s.levels.start, s.levels.stop)[-2:]]
@@ -34,16 +34,16 @@ def with_history(discretization: Discretization, values: Tables, bulges: bool = 
         for back in (2, 1):
             level = max(stage.levels.start - back, 0)
             projection = project(discretization.layouts[level].mesh, mesh)
-            before.append((projection.bulge if bulges else projection.carried) @ last[level])
+            before.append((projection.bubble if bubbles else projection.conserved) @ last[level])
         tables.append(
-            np.vstack([*before, mesh.stored_bulge(table) if bulges else mesh.stored(table)])
+            np.vstack([*before, mesh.stored_bubble(table) if bubbles else mesh.stored(table)])
         )
     return tables
 
 
 def contents_of(trajectory: Trajectory) -> Tables:
-    carried = [stage.layout.carried(states) for stage, states in trajectory.staged()]
-    return with_history(trajectory.discretization, carried)
+    conserved = [stage.layout.conserved(states) for stage, states in trajectory.staged()]
+    return with_history(trajectory.discretization, conserved)
 
 
 def scheme_rates(discretization: Discretization, contents: Tables) -> list[np.ndarray]:
@@ -98,14 +98,14 @@ def true_rates(discretization: Discretization, contents: Tables) -> list[np.ndar
     return rates
 
 
-def time_defects(trajectory: Trajectory, contents: Tables) -> list[np.ndarray]:
+def time_residuals(trajectory: Trajectory, contents: Tables) -> list[np.ndarray]:
     discretization = trajectory.discretization
     pairs = scheme_rates(discretization, contents), true_rates(discretization, contents)
     return _where_dynamic(discretization, [a - b for a, b in zip(*pairs, strict=True)])
 
 
-def conserving_defects(corrected: Trajectory, defects: Tables) -> list[np.ndarray]:
-    """Better defects, from a run that has been corrected for `defects`.
+def conservative_residuals(corrected: Trajectory, residuals: Tables) -> list[np.ndarray]:
+    """Better residuals, from a run that has been corrected for `residuals`.
 
     Differences of the contents are right where the gas follows at once, but they miss part of
     the mass that a kink misplaces. Integrals of the flows find that mass, and the correction has
@@ -113,25 +113,25 @@ def conserving_defects(corrected: Trajectory, defects: Tables) -> list[np.ndarra
     """
     discretization, contents = corrected.discretization, contents_of(corrected)
     rates = scheme_rates(discretization, contents)
-    gaps = [np.zeros_like(defects[0])]
+    gaps = [np.zeros_like(residuals[0])]
     for number, block in enumerate(discretization.grid.blocks, 1):
-        gained = _integrated(block, rates[number] - defects[number])
+        gained = _integrated(block, rates[number] - residuals[number])
         gaps.append(gained - np.diff(contents[number][1:], axis=0))
     stages, result = discretization.stages, []
     gaps = _where_dynamic(discretization, gaps)
-    bulges = [
-        gap / stage.layout.mesh.stored_bulge(1.0) for stage, gap in zip(stages, gaps, strict=True)
+    bubbles = [
+        gap / stage.layout.mesh.stored_bubble(1.0) for stage, gap in zip(stages, gaps, strict=True)
     ]
     for stage, gap, first in zip(
-        stages, with_history(discretization, bulges, True), defects, strict=True
+        stages, with_history(discretization, bubbles, True), residuals, strict=True
     ):
         now, _, oldest = discretization.differences[stage.levels].T[:, :, None]
         result.append(first + now * gap[2:] - oldest * gap[1:-1])
     return _where_dynamic(discretization, result)
 
 
-def time_defects_from(finer: Trajectory, coarse: Discretization) -> list[np.ndarray]:
-    """The defects of a grid, with a run on a subdivision of it in place of the true solution.
+def time_residuals_from(finer: Trajectory, coarse: Discretization) -> list[np.ndarray]:
+    """The residuals of a grid, with a run on a subdivision of it in place of the true solution.
 
     This needs no stencil on the coarse grid, whose every step may end at a kink of the controls.
     """
@@ -149,7 +149,7 @@ def time_defects_from(finer: Trajectory, coarse: Discretization) -> list[np.ndar
         thinned, [table[rows] for table, rows in zip(finer.states, picks, strict=True)]
     )
     scheme, true = scheme_rates(thinned, contents_of(sampled)), true_rates(fine, contents_of(finer))
-    defects = []
+    residuals = []
     for number, stage in enumerate(coarse.stages):
         mesh, parts = stage.layout.mesh, fine.stages[number].layout.mesh
         pipe = parts.cell_pipe
@@ -158,8 +158,8 @@ def time_defects_from(finer: Trajectory, coarse: Discretization) -> list[np.ndar
         total = Triplets(
             rows, np.arange(len(rows)), np.ones(len(rows)), (2 * mesh.cell_count, len(rows))
         )
-        defects.append(total.each(scheme[number] - true[number][picks[number]]))
-    return _where_dynamic(coarse, defects)
+        residuals.append(total.each(scheme[number] - true[number][picks[number]]))
+    return _where_dynamic(coarse, residuals)
 
 
 def shared_levels(fine: Discretization, coarse: Discretization) -> np.ndarray:
@@ -167,10 +167,10 @@ def shared_levels(fine: Discretization, coarse: Discretization) -> np.ndarray:
     return find_times(fine.times, coarse.times)
 
 
-def _where_dynamic(discretization: Discretization, defects: Tables) -> list[np.ndarray]:
+def _where_dynamic(discretization: Discretization, residuals: Tables) -> list[np.ndarray]:
     return [
         table * np.tile(stage.layout.dynamic_cells, 2)
-        for stage, table in zip(discretization.stages, defects, strict=True)
+        for stage, table in zip(discretization.stages, residuals, strict=True)
     ]
 
 

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gasopt._adaptivity.estimate import Errors
+from gasopt._adaptivity.estimate import ErrorEstimator
 from gasopt._adaptivity.simulation import SIZE_LIMIT, Accuracy, Simulation, subdivided
 from gasopt._discretization.discretization import Discretization
 from gasopt._discretization.initial_grids import STENCIL_STEPS
@@ -26,7 +26,7 @@ _FINEST = 1e-3  # bar
 class Verification:
     """`doubt` says why the run cannot be trusted; it is empty if it can."""
 
-    errors: Errors
+    errors: ErrorEstimator
     limits: list[Limit]
     doubt: str
 

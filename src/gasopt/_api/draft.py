@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gasopt._adaptivity.estimate import Errors, ObjectiveError
+from gasopt._adaptivity.estimate import ErrorEstimator, ObjectiveError
 from gasopt._adaptivity.loop import Round
 from gasopt._api.result import Result
 from gasopt._discretization.discretization import System
@@ -46,7 +46,9 @@ class Draft:
     objective: float | None = None
     estimated_error: float | None = None
 
-    def add_run(self, trajectory: Trajectory, levels: np.ndarray, errors: Errors | None) -> None:
+    def add_run(
+        self, trajectory: Trajectory, levels: np.ndarray, errors: ErrorEstimator | None
+    ) -> None:
         self.tables |= physical.flow_tables(trajectory, levels)
         self.tables["controls"] = physical.controls_table(trajectory, trajectory.times[levels])
         stations, pressure = self.tables["stations"], self.tables["pressure"]

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gasopt._adaptivity.estimate import Errors, levels_at
+from gasopt._adaptivity.estimate import ErrorEstimator, levels_at
 from gasopt._adaptivity.loop import Round
 from gasopt._adaptivity.simulation import SIZE_LIMIT, Accuracy, Simulation
 from gasopt._adaptivity.waves import lost_waves
@@ -172,7 +172,7 @@ def _on_fixed_grid(draft: Draft, task: Simulation, grid: Grid) -> tuple[str, str
         draft.notes.append("Some steps failed, and were taken again as shorter ones.")
     if size <= SIZE_LIMIT and len(trajectory.times) > 1:
         check_for_stop()
-        errors = Errors(trajectory, task.accuracy.reported)
+        errors = ErrorEstimator(trajectory, task.accuracy.reported)
         rounds = [Round(1, int(size), time.perf_counter() - draft.started, task.estimate(errors))]
     elif task.functional and trajectory.collapse is None:
         draft.objective = task.functional.value(trajectory)
@@ -185,7 +185,7 @@ def _describe(
     draft: Draft,
     task: Simulation,
     trajectory: Trajectory,
-    errors: Errors | None,
+    errors: ErrorEstimator | None,
     rounds: list[Round],
 ) -> tuple[str, str] | None:
     """Fill the draft. Returns status and message if the run is not one of a working network."""

@@ -129,7 +129,7 @@ class Discretization:
             factor = self.differences[level, back]
             if factor:
                 source = self.layouts[level - back].mesh
-                yield level - back, factor, self.layouts[level].carry(source, with_m1)
+                yield level - back, factor, self.layouts[level].storage_matrix(source, with_m1)
 
     def spans(self) -> Iterator[tuple[Topology, list[Stage]]]:
         """The stages, grouped by topology."""

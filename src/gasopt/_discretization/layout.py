@@ -141,7 +141,7 @@ class Layout:
             parts.append((rows, self._add_term((law,), self.ports[operands], parameters)[0], 1.0))
         parts += self._pipe_equations()
         self.static = Triplets.gather((self.size, self.feature_count), parts)
-        self._carries: dict[tuple[Mesh, bool], Triplets] = {}
+        self._storage_matrices: dict[tuple[Mesh, bool], Triplets] = {}
 
     def _number_unknowns(self, frame: _Frame) -> None:
         mesh = self.mesh
@@ -166,7 +166,7 @@ class Layout:
         self.mass_row = np.where(dynamic, frame.size + len(cells) + np.cumsum(dynamic) - 1, -1)
         # Gas that an M1 pipe should have stored is missed by its two junctions alike.
         quasi = cells[~dynamic]
-        self.spread = Triplets.gather(
+        self.cell_rows = Triplets.gather(
             (self.size, 2 * len(cells)),
             [
                 (self.mass_row[dynamic], cells[dynamic], 1.0),
@@ -193,7 +193,7 @@ class Layout:
         has_ram = bool(np.any(self.models == M3))
         point_laws = (_density, laws.friction_gradient, _ram)[: 2 + has_ram]
         values = self._add_term(point_laws, (self.pressure, self.flow), at_points)
-        self.carried_features = np.concatenate([values[0], self.flow])
+        self.conserved_features = np.concatenate([values[0], self.flow])
 
         mass, momentum = self.mass_row[dynamic], self.momentum_row[dynamic]
         pipe, half = mesh.cell_pipe[dynamic], mesh.dx[dynamic] / 2
@@ -216,32 +216,32 @@ class Layout:
         )
         return [*parts, (self.momentum_row[~dynamic], closed_form[0], 1.0)]
 
-    def carried(self, state: np.ndarray) -> np.ndarray:
+    def conserved(self, state: np.ndarray) -> np.ndarray:
         """Densities and flows at all points, for one state or a table of them."""
         density = self.gas.density(state[..., self.pressure])
         return np.concatenate([density, state[..., self.flow]], axis=-1)
 
-    def carry(self, source: Mesh, with_m1: bool = False) -> Triplets:
+    def storage_matrix(self, source: Mesh, with_m1: bool = False) -> Triplets:
         """From what the points of `source` carry to the storage term of each row.
 
         `with_m1` adds the storage that M1 leaves out.
         """
         key = source, with_m1 and self.has_m1
-        if key not in self._carries:
-            stored, spread = project(source, self.mesh).carried, self.spread
+        if key not in self._storage_matrices:
+            stored, cell_rows = project(source, self.mesh).conserved, self.cell_rows
             kept = np.tile(self.dynamic_cells | with_m1, 2)
             # Each cell equation goes to one row or, for the mass of an M1 pipe, to two.
-            order = np.argsort(spread.columns, kind="stable")
-            counts = np.bincount(spread.columns, minlength=len(kept))
+            order = np.argsort(cell_rows.columns, kind="stable")
+            counts = np.bincount(cell_rows.columns, minlength=len(kept))
             entry, place = ragged_range((counts * kept)[stored.rows])
             target = order[(np.cumsum(counts) - counts)[stored.rows[entry]] + place]
-            self._carries[key] = Triplets(
-                spread.rows[target],
+            self._storage_matrices[key] = Triplets(
+                cell_rows.rows[target],
                 stored.columns[entry],
-                spread.values[target] * stored.values[entry],
+                cell_rows.values[target] * stored.values[entry],
                 (self.size, stored.shape[1]),
             )
-        return self._carries[key]
+        return self._storage_matrices[key]
 
     def adopted(self, source: Layout, state: np.ndarray) -> np.ndarray:
         """The unknowns closest to a state of another layout, as a first guess."""

@@ -55,7 +55,7 @@ class Pipes:
 class Mesh:
     """Equal cells in each pipe. Cell c lies between the points `left[c]` and `left[c] + 1`.
 
-    What is *carried* from one time to the next is the density at all points, then the flow at all
+    What is *conserved* from one time to the next is the density at all points, then the flow at all
     points. What the cells *store* is the mass in all cells, then the momentum in all cells.
     """
 
@@ -74,14 +74,14 @@ class Mesh:
         self._storage_factor = per_cell[:, self.cell_pipe].ravel()
         self._both_left = np.concatenate([self.left, self.point_count + self.left])
 
-    def stored(self, carried: np.ndarray) -> np.ndarray:
+    def stored(self, conserved: np.ndarray) -> np.ndarray:
         """The box scheme's cell contents, for one time or a table of times."""
-        ends = carried[..., self._both_left] + carried[..., self._both_left + 1]
+        ends = conserved[..., self._both_left] + conserved[..., self._both_left + 1]
         return 0.5 * self._storage_factor * ends
 
-    def stored_bulge(self, bulge: np.ndarray | float) -> np.ndarray:
-        """What parabolas add that exceed the chords by `bulge` in the middle of the cells."""
-        return 2 / 3 * self._storage_factor * bulge
+    def stored_bubble(self, bubble: np.ndarray | float) -> np.ndarray:
+        """What parabolas add that exceed the chords by `bubble` in the middle of the cells."""
+        return 2 / 3 * self._storage_factor * bubble
 
     def by_pipe(self, per_cell: np.ndarray) -> np.ndarray:
         return np.bincount(self.cell_pipe, per_cell, len(self.pipes))
@@ -96,10 +96,10 @@ class Mesh:
 
 
 class Projection(NamedTuple):
-    """To the contents of the new cells: from what the old points carry, and from old bulges."""
+    """To the contents of the new cells: from what the old points carry, and from old bubbles."""
 
-    carried: Triplets
-    bulge: Triplets
+    conserved: Triplets
+    bubble: Triplets
 
 
 @lru_cache(maxsize=128)
@@ -118,15 +118,15 @@ def project(old: Mesh, new: Mesh) -> Projection:
     source = old.first_cell[pipe] + place
     to_right = (b**2 - a**2) / 2
     to_left = b - a - to_right
-    to_bulge = 4 * (to_right - (b**3 - a**3) / 3)
-    carried, bulge = [], []
+    to_bubble = 4 * (to_right - (b**3 - a**3) / 3)
+    conserved, bubble = [], []
     for part, whole in enumerate((old.pipes.capacity, old.pipes.inertia)):
         rows, factor = part * new.cell_count + target, whole[pipe] / width
         points = part * old.point_count + old.left[source]
-        carried += [(rows, points, factor * to_left), (rows, points + 1, factor * to_right)]
-        bulge.append((rows, part * old.cell_count + source, factor * to_bulge))
+        conserved += [(rows, points, factor * to_left), (rows, points + 1, factor * to_right)]
+        bubble.append((rows, part * old.cell_count + source, factor * to_bubble))
     height = 2 * new.cell_count
     return Projection(
-        Triplets.gather((height, 2 * old.point_count), carried),
-        Triplets.gather((height, 2 * old.cell_count), bulge),
+        Triplets.gather((height, 2 * old.point_count), conserved),
+        Triplets.gather((height, 2 * old.cell_count), bubble),
     )

@@ -78,10 +78,10 @@ def add_equations(variables: Variables) -> dict[int, list[Any]]:
         layout, time = layouts[level], variables.hours[level]
         terms: list[list[Any]] = [[] for _ in range(layout.size)]
         _add(terms, layout.static, features[level], layout.width)
-        now = level, discretization.differences[level, 0], layout.carry(layout.mesh)
-        for earlier, factor, carry in (now, *discretization.history(level)):
-            columns = layouts[earlier].carried_features[carry.columns]
-            entries = Triplets(carry.rows, columns, factor * carry.values, carry.shape)
+        now = level, discretization.differences[level, 0], layout.storage_matrix(layout.mesh)
+        for earlier, factor, storage in (now, *discretization.history(level)):
+            columns = layouts[earlier].conserved_features[storage.columns]
+            entries = Triplets(storage.rows, columns, factor * storage.values, storage.shape)
             _add(terms, entries, features[earlier], layouts[earlier].width)
         rows[level] = [
             components[name].add((*index, time), (_total(row), 0.0))

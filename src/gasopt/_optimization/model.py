@@ -21,7 +21,7 @@ from gasopt._optimization.equations import add_equations
 from gasopt._optimization.formulation import Formulation
 from gasopt._optimization.variables import Variables
 from gasopt._physics.view import View
-from gasopt._simulation.functional import Along, linepack_along
+from gasopt._simulation.functional import PipeTerm, linepack_term
 from gasopt._simulation.trajectory import Trajectory
 
 _TIE_BREAK = 10.0  # one move of 10 % costs a tenth of the tolerance
@@ -110,7 +110,8 @@ class Emitted:
 
             terms = [rate(view, at) for rate in self.problem.functional.rates]
             terms += [
-                along_at_level(along, variables, level) for along in self.problem.functional.alongs
+                along_at_level(along, variables, level)
+                for along in self.problem.functional.pipe_terms
             ]
             self.own_rates[level] = pyo.quicksum(terms)
             model.cost_rate[time] = self.own_rates[level]
@@ -211,10 +212,10 @@ def _while_running(quantity: Callable[[View, str], Any]) -> Callable[[View, str]
 
 def _linepack(variables: Variables, level: int) -> Any:
     case = variables.discretization.case
-    return along_at_level(linepack_along(case, 1.0), variables, level)
+    return along_at_level(linepack_term(case, 1.0), variables, level)
 
 
-def along_at_level(along: Along, variables: Variables, level: int) -> Any:
+def along_at_level(along: PipeTerm, variables: Variables, level: int) -> Any:
     """A term along pipes, by the trapezoidal rule."""
     layout, state = variables.discretization.layouts[level], variables.states[level]
     mesh, time = layout.mesh, variables.discretization.times[level]

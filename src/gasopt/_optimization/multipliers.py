@@ -76,7 +76,7 @@ def _moved(adjoint: np.ndarray, old: Layout, new: Layout) -> np.ndarray:
         return adjoint.copy()
     mesh, pipe = new.mesh, new.mesh.cell_pipe
     cell = old.mesh.first_cell[pipe] + mesh.cell_place * old.mesh.cells[pipe] // mesh.cells[pipe]
-    mass, momentum = (old.spread.T @ adjoint).reshape(2, -1)[:, cell]
+    mass, momentum = (old.cell_rows.T @ adjoint).reshape(2, -1)[:, cell]
     moved = np.zeros(new.size)
     moved[: new.frame_size] = adjoint[: old.frame_size]
     moved[new.momentum_row] = momentum

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from gasopt._adaptivity.estimate import Errors
+from gasopt._adaptivity.estimate import ErrorEstimator
 from gasopt._adaptivity.pipe_residuals import reconstruct
 from gasopt._limits.path import LOWER, Limit
 from gasopt._network.case import SETPOINT_UNITS, Case
@@ -138,7 +138,9 @@ def violations_table(violations: Iterable[Violation]) -> Records:
     return Records.of("element quantity side origin unit time_s value bound amount", rows)
 
 
-def history_of(trajectory: Trajectory, levels: np.ndarray, errors: Errors | None) -> History:
+def history_of(
+    trajectory: Trajectory, levels: np.ndarray, errors: ErrorEstimator | None
+) -> History:
     """Without an estimate, which happens on very large grids, only the last state is kept."""
     levels = levels if errors else levels[-1:]
     parts = []
@@ -148,7 +150,9 @@ def history_of(trajectory: Trajectory, levels: np.ndarray, errors: Errors | None
         if len(rows) == 0:
             continue
         plain = trajectory.states[number][rows]
-        cells = errors.defects.cells[number] if errors else reconstruct(layout, plain, np.zeros(1))
+        cells = (
+            errors.residuals.cells[number] if errors else reconstruct(layout, plain, np.zeros(1))
+        )
         tables = []
         for unknowns, middles in ((layout.pressure, cells.pressure), (layout.flow, cells.flow)):
             ends, before = states[rows][:, unknowns], plain[:, unknowns]

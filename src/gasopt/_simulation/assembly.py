@@ -66,11 +66,14 @@ class Assembly:
 
     def _index(self, layout: Layout, column: np.ndarray, source: np.ndarray) -> None:
         static, size = layout.static, self.size
-        plain, full = layout.carry(layout.mesh), layout.carry(layout.mesh, with_m1=True)
+        plain, full = (
+            layout.storage_matrix(layout.mesh),
+            layout.storage_matrix(layout.mesh, with_m1=True),
+        )
         parts = [static, plain, full] if layout.has_m1 else [static, plain]
         part = np.repeat(np.arange(len(parts)), [len(each.rows) for each in parts])
         rows, features, values = (np.concatenate([each[i] for each in parts]) for i in range(3))
-        features[part > 0] = layout.carried_features[features[part > 0]]
+        features[part > 0] = layout.conserved_features[features[part > 0]]
         entry, operand = np.nonzero(column[features] < size)
         places = column[features[entry], operand] * size + rows[entry]
         pattern, slots = np.unique(places, return_inverse=True)

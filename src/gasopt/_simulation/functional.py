@@ -23,7 +23,7 @@ _NUDGE = 1e-6  # of |x| + 1, for central differences
 
 
 @dataclass(frozen=True)
-class Along:
+class PipeTerm:
     """`density(seconds, metres, p, q, diameter)` per metre of the named pipes, or of all."""
 
     pipes: frozenset[str] | None
@@ -47,13 +47,13 @@ class Functional:
     """Its terms are rates per hour."""
 
     rates: Sequence[Rate] = ()
-    alongs: Sequence[Along] = ()
+    pipe_terms: Sequence[PipeTerm] = ()
 
     def __add__(self, other: Functional) -> Functional:
-        return Functional((*self.rates, *other.rates), (*self.alongs, *other.alongs))
+        return Functional((*self.rates, *other.rates), (*self.pipe_terms, *other.pipe_terms))
 
     def __bool__(self) -> bool:
-        return bool(self.rates or self.alongs)
+        return bool(self.rates or self.pipe_terms)
 
     def integrand(self, trajectory: Trajectory) -> np.ndarray:
         """The sum of the terms at each level."""
@@ -63,7 +63,7 @@ class Functional:
             total[levels] += sum(rate(view, at) for rate in self.rates)
         for stage, states in trajectory.staged():
             layout, times = stage.layout, trajectory.times[stage.levels, None]
-            for along in self.alongs:
+            for along in self.pipe_terms:
                 cells = along.covers(layout.mesh)
                 for share in (0, 1):
                     points = layout.mesh.left[cells] + share
@@ -86,7 +86,7 @@ class Functional:
                 rows = slice(stage.levels.start - levels.start, stage.levels.stop - levels.start)
                 tables.append(from_ports(stage.layout, by_port[rows]))
         for table, (stage, states) in zip(tables, trajectory.staged(), strict=True):
-            for along in self.alongs:
+            for along in self.pipe_terms:
                 _add_along(table, along, stage.layout, states, trajectory.times[stage.levels, None])
             table *= discretization.weights[stage.levels, None]
         return tables
@@ -120,7 +120,7 @@ class _Nudged:
 
 
 def _add_along(
-    table: np.ndarray, along: Along, layout: Any, states: np.ndarray, times: Any
+    table: np.ndarray, along: PipeTerm, layout: Any, states: np.ndarray, times: Any
 ) -> None:
     mesh = layout.mesh
     cells = along.covers(mesh)
@@ -147,17 +147,17 @@ def functional_of(case: Case, objective: Objective | None) -> Functional:
     rates += [_tracking(View.injection, *item) for item in objective.flow.items()]
     if price := objective.power:
         rates.append(lambda view, at: at(price) * sum(map(view.power, view.stations())))
-    alongs = [linepack_along(case, objective.linepack * 1e-6)] if objective.linepack else []
-    return Functional(rates, alongs)
+    pipe_terms = [linepack_term(case, objective.linepack * 1e-6)] if objective.linepack else []
+    return Functional(rates, pipe_terms)
 
 
-def linepack_along(case: Case, weight: float) -> Along:
+def linepack_term(case: Case, weight: float) -> PipeTerm:
     """`weight` times the standard m³ in all pipes."""
 
     def density(time: Any, position: Any, p: Any, q: Any, diameter: Any) -> Any:
         return weight / case.gas.norm_density * laws.area(diameter) * case.gas.density(p)
 
-    return Along(None, density)
+    return PipeTerm(None, density)
 
 
 def _tracking(quantity: Callable[[View, str], Any], node: str, tracking: Tracking) -> Rate:

@@ -65,7 +65,7 @@ class _Run:
         state, factors = first_state(self.discretization, near)
         self.states: list[np.ndarray] = [state]
         self.factors: dict[int, Any] = {0: factors}
-        self.carried: dict[int, np.ndarray] = {}
+        self.conserved: dict[int, np.ndarray] = {}
 
     def advance(self) -> None:
         discretization, states = self.discretization, self.states
@@ -73,8 +73,8 @@ class _Run:
             check_for_stop()
             layout = discretization.layouts[level]
             history = sum(
-                carry @ (factor * self._carried(earlier))
-                for earlier, factor, carry in discretization.history(level)
+                storage @ (factor * self._conserved(earlier))
+                for earlier, factor, storage in discretization.history(level)
             )
             solve = assembly_of(layout)
             rate, inputs = discretization.differences[level, 0], discretization.input_values[level]
@@ -87,12 +87,12 @@ class _Run:
             states.append(state)
             if not layout.has_m1 and level * layout.size < KEPT_FACTORS:
                 self.factors[level] = factors
-            self.carried.pop(level - 2, None)
+            self.conserved.pop(level - 2, None)
 
-    def _carried(self, level: int) -> np.ndarray:
-        if level not in self.carried:
-            self.carried[level] = self.discretization.layouts[level].carried(self.states[level])
-        return self.carried[level]
+    def _conserved(self, level: int) -> np.ndarray:
+        if level not in self.conserved:
+            self.conserved[level] = self.discretization.layouts[level].conserved(self.states[level])
+        return self.conserved[level]
 
     def _extrapolated(self, level: int, last: np.ndarray) -> np.ndarray:
         """The next unknowns from up to three earlier levels of the same layout."""

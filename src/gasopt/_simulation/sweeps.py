@@ -22,8 +22,8 @@ from gasopt._simulation.trajectory import Trajectory
 Tables = Sequence[np.ndarray]  # one for each stage, with a row for each level
 
 
-def _carried_slopes(layout: Layout, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each carried value the unknown that it depends on, and its derivative at each level."""
+def _conserved_slopes(layout: Layout, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each conserved value the unknown that it depends on, and its derivative at each level."""
     pressure = states[:, layout.pressure]
     density = layout.gas.density(pressure + 1e-20j).imag * 1e20  # a complex step is exact
     return np.r_[layout.pressure, layout.flow], np.hstack([density, np.ones_like(pressure)])
@@ -36,19 +36,19 @@ def _is_given(trajectory: Trajectory, level: int) -> bool:
 def forward_sweep(trajectory: Trajectory, residuals: Tables) -> list[np.ndarray]:
     discretization = trajectory.discretization
     changes = []
-    carried: dict[int, np.ndarray] = {}
+    conserved: dict[int, np.ndarray] = {}
     for (stage, states), sides in zip(trajectory.staged(), residuals, strict=True):
         check_for_stop()
         assembly, table = assembly_of(stage.layout), np.zeros_like(sides)
-        unknowns, slopes = _carried_slopes(stage.layout, states)
+        unknowns, slopes = _conserved_slopes(stage.layout, states)
         for row, side in enumerate(sides):
             level = stage.levels.start + row
-            for earlier, factor, carry in discretization.history(level, with_m1=True):
-                side = side - carry @ (factor * carried[earlier])
+            for earlier, factor, storage in discretization.history(level, with_m1=True):
+                side = side - storage @ (factor * conserved[earlier])
             if not _is_given(trajectory, level):
                 table[row] = assembly.solve(trajectory.factors(level), side)
-            carried[level] = slopes[row] * table[row][unknowns]
-            carried.pop(level - 2, None)
+            conserved[level] = slopes[row] * table[row][unknowns]
+            conserved.pop(level - 2, None)
         changes.append(table)
     return changes
 
@@ -65,15 +65,15 @@ def backward_sweep(
         layout, sides = stage.layout, gradients[number]
         given = known[number - 1] if known is not None and number > 0 else None
         table = np.zeros_like(sides) if given is None else given
-        unknowns, slopes = _carried_slopes(layout, states)
+        unknowns, slopes = _conserved_slopes(layout, states)
         for row in reversed(range(len(sides))):
             level = stage.levels.start + row
             pull = pulls.pop(level, np.zeros(len(unknowns)))
             if given is None and not _is_given(trajectory, level):
                 side = sides[row] - np.bincount(unknowns, slopes[row] * pull, layout.size)
                 table[row] = assembly_of(layout).solve(trajectory.factors(level), side, True)
-            for earlier, factor, carry in discretization.history(level, with_m1=True):
-                pulls[earlier] = pulls.get(earlier, 0.0) + factor * (carry.T @ table[row])
+            for earlier, factor, storage in discretization.history(level, with_m1=True):
+                pulls[earlier] = pulls.get(earlier, 0.0) + factor * (storage.T @ table[row])
         adjoints.append(table)
     return adjoints[::-1]
 

@@ -12,7 +12,7 @@ import numpy as np
 from gasopt._discretization.discretization import System
 from gasopt._errors import Fault, InputError
 from gasopt._physics.view import View
-from gasopt._simulation.functional import Along, Functional, Rate
+from gasopt._simulation.functional import Functional, PipeTerm, Rate
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Term:
 
 def functional_of_terms(system: System, terms: Iterable[Term]) -> Functional:
     rates: list[Rate] = []
-    alongs = []
+    pipe_terms = []
     network = system.case.network
     others = [name for name, arc in network.arcs.items() if arc.kind != "pipe"]
     live = [node for node in network.nodes if any(node in t.junction for t in system.topologies)]
@@ -49,8 +49,8 @@ def functional_of_terms(system: System, terms: Iterable[Term]) -> Functional:
         rates += [_at_arc(function, arc) for arc in _known(term.arcs, others, "arc outside pipes")]
         if term.pipes:
             pipes = frozenset(_known(term.pipes, system.pipes.ids, "live pipe"))
-            alongs.append(Along(pipes, _per_metre(function)))
-    return Functional(rates, alongs)
+            pipe_terms.append(PipeTerm(pipes, _per_metre(function)))
+    return Functional(rates, pipe_terms)
 
 
 def _known(names: str | Sequence[str], known: Sequence[str], kind: str) -> Sequence[str]:

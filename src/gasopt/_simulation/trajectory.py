@@ -96,5 +96,7 @@ class Trajectory:
         parts = []
         for stage, table in self.staged():
             mesh = stage.layout.mesh
-            parts.append(mesh.stored(stage.layout.carried(table))[:, : mesh.cell_count].sum(axis=1))
+            parts.append(
+                mesh.stored(stage.layout.conserved(table))[:, : mesh.cell_count].sum(axis=1)
+            )
         return np.concatenate(parts)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gasopt._adaptivity.estimate import Errors
+from gasopt._adaptivity.estimate import ErrorEstimator
 from gasopt._adaptivity.loop import Outcome
 from gasopt._adaptivity.simulation import SIZE_LIMIT, Accuracy, Simulation, subdivided
 from gasopt._discretization.discretization import Discretization, System
@@ -91,7 +91,7 @@ class Ensemble:
             return self._judged(run, margins)
         if run.collapse and (finer := self._confirmed(run)):
             return self._judged(finer, Margins(limits, finer))
-        error = math.inf if run.collapse else Errors(run, self.reported).pressure_bound
+        error = math.inf if run.collapse else ErrorEstimator(run, self.reported).pressure_bound
         if error <= self.tolerance:
             return replace(self._judged(run, margins), error=error)
         with suppress(GasoptError):  # no first step on any grid, so the collapse stands
@@ -139,7 +139,7 @@ def _is_least_pressure(limit: Limit) -> bool:
 
 def _refined(
     system: System, inputs: Inputs, grid: Grid, accuracy: Accuracy, size_limit: float
-) -> Outcome[Errors]:
+) -> Outcome[ErrorEstimator]:
     outcome = Simulation(system, Functional(), accuracy, inputs).run(grid, size_limit)
     if outcome.stopped:
         raise Stopped(outcome.shortfall)
