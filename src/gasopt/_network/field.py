@@ -2,9 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Protocol
+
+from gasopt._network.value import V
+
+
+class Efficiency(Protocol):
+    """η(Q, H): smooth, positive everywhere, hashable, picklable, and made of + - * / ** alone."""
+
+    def __call__(self, flow: V, head: V, /) -> V: ...
 
 
 @dataclass(frozen=True)
@@ -14,6 +21,4 @@ class Field:
     heads: tuple[float, ...]
     flow_min: tuple[float, ...]
     flow_max: tuple[float, ...]
-    # η(Q, H): smooth, positive everywhere, hashable, picklable, and made of + - * / ** alone,
-    # so that it takes arrays and Pyomo terms.
-    efficiency: Callable[[Any, Any], Any] | None = None
+    efficiency: Efficiency | None = None

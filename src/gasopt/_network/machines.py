@@ -9,19 +9,21 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
+
+from gasopt._network.value import V, Value
 
 DriveKind = Literal["gas turbine", "gas motor", "electric motor", "steam turbine"]
 ZERO_CELSIUS = 273.15
 
 
-def quadratic(c: Sequence[Any], x: Any) -> Any:
+def quadratic(c: Sequence[V | float], x: V) -> V:
     return c[0] + x * (c[1] + x * c[2])
 
 
-def in_speed(c: Sequence[float], x: Any) -> tuple[Any, Any, Any]:
+def in_speed(c: Sequence[float], x: V) -> tuple[V, V, V]:
     """The coefficients of 1, n and n² in [1 x x²] C [1 n n²]ᵀ, with C given row by row."""
     return quadratic(c[0::3], x), quadratic(c[1::3], x), quadratic(c[2::3], x)
 
@@ -38,20 +40,23 @@ class Drive:
     energy_rate: tuple[float, ...]
     rate_gives_fuel: bool = True
 
-    def power_max(self, speed: Any, ambient_temperature: float) -> Any:
+    def power_max(self, speed: V, ambient_temperature: float) -> V:
         return quadratic(in_speed(self.power_limit, ambient_temperature - ZERO_CELSIUS), speed)
 
-    def fuel(self, power: Any) -> Any:
+    def fuel(self, power: V) -> V:
         """The energy taken in for a shaft power (numbers and arrays only)."""
         if self.rate_gives_fuel:
             return quadratic(self.energy_rate, power)
         idle, slope, curve = self.energy_rate
         with np.errstate(invalid="ignore", divide="ignore"):
-            return 2 * (power - idle) / (slope + np.sqrt(slope**2 + 4 * curve * (power - idle)))
+            root = np.sqrt(slope**2 + 4 * curve * np.asarray(power - idle))
+            return 2 * (power - idle) / (slope + root)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Compressor:
+    """What turbo and piston compressors share."""
+
     id: str
     drive: Drive
     speed_min: float
@@ -67,13 +72,13 @@ class Turbo(Compressor):
     surge_line: tuple[float, ...]
     choke_line: tuple[float, ...]
 
-    def head(self, flow: Any, speed: Any) -> Any:
+    def head(self, flow: V, speed: V) -> V:
         return quadratic(in_speed(self.head_fit, flow), speed)
 
-    def efficiency(self, flow: Any, speed: Any) -> Any:
+    def efficiency(self, flow: V, speed: V) -> V:
         return quadratic(in_speed(self.efficiency_fit, flow), speed)
 
-    def margins(self, flow: Any, head: Any) -> tuple[Any, Any]:
+    def margins(self, flow: V, head: V) -> tuple[V, V]:
         """The head left below the surge line and above the choke line."""
         return quadratic(self.surge_line, flow) - head, head - quadratic(self.choke_line, flow)
 
@@ -99,13 +104,13 @@ class Piston(Compressor):
     ratio_max: float
     adiabatic_efficiency: float
 
-    def flow(self, speed: Any) -> Any:
+    def flow(self, speed: V) -> V:
         return self.volume / 60 * speed
 
-    def efficiency(self, flow: Any, speed: Any) -> float:
+    def efficiency(self, flow: Value, speed: Value) -> float:
         return self.adiabatic_efficiency
 
-    def power_at_full_torque(self, speed: Any) -> Any:
+    def power_at_full_torque(self, speed: V) -> V:
         return 2 * math.pi / 60 * self.torque_max * speed
 
 

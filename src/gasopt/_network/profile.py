@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from bisect import bisect_right
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal, overload
 
 import numpy as np
 
@@ -22,7 +23,11 @@ class Profile:
     def constant(cls, value: float) -> Profile:
         return cls((0.0,), (float(value),))
 
-    def __call__(self, time: Any) -> Any:
+    @overload
+    def __call__(self, time: float) -> float: ...
+    @overload
+    def __call__(self, time: np.ndarray | Sequence[float]) -> np.ndarray: ...
+    def __call__(self, time: float | np.ndarray | Sequence[float]) -> float | np.ndarray:
         return np.interp(time, self.times, self.values)
 
     def scaled(self, factor: float) -> Profile:
