@@ -128,7 +128,7 @@ def test_a_torn_journal_keeps_its_whole_lines(case, day, run, tmp_path):
     [
         ("batch.csv", "mine", "would replace"),
         ("summary.json", '{"command": "optimize"}', "would replace"),
-        ("batch.journal", "mine", "not a journal"),
+        ("batch.journal", "mine", "not a saved journal"),
         ("batch.journal", '{"kind": "gasopt journal", "format": 2}\n', "Upgrade"),
     ],
 )

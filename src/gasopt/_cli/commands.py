@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import os
 from typing import Annotated
 
 import typer
 
 from gasopt._cli import options as o
-from gasopt._cli import studies
 from gasopt._cli.job import Job, call
+from gasopt._errors import Fault, InputError
 from gasopt._version import VERSION
 
 app = typer.Typer(
@@ -25,13 +26,13 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
+_VERSION = typer.Option(
+    "--version", callback=_show_version, is_eager=True, help="Show the version."
+)
+
+
 @app.callback()
-def _gasopt(
-    version: Annotated[
-        bool,
-        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
-    ] = False,
-) -> None:
+def _gasopt(version: Annotated[bool, _VERSION] = False) -> None:
     """Simulate gas networks and validate nominations, with error control.
 
     Exit codes: 0 done; 1 not reached, undecided, or tolerance not met; 2 bad input.
@@ -108,8 +109,72 @@ def check(
     return call("_api.check:check", {"json": json, "quiet": quiet}, *files)
 
 
-for study in (studies.batch, studies.outages, studies.risk):
-    app.command()(study)
+@app.command()
+def batch(
+    case: o.Case,
+    targets: Annotated[list[str], o.option("SCN...", "Nominations: files, folders or patterns.")],
+    command: o.Command = None,
+    consecutive: o.Consecutive = False,
+    tol: o.Tol = None,
+    pressure_tol: o.PressureTol = None,
+    abs_tol: o.AbsTol = None,
+    method: o.Method = None,
+    solver: o.Solver = None,
+    order: o.Order = None,
+    window: o.Window = None,
+    time_limit: o.RowLimit = None,
+    size_limit: o.SizeLimit = None,
+    jobs: o.Jobs = None,
+    scheduler: o.Scheduler = None,
+    out: o.Journal = None,
+    json: o.Json = False,
+    quiet: o.Quiet = False,
+) -> Job:
+    """Run one case for many nominations, in parallel."""
+    return call("_studies.batch:batch", locals())
+
+
+@app.command()
+def outages(
+    case: o.Case,
+    stations: Annotated[list[str] | None, o.option("ID...", "By default, all that run.")] = None,
+    trip: Annotated[o.Number, o.option("SECONDS", "When each station trips.")] = None,
+    command: o.Command = None,
+    tol: o.Tol = None,
+    time_limit: o.RowLimit = None,
+    jobs: o.Jobs = None,
+    scheduler: o.Scheduler = None,
+    out: o.Journal = None,
+    json: o.Json = False,
+    quiet: o.Quiet = False,
+) -> Job:
+    """Run one case with each station out in turn."""
+    return call("_studies.outages:outages", locals())
+
+
+@app.command()
+def risk(
+    case: o.Case,
+    schedule: Annotated[o.Text, o.option("DIR", "The --out folder of an optimisation.")] = None,
+    samples: Annotated[o.Count, o.option("N", "The number of days (1000).")] = None,
+    seed: Annotated[o.Count, o.option("N", "The same seed gives the same days (0).")] = None,
+    sigma: Annotated[o.Number, o.option("SHARE", "The spread of each withdrawal (0.05).")] = None,
+    correlation: Annotated[o.Number, o.option("SHARE", "Between any two exits (0.5).")] = None,
+    correlation_time: Annotated[o.Number, o.option("SECONDS", "An error's memory (6 h).")] = None,
+    step: Annotated[o.Number, o.option("SECONDS", "Between the errors' points (1 h).")] = None,
+    confidence: Annotated[o.Number, o.option("SHARE", "Of the intervals (0.95).")] = None,
+    pressure_tol: Annotated[o.Number, o.option("BAR", "The error allowed (0.02).")] = None,
+    jobs: o.Jobs = None,
+    scheduler: o.Scheduler = None,
+    out: o.Out = None,
+    json: o.Json = False,
+    quiet: o.Quiet = False,
+) -> Job:
+    """How likely is uncertain demand to break each bound?"""
+    if out and schedule and os.path.realpath(out) == os.path.realpath(schedule):
+        cause = "The study would replace the result that it takes its schedule from"
+        raise InputError(Fault(out, "", cause, "Name another folder for --out."))
+    return call("_studies.risk:risk", locals())
 
 
 @app.command()

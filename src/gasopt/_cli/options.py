@@ -20,9 +20,9 @@ def _duration(text: str) -> float:
             raise typer.BadParameter(f"{text!r} is neither seconds nor such as '15 min'") from None
 
 
-def option(metavar: str, about: str, *names: str) -> object:
+def option(metavar: str, about: str) -> object:
     parser = _duration if metavar == "SECONDS" else None
-    return typer.Option(*names, metavar=metavar, help=about, parser=parser, show_default=False)
+    return typer.Option(metavar=metavar, help=about, parser=parser, show_default=False)
 
 
 def argument(metavar: str, about: str) -> object:
@@ -51,3 +51,11 @@ Out = Annotated[Text, option("DIR", "Write summary.json and the tables into this
 Report = Annotated[Text, option("FILE.html", "Write one page with the verdict and pictures.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object in place of the words.")]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")]
+Command = Annotated[Text, option("NAME", "optimize (the default) or simulate.")]
+Jobs = Annotated[Count, option("N", "Local processes; by default one for each core.")]
+Scheduler = Annotated[Text, option("ADDRESS", "Run on the Dask cluster of this scheduler.")]
+RowLimit = Annotated[Number, option("SECONDS", "The time limit of each row.")]
+Journal = Annotated[Text, option("DIR", "Keep the table here, and resume from it.")]
+
+
+Consecutive = Annotated[bool, typer.Option("--consecutive", help="Start each from the one before.")]

@@ -11,7 +11,7 @@ from gasopt._results.run import RunData
 from gasopt._results.tables import Records
 from gasopt._results.text import heading
 
-_Curve = tuple[np.ndarray, np.ndarray]
+Curve = tuple[np.ndarray, np.ndarray]
 
 
 def draw_pressure(result: RunData, axes: Axes, node: str) -> None:
@@ -33,7 +33,7 @@ def draw_flow(result: RunData, axes: Axes, name: str) -> None:
         return
     leaves = result._records("nodes").where(node=name)["kind"][0] == "exit"
     shown, sign = ("withdrawal", -1.0) if leaves else ("injection", 1.0)
-    sides: dict[str, list[_Curve]] = {"min": [], "max": [], "target": []}
+    sides: dict[str, list[Curve]] = {"min": [], "max": [], "target": []}
     bounds = result._records("bounds").where(element=name)
     for quantity in FLOWS:
         factor, turned = (1, ("min", "max")) if quantity == shown else (-1, ("max", "min"))
@@ -61,7 +61,7 @@ def draw_linepack(result: RunData, axes: Axes) -> None:
     axes.set(title="Linepack", ylabel="Million standard m³")
 
 
-def _profiles(points: Records) -> list[_Curve]:
+def _profiles(points: Records) -> list[Curve]:
     """Several bounds may hold on one side. Each begins where the times stop rising."""
     if not len(points):
         return []
@@ -71,13 +71,20 @@ def _profiles(points: Records) -> list[_Curve]:
 
 
 def _draw(
-    axes: Axes, times: np.ndarray, values: np.ndarray, sides: dict[str, list[_Curve]], least: float
+    axes: Axes, times: np.ndarray, values: np.ndarray, sides: dict[str, list[Curve]], least: float
 ) -> None:
     time_axis(axes, times[0], times[-1])
     if not np.isfinite(values).any():
         axes.text(0.5, 0.5, "cut off", ha="center", transform=axes.transAxes)
         return
     axes.plot(times / HOUR, values, color=BLUE, marker="o" if len(times) == 1 else None)
+    draw_bounds(axes, times, values, sides, least)
+
+
+def draw_bounds(
+    axes: Axes, times: np.ndarray, values: np.ndarray, sides: dict[str, list[Curve]], least: float
+) -> None:
+    """The target and the tightest bound on each side, and a height that fits them and `values`."""
     low, high = np.nanmin(values), np.nanmax(values)
     reach = max(1.5 * (high - low), 4 * least)  # a bound further off would flatten the curve
     seen, lines = [low, high], {}

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from gasopt._plotting import style
 from gasopt._plotting.choice import NothingToPlot
@@ -15,6 +15,11 @@ from gasopt._plotting.style import HOUR, MODEL_COLOURS, label, legend_below, pic
 from gasopt._results.run import RunData
 
 _MOST_NAMED = 30  # pipes
+_PARTS = {"model": (style.BLUE, "s"), "space": (style.ORANGE, "^"), "time": (style.GREEN, "v")}
+_ESTIMATES = (  # the column, its tolerance, a title and a label
+    ("estimated_error", "tol", "Objective", "Estimated relative error"),
+    ("pressure_error_bar", "pressure_tol_bar", "Pressures", "Estimated error (bar)"),
+)
 
 
 def plot_meshes(result: RunData) -> Figure:
@@ -58,14 +63,7 @@ def plot_meshes(result: RunData) -> Figure:
 
 def plot_rounds(result: RunData) -> Figure:
     rounds, figures = result._records("rounds"), result._figures
-    kinds = [
-        kind
-        for kind in (
-            ("estimated_error", "tol", "Objective", "Estimated relative error"),
-            ("pressure_error_bar", "pressure_tol_bar", "Pressures", "Estimated error (bar)"),
-        )
-        if len(rounds) and (rounds[kind[0]] > 0).any()
-    ]
+    kinds = [kind for kind in _ESTIMATES if len(rounds) and (rounds[kind[0]] > 0).any()]
     if not kinds:
         raise NothingToPlot("error estimates")
     kinds = [kind for kind in kinds if figures.get(kind[1])] or kinds[:1]
@@ -89,11 +87,7 @@ def _draw_estimates(result: RunData, axes: Axes, column: str, tolerance: float |
     axes.set_yscale("log", nonpositive="mask")
     axes.plot(seconds, total, "o-", color=style.INK, ms=4.5, zorder=3, label="estimate")
     if column == "estimated_error":
-        for kind, colour, marker in (
-            ("model", style.BLUE, "s"),
-            ("space", style.ORANGE, "^"),
-            ("time", style.GREEN, "v"),
-        ):
+        for kind, (colour, marker) in _PARTS.items():
             part = np.abs(rounds[f"{kind}_error"])
             axes.plot(seconds, part, color=colour, marker=marker, ms=4, lw=1, label=f"{kind} part")
             seen += [value for value in part if value > 1e-3 * np.nanmin(total[total > 0])]
@@ -108,7 +102,5 @@ def _plain_log(axis: Axis, ratio: float) -> None:
     """Matplotlib would write powers of ten as formulas, which are switched off."""
     subs = (1,) if ratio > 300 else (1, 2, 5) if ratio > 6 else (1, 1.5, 2, 3, 5, 7)
     axis.set_major_locator(LogLocator(subs=subs))
-    axis.set_major_formatter(
-        FuncFormatter(lambda x, _: np.format_float_positional(x, 12, trim="-"))
-    )
+    axis.set_major_formatter(lambda x, _: np.format_float_positional(x, 12, trim="-"))
     axis.set_minor_formatter(NullFormatter())

@@ -27,9 +27,8 @@ def grid_figures(grid: Grid, pipes: Pipes) -> dict[str, object]:
     for name, unit, sizes in (("dt", "s", steps), ("dx", "m", dx)):
         for end in ("min", "max"):
             figures[f"{name}_{end}_{unit}"] = float(getattr(sizes, end)()) if len(sizes) else None
-    return figures | {
-        "model_shares": dict(zip(("M1", "M2", "M3"), _model_shares(grid), strict=True))
-    }
+    figures["model_shares"] = dict(zip(("M1", "M2", "M3"), _model_shares(grid), strict=True))
+    return figures
 
 
 def work_tables(rounds: Sequence[Round], grid: Grid, pipes: Pipes) -> dict[str, Table]:
@@ -39,6 +38,9 @@ def work_tables(rounds: Sequence[Round], grid: Grid, pipes: Pipes) -> dict[str, 
         for done in rounds
         if done.estimate.objective
         for row in _by_pipe(done, pipes)
+    ]
+    spans = [
+        (k, b.knots[0], b.knots[-1], len(b.times), b.longest_step) for k, b in enumerate(blocks)
     ]
     meshes = {
         "block": np.repeat(np.arange(len(blocks)), count),
@@ -56,23 +58,14 @@ def work_tables(rounds: Sequence[Round], grid: Grid, pipes: Pipes) -> dict[str, 
             map(_round_row, rounds),
         ),
         "errors_by_pipe": Records.of("round pipe model_error space_error time_error", by_pipe),
-        "blocks": Records.of(
-            "block start_s end_s steps dt_max_s",
-            [
-                (k, b.knots[0], b.knots[-1], len(b.times), b.longest_step)
-                for k, b in enumerate(blocks)
-            ],
-        ),
+        "blocks": Records.of("block start_s end_s steps dt_max_s", spans),
         "meshes": Records(meshes),
     }
 
 
 def _round_row(done: Round) -> tuple[float, ...]:
-    grid, objective, bound = (
-        done.estimate.grid,
-        done.estimate.objective,
-        done.estimate.pressure_bound,
-    )
+    estimate = done.estimate
+    grid, objective, bound = estimate.grid, estimate.objective, estimate.pressure_bound
     errors = [np.nan] * 6
     if objective:
         parts = [objective.signed, *(getattr(objective.indicators, kind).sum() for kind in _KINDS)]

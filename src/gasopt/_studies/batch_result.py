@@ -40,9 +40,6 @@ class BatchResult(BaseResult):
         """The rows, as in the CSV file."""
         return self._records.frame()
 
-    def _headline(self) -> str:
-        return self.command.capitalize() + ("" if self.status == Status.OK else f" ({self.status})")
-
     def _rows(self) -> Records:
         return self._digest
 

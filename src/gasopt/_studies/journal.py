@@ -7,7 +7,6 @@ row is filed under the fingerprint of all that it was computed from, and is used
 from __future__ import annotations
 
 import errno
-import json
 import os
 import sys
 from collections.abc import Sequence
@@ -19,13 +18,12 @@ from typing import Any
 
 from gasopt._errors import Fault, InputError
 from gasopt._io.output.files import PathLike, blamed, check_folder, json_text, write_atomically
+from gasopt._io.output.folder import SUMMARY, read_summary, refuse_to_replace
+from gasopt._io.output.formats import check_stamp, json_object, reading, stamp
 from gasopt._results.text import counted
 from gasopt._studies.batch_result import BatchResult
 from gasopt._studies.fingerprint import Fingerprint
 from gasopt._studies.rows import Row
-
-_KIND, _FORMAT = "gasopt journal", 1
-_ELSEWHERE = "Move it, or name another folder."
 
 
 class Journal:
@@ -35,7 +33,7 @@ class Journal:
         check_folder(folder)
         place = Path(folder).expanduser()
         self._study, self._path = study, place / f"{study}.journal"
-        self._table, self._summary = place / f"{study}.csv", place / "summary.json"
+        self._table, self._summary = place / f"{study}.csv", place / SUMMARY
         self.rows: dict[str, Row] = {}
         self.notes: list[str] = []
         self._last_common, self._last_keys = "", list[str]()
@@ -93,12 +91,9 @@ class Journal:
 
     def _check_own(self) -> None:
         foreign = [] if self._path.exists() else [self._table]
-        summary = _parsed(self._summary.read_bytes() if self._summary.is_file() else b"")
-        if summary.get("command") != self._study:
+        if read_summary(self._summary).get("command") != self._study:
             foreign.append(self._summary)
-        cause = "The output would replace this, which is not from an earlier run of this kind"
-        if faults := [Fault(str(p), "", cause, _ELSEWHERE) for p in foreign if os.path.lexists(p)]:
-            raise InputError(faults)
+        refuse_to_replace(foreign)
 
     def _lock(self) -> None:
         """The system lifts the lock when its process ends, so a killed batch leaves none."""
@@ -122,18 +117,13 @@ class Journal:
         self._file.seek(0)
         content = self._file.read()
         if not content:
-            return self._append({"kind": _KIND, "format": _FORMAT})
+            return self._append(stamp("journal"))
         first, *lines = content.split(b"\n")
-        head = _parsed(first)
-        if head.get("kind") != _KIND or not isinstance(head.get("format"), int):
-            cause = "This is not a journal of gasopt, or its first line is damaged"
-            raise InputError(Fault(str(self._path), "", cause, _ELSEWHERE))
-        if head["format"] > _FORMAT:
-            cause = f"Format {head['format']} is newer than this gasopt, which reads {_FORMAT}"
-            raise InputError(Fault(str(self._path), "format", cause, "Upgrade gasopt."))
+        with reading("journal", self._path):
+            check_stamp(json_object(first), "journal", self._path, "Name another folder.")
         for line in lines:
             with suppress(KeyError, TypeError):  # the row of a damaged line is run again
-                self._take(_parsed(line))
+                self._take(json_object(line))
         if not content.endswith(b"\n"):
             self._write(b"\n")
 
@@ -146,10 +136,3 @@ class Journal:
         numbers = row.objective or 0.0, row.estimated_error or 0.0, row.seconds
         if all(isinstance(t, str) for t in texts) and all(isinstance(n, float) for n in numbers):
             self.rows[record["key"]] = row
-
-
-def _parsed(text: bytes) -> dict[str, Any]:
-    with suppress(ValueError, RecursionError):
-        if isinstance(record := json.loads(text), dict):
-            return record
-    return {}

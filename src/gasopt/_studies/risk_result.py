@@ -15,13 +15,12 @@ from gasopt._results.tables import Records
 from gasopt._results.text import counted
 from gasopt._status import Status
 from gasopt._studies.options import check_share
-from gasopt._studies.statistics import Sample, interval
+from gasopt._studies.statistics import LEVELS, Sample, interval
 
 if TYPE_CHECKING:
     import pandas
     from matplotlib.figure import Figure
 
-LEVELS = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 _MOST_SUMMARISED = 20
 
 
@@ -63,9 +62,6 @@ class RiskResult(BaseResult):
         from gasopt._studies.bands import draw_bands
 
         return draw_bands(self._sample, nodes)
-
-    def _headline(self) -> str:
-        return "Risk" + ("" if self.status == Status.OK else f" ({self.status})")
 
     def _rows(self) -> Records:
         rows = (self._records["days"] > 0) & (self._records["bound"] != "any")

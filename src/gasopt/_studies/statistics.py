@@ -11,6 +11,7 @@ from gasopt._network.case import Case
 from gasopt._results.text import counted
 from gasopt._studies.days import Day
 
+LEVELS = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)  # of the quantiles
 _KEPT_PRESSURES = 50_000_000  # 200 MB
 
 

@@ -7,7 +7,6 @@ summary is complete. The archive, which alone holds the whole result, is never a
 
 from __future__ import annotations
 
-import json
 import os
 import shutil
 import sys
@@ -17,6 +16,7 @@ from pathlib import Path
 
 from gasopt._errors import Fault, InputError
 from gasopt._io.output.files import PathLike, blamed, check_folder, json_text, write_durably
+from gasopt._io.output.formats import json_object
 from gasopt._status import Status
 
 SUMMARY, ARCHIVE = "summary.json", "result.npz"
@@ -31,16 +31,14 @@ def check_result_folder(folder: PathLike, names: Iterable[str]) -> None:
     with blamed(folder):
         place = Path(folder).expanduser()
         own = _own_files(place)
-        faults = [
-            Fault(
-                str(place / name),
-                "",
-                "The output would replace this, which is no part of an earlier result",
-                "Move it, or name another folder.",
-            )
-            for name in dict.fromkeys([SUMMARY, *names])
-            if os.path.lexists(place / name) and (name not in own or (place / name).is_dir())
-        ]
+        taken = [place / name for name in dict.fromkeys([SUMMARY, *names])]
+        refuse_to_replace(p for p in taken if p.name not in own or p.is_dir())
+
+
+def refuse_to_replace(paths: Iterable[Path]) -> None:
+    cause = "The output would replace this, which is no part of an earlier result of this kind"
+    cure = "Move it, or name another folder."
+    faults = [Fault(str(path), "", cause, cure) for path in paths if os.path.lexists(path)]
     if faults:
         raise InputError(faults)
 
@@ -65,7 +63,7 @@ def write_result_folder(
 def _holds_better(place: Path, files: Collection[str]) -> bool:
     if not _own_files(place):
         return False
-    if _read_summary(place / SUMMARY).get("status") not in INCOMPLETE:
+    if read_summary(place / SUMMARY).get("status") not in INCOMPLETE:
         return True
     return "pressure.csv" not in files and (place / "pressure.csv").exists()
 
@@ -108,16 +106,13 @@ def _own_files(place: Path) -> set[str]:
         summaries = [place / _STAGE / part / SUMMARY for part in ("old", "new")]
     names = set()
     for path in filter(Path.is_file, summaries):
-        listed = _read_summary(path).get("files")
+        listed = read_summary(path).get("files")
         names |= {str(name) for name in listed} if isinstance(listed, list) else set(_FIXED)
     return names & set(os.listdir(place)) if names else names
 
 
-def _read_summary(path: Path) -> dict[str, object]:
-    with suppress(OSError, ValueError, RecursionError):
-        if isinstance(summary := json.loads(path.read_bytes()), dict):
-            return summary
-    return {}
+def read_summary(path: Path) -> Mapping[str, object]:
+    return json_object(path.read_bytes() if path.is_file() else b"")
 
 
 @contextmanager

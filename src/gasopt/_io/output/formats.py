@@ -1,38 +1,25 @@
-"""What saved results and states share: a kind, a format version, and the refusal of damage."""
+"""What results, states and journals share: a kind, a format version, and the refusal of damage."""
 
 from __future__ import annotations
 
-import zipfile
-import zlib
+import json
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from typing import Any
 
 from gasopt._errors import Fault, InputError
 from gasopt._io.output.files import PathLike
 
 FORMAT = 1
-_DAMAGE = (
-    ArithmeticError,
-    AttributeError,
-    EOFError,
-    LookupError,
-    MemoryError,
-    OSError,
-    RuntimeError,
-    TypeError,
-    ValueError,
-    zipfile.BadZipFile,
-    zlib.error,
-)
+_OURS = "Name a file that gasopt wrote, or the folder of `--out`."
 
 
 def stamp(kind: str) -> dict[str, object]:
     return {"kind": f"gasopt {kind}", "format": FORMAT}
 
 
-def check_stamp(data: object, kind: str, path: PathLike) -> None:
+def check_stamp(data: object, kind: str, path: PathLike, cure: str = _OURS) -> None:
     if not isinstance(data, dict) or data.get("kind") != f"gasopt {kind}":
-        cure = "Name a file that gasopt wrote, or the folder of `--out`."
         raise InputError(Fault(str(path), "", f"This is not a saved {kind}", cure))
     if data["format"] > FORMAT:
         cause = (
@@ -52,8 +39,16 @@ def reading(kind: str, path: PathLike) -> Iterator[None]:
         yield
     except InputError:
         raise
-    except _DAMAGE as error:
+    except Exception as error:  # damage can surface as nearly anything
         reason = f"{error} is missing" if isinstance(error, KeyError) else str(error)
         cause = f"The file is damaged, or not a saved {kind} ({reason[:200]})"
         cure = "Restore it from a copy, or run the case again."
         raise InputError(Fault(str(path), "", cause, cure)) from None
+
+
+def json_object(text: bytes) -> dict[str, Any]:
+    """Empty for anything but a JSON object."""
+    with suppress(ValueError, RecursionError):
+        if isinstance(record := json.loads(text), dict):
+            return record
+    return {}
