@@ -1,4 +1,8 @@
-"""Weight the residuals with adjoints: which pipe and which block cause how much of an error."""
+"""Dual weighted residuals (DWR): which pipe and which block cause how much of an error.
+
+With the residuals τ that the true solution leaves in the discrete equations, and the adjoints λ of
+a quantity J as dual weights, J(true) − J(computed) ≈ Σ λ·τ. Each summand is an indicator.
+"""
 
 from __future__ import annotations
 
@@ -6,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gasopt._adaptivity import tuning
 from gasopt._adaptivity.pipe_residuals import PipeResiduals
 from gasopt._discretization.discretization import Discretization
 from gasopt._discretization.grid import Grid
@@ -13,9 +18,6 @@ from gasopt._discretization.mesh import M1, M3, project
 from gasopt._simulation.functional import Functional
 from gasopt._simulation.sweeps import Tables
 from gasopt._simulation.trajectory import Trajectory
-
-# Each part of an estimate is taken to be this uncertain, so parts cannot cancel completely.
-UNCERTAINTY = 0.25
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,7 @@ class Indicators:
         """How far `total` may be off."""
         model = max(np.abs(self.model.sum(axis=axis)).sum() for axis in (0, 1))
         by_pipe = self.linepack.sum(axis=0), (self.space - self.linepack).sum(axis=0)
-        return float(UNCERTAINTY * (model + np.abs(by_pipe).sum() + np.abs(self.time).sum()))
+        return float(tuning.UNCERTAINTY * (model + np.abs(by_pipe).sum() + np.abs(self.time).sum()))
 
 
 def dwr_indicators(
@@ -78,8 +80,8 @@ def dwr_indicators(
     """`quadrature` has an error for each level, and `along` one for each block and pipe."""
     discretization = residuals.discretization
     stages = discretization.stages
-    weights = [s.layout.cell_rows.T.each(table) for s, table in zip(stages, adjoints, strict=True)]
-    of_momentum = [w[:, s.layout.mesh.cell_count :] for s, w in zip(stages, weights, strict=True)]
+    dual = [s.layout.cell_rows.T.each(table) for s, table in zip(stages, adjoints, strict=True)]
+    of_momentum = [w[:, s.layout.mesh.cell_count :] for s, w in zip(stages, dual, strict=True)]
 
     def summed(factors: Tables, tables: Tables) -> np.ndarray:
         sums = [np.einsum("nc,nc->c", f, t) for f, t in zip(factors, tables, strict=True)]
@@ -88,13 +90,13 @@ def dwr_indicators(
     per_level = np.zeros(len(discretization.times)) if quadrature is None else quadrature
     return Indicators(
         grid=discretization.grid,
-        storage=summed(weights, residuals.storage),
+        storage=summed(dual, residuals.storage),
         closed_form=summed(of_momentum, [cells.closed_form for cells in residuals.cells]),
         ram=summed(of_momentum, [cells.ram for cells in residuals.cells]),
         trapezoid=summed(of_momentum, [cells.trapezoid for cells in residuals.cells]),
         linepack=along
-        - summed(_bubble_weights(discretization, weights), [c.bubble for c in residuals.cells]),
-        stepping=summed(weights, stepping),
+        - summed(_bubble_weights(discretization, dual), [c.bubble for c in residuals.cells]),
+        stepping=summed(dual, stepping),
         quadrature=np.add.reduceat(per_level, [0, *(s.levels.start for s in stages[2:])]),
     )
 
@@ -139,15 +141,12 @@ def pipe_quadrature_errors(
     """Simpson's rule minus the trapezoidal rule, for the terms that are integrated along pipes."""
     sums = []
     for (stage, states), middle in zip(trajectory.staged(), residuals.cells, strict=True):
-        layout, mesh, times = stage.layout, stage.layout.mesh, trajectory.times[stage.levels, None]
+        mesh, times = stage.layout.mesh, trajectory.times[stage.levels, None]
         table = np.zeros_like(middle.pressure)
         for along in functional.pipe_terms:
             cells = along.covers(mesh)
             p, q = middle.pressure[:, cells], middle.flow[:, cells]
             table[:, cells] += 2 / 3 * along.at(mesh, cells, 0.5, times, p, q)
-            for share in (0, 1):
-                points = mesh.left[cells] + share
-                p, q = states[:, layout.pressure[points]], states[:, layout.flow[points]]
-                table[:, cells] -= along.at(mesh, cells, share, times, p, q) / 3
+            table[:, cells] -= 2 / 3 * along.trapezoid(stage.layout, states, times)
         sums.append(trajectory.discretization.weights[stage.levels] @ table)
     return by_block_and_pipe(trajectory.discretization, sums)

@@ -8,7 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from gasopt._adaptivity.dwr import UNCERTAINTY, Indicators, dwr_indicators, pipe_quadrature_errors
+from gasopt._adaptivity import tuning
+from gasopt._adaptivity.dwr import Indicators, dwr_indicators, pipe_quadrature_errors
 from gasopt._adaptivity.pipe_residuals import PipeResiduals
 from gasopt._adaptivity.time_residuals import (
     conservative_residuals,
@@ -21,9 +22,6 @@ from gasopt._network.inputs import find_times
 from gasopt._simulation.functional import Functional
 from gasopt._simulation.sweeps import Tables, backward_sweep, forward_sweep
 from gasopt._simulation.trajectory import Trajectory
-
-_LARGEST_CORRECTION = 0.3  # of a pressure; beyond it the linearisation says little
-_CANCELLING = 0.01  # an objective this far below the integral of its magnitude is "near zero"
 
 
 @dataclass(frozen=True)
@@ -50,7 +48,7 @@ class ObjectiveError:
 def objective_scale(
     value: float, weights: np.ndarray, integrand: np.ndarray, floor: float
 ) -> float:
-    return float(max(abs(value), _CANCELLING * weights @ np.abs(integrand), floor))
+    return float(max(abs(value), tuning.NEAR_ZERO * weights @ np.abs(integrand), floor))
 
 
 def levels_at(trajectory: Trajectory, times: np.ndarray | None) -> np.ndarray:
@@ -95,7 +93,7 @@ class ErrorEstimator:
         limited = []
         for (stage, states), *tables in zip(self.trajectory.staged(), *changes, strict=True):
             table, pressures = sum(tables[1:], tables[0].copy()), stage.layout.all_pressures
-            reach = _LARGEST_CORRECTION * states[:, pressures]
+            reach = tuning.LARGEST_CORRECTION * states[:, pressures]
             table[:, pressures] = np.clip(table[:, pressures], -reach, reach)
             limited.append(share * table)
         return self.trajectory.shifted(limited)
@@ -114,9 +112,7 @@ class ErrorEstimator:
             quadrature=quadrature_errors(
                 discretization, true, step_integrals(discretization, true)
             ),
-            along=pipe_quadrature_errors(functional, trajectory, self.residuals)
-            if functional.pipe_terms
-            else 0.0,
+            along=pipe_quadrature_errors(functional, trajectory, self.residuals),
         )
         integrand, weights = functional.integrand(trajectory), discretization.weights
         value = float(weights @ integrand)
@@ -140,13 +136,13 @@ class ErrorEstimator:
         """
         times = self.trajectory.times
         shown = np.isin(np.arange(len(times)), self.reported)[:, None]
-        calm = ~in_hammer(self.discretization.system, times)[:, None]
+        settled = ~in_hammer(self.discretization.system, times)[:, None]
         result = []
         changes = self._pipe_change, self._time_change, self._first_time_change
         for stage, *tables in zip(self.discretization.stages, *changes, strict=True):
             pipes, time, first = (table[:, : stage.layout.junction_count] for table in tables)
-            margin = UNCERTAINTY * (np.abs(pipes) + np.abs(time)) + np.abs(time - first) / 2
-            between = UNCERTAINTY * np.abs(pipes) * calm[stage.levels]
+            margin = tuning.UNCERTAINTY * (np.abs(pipes) + np.abs(time)) + np.abs(time - first) / 2
+            between = tuning.UNCERTAINTY * np.abs(pipes) * settled[stage.levels]
             bound = np.where(shown[stage.levels], np.abs(pipes + time) + margin, between)
             result.append((pipes + time * shown[stage.levels], bound))
         return result
@@ -174,8 +170,8 @@ class ErrorEstimator:
         ):
             gradient = np.zeros((len(signed), stage.layout.size))
             worst = bound.max(initial=0.0)
-            if worst > 0.6 * tolerance:
-                votes = np.maximum(bound - 0.4 * tolerance, 0.0) ** 2
+            if worst > tuning.TRACED_FROM * tolerance:
+                votes = np.maximum(bound - tuning.TRACED_ABOVE * tolerance, 0.0) ** 2
                 gradient[:, : signed.shape[1]] = np.sign(signed) * votes / votes.sum()
                 sizes.append(worst)
             gradients.append(gradient)

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Generic, Protocol, TypeVar
 
+from gasopt._adaptivity import tuning
 from gasopt._adaptivity.estimate import ObjectiveError
 from gasopt._adaptivity.marking import Marker, Need
 from gasopt._discretization.grid import Grid
@@ -59,9 +60,10 @@ def adapt(
     grid: Grid,
     marker: Marker,
     size_limit: float,
-    most_rounds: int = 25,
+    most_rounds: int = tuning.MOST_ROUNDS,
     report: Callable[[Round], None] = lambda _: None,
 ) -> Outcome[Solution]:
+    """Refine until the task's estimate asks for nothing more, or a limit is met."""
     outcome: Outcome[Solution] = Outcome()
     started = time.perf_counter()
     for number in range(1, most_rounds + 1):

@@ -12,16 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gasopt._adaptivity import tuning
 from gasopt._adaptivity.dwr import Indicators
 from gasopt._discretization.discretization import System
 from gasopt._discretization.grid import Grid
 from gasopt._discretization.mesh import M1, M2, M3
-
-_AIM = 0.7  # of the tolerance, so that the next round is likely the last
-_BOLDEST, _MILDEST = 0.004, 0.7  # how far one round may reduce the error
-_RAM_COST = 0.5  # of a cell
-_LINGERING = 0.5  # of a block's linepack error comes back in the next, once the pipe stores gas
-_MOST_DOUBLINGS = 4
 
 
 class Need(NamedTuple):
@@ -63,10 +58,12 @@ class Marker:
             return _Choice(
                 np.full_like(grid.models, M3), 2 * grid.cells, np.full(len(grid.blocks), 2.0)
             )
-        target = options.present * np.clip(_AIM / need.excess, _BOLDEST, _MILDEST)
+        target = options.present * np.clip(tuning.AIM / need.excess, tuning.BOLDEST, tuning.MILDEST)
         low, high = np.log(options.present) - 35, np.log(options.present)
         # Asking for all that one round can remove would refine everything, whatever it brings.
-        target = max(target, min(2.5 * options.at(np.exp(low))[1], _MILDEST * options.present))
+        target = max(
+            target, min(2.5 * options.at(np.exp(low))[1], tuning.MILDEST * options.present)
+        )
         for _ in range(12):
             middle = (low + high) / 2
             low, high = (middle, high) if options.at(np.exp(middle))[1] <= target else (low, middle)
@@ -87,7 +84,7 @@ class _Options:
         self.space = np.abs(parts.linepack) + np.abs(parts.trapezoid)
         storage = np.abs(parts.storage)
         for k in range(1, len(storage)):
-            storage[k] = np.maximum(storage[k], _LINGERING * storage[k - 1])
+            storage[k] = np.maximum(storage[k], tuning.LINGERING * storage[k - 1])
         one_cell = np.abs(parts.linepack) * self.cells**2
         self.stationary = storage + np.abs(parts.closed_form) + self.ram + one_cell
         self.present = self._error(self.models, 1.0, 1.0)
@@ -102,13 +99,13 @@ class _Options:
     def at(self, price: float) -> tuple[_Choice, float]:
         """The choice that minimises error + price × cost, and its error."""
         split = (self.order * self.time / (price * self.cost)) ** (1 / (self.order + 1))
-        split = np.where(split < 1.2, 1.0, np.minimum(split, 2.0**_MOST_DOUBLINGS))
+        split = np.where(split < 1.2, 1.0, np.minimum(split, 2.0**tuning.MOST_DOUBLINGS))
         unit = price * (self.steps * split)[:, None]  # of one unknown
         doublings = np.round(np.log2(self.space / (unit * self.cells) + 1e-300) / 3)
-        cell_split = 2 ** np.clip(doublings, self.fewest_doublings, _MOST_DOUBLINGS)
+        cell_split = 2 ** np.clip(doublings, self.fewest_doublings, tuning.MOST_DOUBLINGS)
         cells = self.cells * cell_split
         boxed = self.space / cell_split**2 + 2 * unit * cells
-        as_m2, as_m3 = boxed + self.ram, boxed + 2 * _RAM_COST * unit * cells
+        as_m2, as_m3 = boxed + self.ram, boxed + 2 * tuning.RAM_COST * unit * cells
         models = np.where(as_m3 < as_m2, M3, M2)
         models[self.stationary + unit <= np.minimum(as_m2, as_m3)] = M1
         models = np.maximum(models, self.lowest)

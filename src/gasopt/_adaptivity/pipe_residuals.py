@@ -1,7 +1,8 @@
 """What the pipes' meshes and models miss.
 
 Each cell is reconstructed on its own, by Hermite interpolation with slopes from the flow
-equations, and integrated by Simpson's rule. So one cell in a pipe is enough.
+equations, and integrated by Simpson's rule. So one cell in a pipe is enough. A *bubble* is the
+parabola by which the reconstruction exceeds the chord; it is given by its height in the middle.
 """
 
 from __future__ import annotations

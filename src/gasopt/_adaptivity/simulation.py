@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
+from gasopt._adaptivity import tuning
 from gasopt._adaptivity.dwr import Indicators
 from gasopt._adaptivity.estimate import ErrorEstimator
-from gasopt._adaptivity.loop import Estimate, Outcome, adapt
+from gasopt._adaptivity.loop import Estimate, Outcome, Round, adapt
 from gasopt._adaptivity.marking import Marker, Need
 from gasopt._adaptivity.waves import lost_waves
 from gasopt._discretization.discretization import Discretization, System
@@ -21,12 +22,6 @@ from gasopt._simulation.functional import Functional
 from gasopt._simulation.march import march
 from gasopt._simulation.stationary import NoStationaryState
 from gasopt._simulation.trajectory import Trajectory
-
-SIZE_LIMIT = 10_000_000
-_STEP_OVERHEAD = 600  # Python's cost of a step, in unknowns
-_RESCUES = 2
-_WAVE_EXCESS = 6.0  # a lost wave has no order: it shrinks only once the steps resolve it
-_COARSENING_ROUNDS = 3  # later rounds only refine, so that the loop cannot cycle
 
 
 @dataclass(frozen=True)
@@ -58,6 +53,8 @@ def subdivided(grid: Grid, cell_split: int, step_split: float) -> Grid:
 
 @dataclass
 class Simulation:
+    """`inputs` replace the case's own, as an optimum or a random day does."""
+
     system: System
     functional: Functional
     accuracy: Accuracy
@@ -66,14 +63,19 @@ class Simulation:
     _rounds: int = field(default=0, init=False)
 
     def run(
-        self, grid: Grid, size_limit: float = SIZE_LIMIT, **options: Any
+        self,
+        grid: Grid,
+        size_limit: float = tuning.SIZE_LIMIT,
+        report: Callable[[Round], None] = lambda _: None,
     ) -> Outcome[ErrorEstimator]:
-        marker = Marker(self.system, _STEP_OVERHEAD + len(self.system.topologies[0].junction_names))
-        return adapt(self, grid, marker, size_limit, **options)
+        marker = Marker(
+            self.system, tuning.STEP_OVERHEAD + len(self.system.topologies[0].junction_names)
+        )
+        return adapt(self, grid, marker, size_limit, report=report)
 
     def solve(self, grid: Grid) -> ErrorEstimator:
         """A coarse grid can lose a solution that exists, so a failure is tried on finer ones."""
-        for rescues in range(_RESCUES, -1, -1):
+        for rescues in range(tuning.RESCUES, -1, -1):
             try:
                 trajectory = march(Discretization(self.system, grid, self.inputs), self._last)
             except NoStationaryState:
@@ -105,7 +107,7 @@ class Simulation:
             if self.functional:
                 objective = errors.objective(self.functional, self.accuracy.floor)
             if objective and tol and objective.relative > tol:
-                may_coarsen = 1 < self._rounds <= _COARSENING_ROUNDS and not pressure_tol
+                may_coarsen = 1 < self._rounds <= tuning.COARSENING_ROUNDS and not pressure_tol
                 needs.append(Need(objective.indicators, objective.relative / tol, may_coarsen))
             if pressure_tol:
                 bound = errors.pressure_bound
@@ -117,5 +119,5 @@ class Simulation:
                     bound = max(bound, waves.amplitude)
                     if waves.amplitude > pressure_tol:
                         causes = Indicators.of_steps(grid, waves.by_block**2)
-                        needs.append(Need(causes, _WAVE_EXCESS))
+                        needs.append(Need(causes, tuning.WAVE_EXCESS))
         return Estimate(grid, needs, objective, bound)

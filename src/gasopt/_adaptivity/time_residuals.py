@@ -12,9 +12,9 @@ import numpy as np
 
 from gasopt._discretization.discretization import Discretization
 from gasopt._discretization.grid import Block
-from gasopt._discretization.initial_grids import STENCIL_STEPS
 from gasopt._discretization.mesh import project
 from gasopt._discretization.triplets import Triplets
+from gasopt._discretization.tuning import STENCIL_STEPS
 from gasopt._network.inputs import SAME_TIME, find_times
 from gasopt._simulation.sweeps import Tables
 from gasopt._simulation.trajectory import Trajectory
@@ -23,7 +23,7 @@ from gasopt._simulation.trajectory import Trajectory
 def with_history(discretization: Discretization, values: Tables, bubbles: bool = False) -> Tables:
     """For each stage, cell contents at its levels, below those of the two levels before it.
 
-    `values` are what the points carry or, with `bubbles`, the bubbles of the cells.
+    `values` are the conserved variables at the points or, with `bubbles`, the bubbles of the cells.
     """
     rows = [row for table in values for row in table[-2:]]
     levels = [n for s in discretization.stages for n in range(s.levels.start, s.levels.stop)[-2:]]

@@ -8,9 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from gasopt._adaptivity.estimate import ErrorEstimator
-from gasopt._adaptivity.simulation import SIZE_LIMIT, Accuracy, Simulation, subdivided
+from gasopt._adaptivity.simulation import Accuracy, Simulation, subdivided
+from gasopt._adaptivity.tuning import SIZE_LIMIT
 from gasopt._discretization.discretization import Discretization
-from gasopt._discretization.initial_grids import STENCIL_STEPS
+from gasopt._discretization.tuning import STENCIL_STEPS
 from gasopt._interrupt import Stopped
 from gasopt._limits.path import Limit
 from gasopt._network.inputs import format_time, kink_times, times_between

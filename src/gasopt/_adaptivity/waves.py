@@ -12,11 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gasopt._adaptivity import tuning
 from gasopt._discretization.initial_grids import in_hammer
 from gasopt._physics import laws
 from gasopt._simulation.trajectory import Trajectory
-
-_PROBE_FLUX = 20.0  # kg/(m² s), at which the friction factor is read
 
 
 class LostWaves(NamedTuple):
@@ -45,7 +44,7 @@ def lost_waves(trajectory: Trajectory, reported: np.ndarray, hammer: bool = Fals
     kicks = impedance * bends * np.minimum(steps[:, None], pipes.length / sound)
     if not hammer:
         kicks[in_hammer(discretization.system, times[1:] - steps / 2)] = 0.0
-    probe = _PROBE_FLUX * laws.area(pipes.diameter) / gas.norm_density
+    probe = tuning.PROBE_FLUX * laws.area(pipes.diameter) / gas.norm_density
     friction = laws.friction_gradient(gas, pressure, probe, pipes.diameter, pipes.roughness)
     damping = friction / probe**2 * pipes.length / pipes.inertia * steps[:, None]  # for each m³/s
     by_flow = np.exp(-damping * np.abs(flow[1:]).mean(axis=1))

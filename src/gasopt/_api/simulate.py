@@ -10,7 +10,8 @@ import numpy as np
 
 from gasopt._adaptivity.estimate import ErrorEstimator, levels_at
 from gasopt._adaptivity.loop import Round
-from gasopt._adaptivity.simulation import SIZE_LIMIT, Accuracy, Simulation
+from gasopt._adaptivity.simulation import Accuracy, Simulation
+from gasopt._adaptivity.tuning import SIZE_LIMIT
 from gasopt._adaptivity.waves import lost_waves
 from gasopt._api.draft import Draft
 from gasopt._api.prepare import MODELS, CaseLike, as_case, check_choice, check_positive, prepared
@@ -19,7 +20,6 @@ from gasopt._api.result import Result
 from gasopt._discretization.discretization import Discretization, System
 from gasopt._discretization.grid import Grid
 from gasopt._discretization.initial_grids import (
-    STENCIL_STEPS,
     coarse_grid,
     every,
     kinks_of,
@@ -27,6 +27,7 @@ from gasopt._discretization.initial_grids import (
     uniform_grid,
     with_next_reports,
 )
+from gasopt._discretization.tuning import STENCIL_STEPS
 from gasopt._errors import Fault, GasoptError, InputError, listing
 from gasopt._interrupt import Stopped, check_for_stop, should_stop, stoppable
 from gasopt._limits.path import limits_of

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-# Past this growth of the step, BDF2 would extrapolate a short transient over a long step.
-_LARGEST_GROWTH = 8.5
+from gasopt._discretization import tuning
 
 
 def difference_weights(
@@ -20,7 +19,7 @@ def difference_weights(
     if len(steps) == 0:
         return weights
     growth = steps / np.r_[steps[0], steps[:-1]]
-    one_step = (growth > _LARGEST_GROWTH) | np.isin(times[:-1], restarts) | (order == 1)
+    one_step = (growth > tuning.LARGEST_STEP_GROWTH) | np.isin(times[:-1], restarts) | (order == 1)
     one_step[0] |= not from_rest
     growth[one_step] = 0.0
     weights[1:, 0] = (1 + 2 * growth) / (1 + growth) / steps

@@ -7,22 +7,13 @@ from itertools import pairwise
 
 import numpy as np
 
+from gasopt._discretization import tuning
 from gasopt._discretization.discretization import System
 from gasopt._discretization.grid import Block, Grid, cut_into_blocks
 from gasopt._discretization.mesh import M1
 from gasopt._errors import Fault, InputError
 from gasopt._network.inputs import SAME_TIME, kink_times, multiples, times_between
 from gasopt._network.profile import Profile
-
-LARGEST_GRID = 100_000_000  # values over all levels, 0.8 GB
-MOST_STEPS = 2_000_000
-STENCIL_STEPS = 3  # the time error is estimated from cubics, which must not reach across kinks
-
-_HAMMER_TIME = 1800.0
-_ROWS = 48
-_ROUND_STEPS = (1.0, 5.0, 15.0, 60.0, 300.0, 600.0, 900.0, 1800.0, 3600.0)
-_FEWEST_BLOCKS = 8
-_LONGEST_BLOCK = 3 * 3600.0
 
 
 def kinks_of(system: System, also: Iterable[Profile] = ()) -> np.ndarray:
@@ -46,8 +37,8 @@ def every(system: System, step: float | None, option: str) -> np.ndarray:
 
 def round_times(system: System) -> np.ndarray:
     """Times for tables that must not depend on the grid."""
-    wanted = (system.case.horizon - system.start) / _ROWS
-    step = next((step for step in _ROUND_STEPS if step >= wanted), _ROUND_STEPS[-1])
+    wanted = (system.case.horizon - system.start) / tuning.TABLE_ROWS
+    step = next((step for step in tuning.ROUND_STEPS if step >= wanted), tuning.ROUND_STEPS[-1])
     times = every(system, step, "horizon")
     return np.union1d(times[~in_hammer(system, times)], system.switching_times)
 
@@ -61,7 +52,7 @@ def with_next_reports(kinks: np.ndarray, reported: np.ndarray) -> np.ndarray:
 def in_hammer(system: System, times: np.ndarray) -> np.ndarray:
     """Which times lie so soon after a switching that its shock still runs through the pipes."""
     since = times[:, None] - system.switching_times
-    return ((since > 0) & (since < _HAMMER_TIME)).any(axis=1)
+    return ((since > 0) & (since < tuning.HAMMER_TIME)).any(axis=1)
 
 
 def coarse_grid(
@@ -69,8 +60,8 @@ def coarse_grid(
 ) -> Grid:
     """M1 in every pipe that allows it, and few steps."""
     start, end = system.start, system.case.horizon
-    _check_steps(system, (end - start) / _LONGEST_BLOCK * STENCIL_STEPS, "horizon")
-    length = min((end - start) / _FEWEST_BLOCKS, _LONGEST_BLOCK)
+    _check_steps(system, (end - start) / tuning.LONGEST_BLOCK * tuning.STENCIL_STEPS, "horizon")
+    length = min((end - start) / tuning.FEWEST_BLOCKS, tuning.LONGEST_BLOCK)
     stride = int(np.ceil(len(kinks) * length / (end - start) / 4)) or 1
     edges = np.r_[
         start, times_between(np.r_[system.switching_times, kinks[::stride]], start, end), end
@@ -92,7 +83,7 @@ def uniform_grid(
 ) -> Grid:
     """Steps of at most `dt` that meet every kink, and cells of at most `dx`."""
     edges = np.r_[system.start, system.switching_times, system.case.horizon]
-    cells = np.minimum(np.ceil(system.pipes.length / dx - 1e-9), LARGEST_GRID).astype(int)
+    cells = np.minimum(np.ceil(system.pipes.length / dx - 1e-9), tuning.LARGEST_GRID).astype(int)
     models = np.full(len(cells), model)
     template = Block(edges, edges, dt, models, np.maximum(cells, 1)).with_models(models)
     blocks = cut_into_blocks(edges, knots, kinks_of(system), template)
@@ -102,10 +93,10 @@ def uniform_grid(
 def checked(system: System, grid: Grid, option: str) -> Grid:
     _check_steps(system, sum(block.step_count for block in grid.blocks), option)
     widest = max(block.cells.sum() for block in grid.blocks)
-    if system.size(grid) > LARGEST_GRID or widest > LARGEST_GRID / 100:
+    if system.size(grid) > tuning.LARGEST_GRID or widest > tuning.LARGEST_GRID / 100:
         cause = (
             f"the grid would hold {system.size(grid):.3g} values in {widest:,} cells, and the "
-            f"limits are {LARGEST_GRID:.0e} values and {LARGEST_GRID // 100:,} cells"
+            f"limits are {tuning.LARGEST_GRID:.0e} values and {tuning.LARGEST_GRID // 100:,} cells"
         )
         cure = "Take longer steps or cells, or split the run."
         raise InputError(Fault(system.case.file, option, cause, cure))
@@ -113,8 +104,10 @@ def checked(system: System, grid: Grid, option: str) -> Grid:
 
 
 def _check_steps(system: System, steps: float, option: str) -> None:
-    if steps > MOST_STEPS:
-        cause = f"the grid would have {steps:.3g} time steps, and the limit is {MOST_STEPS:,}"
+    if steps > tuning.MOST_STEPS:
+        cause = (
+            f"the grid would have {steps:.3g} time steps, and the limit is {tuning.MOST_STEPS:,}"
+        )
         raise InputError(
             Fault(system.case.file, option, cause, "Take longer steps, or split the run.")
         )

@@ -9,19 +9,21 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gasopt._discretization.mesh import M1, M3, Mesh, project
-from gasopt._discretization.triplets import Triplets, ragged_range
+from gasopt._discretization.triplets import Entries, Triplets, ragged_range
 from gasopt._network.gas import Gas
 from gasopt._network.inputs import arc_spec
 from gasopt._network.network import Loss, Regulator, Resistor
 from gasopt._network.topology import Topology
+from gasopt._network.value import Value
 from gasopt._physics import laws
 
-Law = Callable[..., Any]
+Law = Callable[..., Value]
 
 
 class Term(NamedTuple):
@@ -33,25 +35,25 @@ class Term(NamedTuple):
     first_feature: int
 
 
-def _density(gas: Gas, p: Any, q: Any, diameter: Any, roughness: Any) -> Any:
+def _density(gas: Gas, p: Value, q: Value, diameter: Value, roughness: Value) -> Value:
     return gas.density(p)
 
 
-def _ram(gas: Gas, p: Any, q: Any, diameter: Any, roughness: Any) -> Any:
+def _ram(gas: Gas, p: Value, q: Value, diameter: Value, roughness: Value) -> Value:
     return laws.ram_pressure(gas, p, q, diameter)
 
 
-def _by_ratio(gas: Gas, p_in: Any, p_out: Any, q: Any, ratio: Any, *losses: Any) -> Any:
+def _by_ratio(gas: Gas, p_in: Value, p_out: Value, q: Value, ratio: Value, *losses: float) -> Value:
     suction = laws.suction_pressure(gas, p_in, q, Loss(*losses[:3]))
     return laws.discharge_pressure(gas, p_out, q, Loss(*losses[3:])) - ratio * suction
 
 
-def _by_head(gas: Gas, p_in: Any, p_out: Any, q: Any, head: Any, *losses: Any) -> Any:
+def _by_head(gas: Gas, p_in: Value, p_out: Value, q: Value, head: Value, *losses: float) -> Value:
     suction = laws.suction_pressure(gas, p_in, q, Loss(*losses[:3]))
     return _by_ratio(gas, p_in, p_out, q, laws.pressure_ratio(gas, suction, head), *losses)
 
 
-def _by_share(gas: Gas, q: Any, share: Any, leader_q: Any, leader_share: Any) -> Any:
+def _by_share(gas: Gas, q: Value, share: Value, leader_q: Value, leader_share: Value) -> Value:
     return q * leader_share - leader_q * share
 
 
@@ -134,7 +136,7 @@ class Layout:
         self._number_rows(frame)
         self.terms: list[Term] = []
         self.feature_count = self.width
-        parts: list[tuple[Any, Any, Any]] = [
+        parts: list[Entries] = [
             (frame.linear.rows, self.ports[frame.linear.columns], frame.linear.values)
         ]
         for law, rows, operands, parameters in frame.nonlinear:
@@ -176,7 +178,9 @@ class Layout:
             ],
         )
 
-    def _add_term(self, functions: tuple[Law, ...], operands: Any, parameters: Any) -> np.ndarray:
+    def _add_term(
+        self, functions: tuple[Law, ...], operands: ArrayLike, parameters: ArrayLike
+    ) -> np.ndarray:
         """Register laws, and return the features that hold their values."""
         operands, first = np.asarray(operands), self.feature_count
         count = operands.shape[1]
@@ -186,7 +190,7 @@ class Layout:
         self.feature_count += len(functions) * count
         return np.arange(first, self.feature_count).reshape(len(functions), count)
 
-    def _pipe_equations(self) -> list[tuple[Any, Any, Any]]:
+    def _pipe_equations(self) -> list[Entries]:
         """The box scheme in M2 and M3 cells, and the closed form in M1 pipes."""
         mesh, pipes, dynamic = self.mesh, self.mesh.pipes, self.dynamic_cells
         at_points = pipes.diameter[mesh.point_pipe], pipes.roughness[mesh.point_pipe]
@@ -222,7 +226,7 @@ class Layout:
         return np.concatenate([density, state[..., self.flow]], axis=-1)
 
     def storage_matrix(self, source: Mesh, with_m1: bool = False) -> Triplets:
-        """From what the points of `source` carry to the storage term of each row.
+        """From the conserved variables on `source` to the storage term of each row.
 
         `with_m1` adds the storage that M1 leaves out.
         """

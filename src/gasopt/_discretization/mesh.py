@@ -55,8 +55,8 @@ class Pipes:
 class Mesh:
     """Equal cells in each pipe. Cell c lies between the points `left[c]` and `left[c] + 1`.
 
-    What is *conserved* from one time to the next is the density at all points, then the flow at all
-    points. What the cells *store* is the mass in all cells, then the momentum in all cells.
+    The *conserved* variables are the density at all points, then the flow at all points.
+    What the cells *store* is the mass in all cells, then the momentum in all cells.
     """
 
     def __init__(self, pipes: Pipes, cells: np.ndarray) -> None:
@@ -96,7 +96,7 @@ class Mesh:
 
 
 class Projection(NamedTuple):
-    """To the contents of the new cells: from what the old points carry, and from old bubbles."""
+    """To the contents of the new cells: from the old conserved variables, and from old bubbles."""
 
     conserved: Triplets
     bubble: Triplets

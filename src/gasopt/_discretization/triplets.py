@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+
+Entries = tuple[np.ndarray, np.ndarray, np.ndarray | float]  # rows, columns, values
 
 
 class Triplets(NamedTuple):
@@ -17,8 +19,8 @@ class Triplets(NamedTuple):
     shape: tuple[int, int]
 
     @classmethod
-    def gather(cls, shape: tuple[int, int], parts: Iterable[tuple[Any, Any, Any]]) -> Triplets:
-        """From (rows, columns, values) parts, whose values may be one number. Zeros are dropped."""
+    def gather(cls, shape: tuple[int, int], parts: Iterable[Entries]) -> Triplets:
+        """From parts whose values may be one number. Zeros are dropped."""
         parts = [(np.empty(0, int), np.empty(0, int), 0.0), *parts]
         rows = np.concatenate([part[0] for part in parts]).astype(np.intp)
         columns = np.concatenate([part[1] for part in parts]).astype(np.intp)

@@ -28,10 +28,12 @@ def area(diameter: V) -> V:
 
 
 def mass_flux(gas: Gas, flow: V, diameter: V | float) -> V:
+    """m = ρ₀q/A in kg/(m² s)."""
     return gas.norm_density / (math.pi / 4 * diameter**2) * flow
 
 
 def _magnitude(value: V, rounding: float) -> V:
+    """|value|, rounded near zero so that it has derivatives."""
     return (value**2 + rounding**2) ** 0.5
 
 
@@ -132,6 +134,7 @@ def discharge_pressure(gas: Gas, p_out: V, q: V, loss: Loss) -> V:
 
 
 def adiabatic_head(gas: Gas, suction: Any, discharge: V) -> V:
+    """H = z R T κ/(κ−1) ((p_d/p_s)^((κ−1)/κ) − 1) in kJ/kg, with z at suction."""
     exponent = (gas.kappa - 1) / gas.kappa
     scale = gas.rt / 1000 / exponent
     return scale * gas.compressibility(suction) * ((discharge / suction) ** exponent - 1)

@@ -2,30 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Hashable, Sequence
+from typing import TypeAlias
 
 import numpy as np
 
-from gasopt._network.value import V
+from gasopt._network.value import V, Value
+
+Operand: TypeAlias = "Symbol | float"
+Compiled: TypeAlias = Callable[..., Callable[..., tuple[np.ndarray, ...]]]
 
 _OPERATORS = ("+", "-", "*", "/", "**")
 
 # The derivative of y = f(x), from x and y.
-_SLOPES: dict[str, Callable[[Any, Any], Any]] = {
+_SLOPES: dict[str, Callable[[Symbol, Symbol], Operand]] = {
     "exp": lambda x, y: y,
     "log": lambda x, y: 1.0 / x,
     "log10": lambda x, y: float(1.0 / np.log(10.0)) / x,
     "sqrt": lambda x, y: 0.5 / y,
     "sin": lambda x, y: x.call("cos"),
     "cos": lambda x, y: -x.call("sin"),
-    "tan": lambda x, y: 1.0 + y * y,
+    "tan": lambda x, y: y * y + 1.0,
     "sinh": lambda x, y: x.call("cosh"),
     "cosh": lambda x, y: x.call("sinh"),
     "tanh": lambda x, y: 1.0 - y * y,
     "asin": lambda x, y: (1.0 - x * x) ** -0.5,
     "acos": lambda x, y: -((1.0 - x * x) ** -0.5),
-    "atan": lambda x, y: 1.0 / (1.0 + x * x),
+    "atan": lambda x, y: 1.0 / (x * x + 1.0),
     "asinh": lambda x, y: (x * x + 1.0) ** -0.5,
     "acosh": lambda x, y: (x * x - 1.0) ** -0.5,
     "atanh": lambda x, y: 1.0 / (1.0 - x * x),
@@ -42,7 +45,7 @@ class Symbol:
     __slots__ = ("args", "index", "op", "tape", "varies")
     __array_ufunc__ = None
 
-    def __init__(self, tape: Tape, op: str, args: tuple[Any, ...], varies: bool) -> None:
+    def __init__(self, tape: Tape, op: str, args: tuple[Operand, ...], varies: bool) -> None:
         self.tape, self.op, self.args, self.varies = tape, op, args, varies
         self.index = len(tape.symbols)
         tape.symbols.append(self)
@@ -50,45 +53,46 @@ class Symbol:
     def call(self, function: str) -> Symbol:
         return self.tape.record(function, self)
 
-    def __add__(self, other: Any) -> Any:
+    def __add__(self, other: Operand) -> Operand:
         return self if other == 0 else self.tape.record("+", self, other)
 
-    def __sub__(self, other: Any) -> Any:
+    def __sub__(self, other: Operand) -> Operand:
         return self if other == 0 else self.tape.record("-", self, other)
 
-    def __rsub__(self, other: Any) -> Any:
+    def __rsub__(self, other: Operand) -> Operand:
         return -self if other == 0 else self.tape.record("-", other, self)
 
-    def __mul__(self, other: Any) -> Any:
+    def __mul__(self, other: Operand) -> Operand:
         if other == 0:
             return 0.0
         return self if other == 1 else self.tape.record("*", self, other)
 
-    def __truediv__(self, other: Any) -> Any:
+    def __truediv__(self, other: Operand) -> Operand:
         if isinstance(other, Symbol):
             return self.tape.record("/", self, other)
         return self * (1.0 / other)
 
-    def __rtruediv__(self, other: Any) -> Any:
+    def __rtruediv__(self, other: Operand) -> Operand:
         return 0.0 if other == 0 else self.tape.record("/", other, self)
 
-    def __pow__(self, other: Any) -> Any:
+    def __pow__(self, other: Operand) -> Operand:
         if other == 0.5:
             return self.call("sqrt")
         if other == 0:
             return 1.0
         return self if other == 1 else self.tape.record("**", self, other)
 
-    def __rpow__(self, other: Any) -> Any:
+    def __rpow__(self, other: Operand) -> Operand:
         return self.tape.record("**", other, self)
 
     def __abs__(self) -> Symbol:
         return self.call("abs")
 
-    def __neg__(self) -> Any:
+    def __neg__(self) -> Operand:
         return self * -1.0
 
-    __radd__, __rmul__ = __add__, __mul__
+    __radd__ = __add__
+    __rmul__ = __mul__
 
 
 class Tape:
@@ -96,20 +100,20 @@ class Tape:
 
     def __init__(self, variables: int, parameters: int) -> None:
         self.symbols: list[Symbol] = []
-        self._known: dict[tuple[Any, ...], Symbol] = {}
+        self._known: dict[Hashable, Symbol] = {}
         self.variables = [Symbol(self, "input", (), True) for _ in range(variables)]
         self.parameters = [Symbol(self, "input", (), False) for _ in range(parameters)]
 
-    def record(self, op: str, *args: Any) -> Symbol:
+    def record(self, op: str, *args: Operand) -> Symbol:
         key = (op, frozenset(args)) if op in ("+", "*") else (op, *args)
         if key not in self._known:
             varies = any(isinstance(arg, Symbol) and arg.varies for arg in args)
             self._known[key] = Symbol(self, op, args, varies)
         return self._known[key]
 
-    def gradient(self, output: Any) -> list[Any]:
+    def gradient(self, output: Operand | Value) -> list[Operand]:
         """The derivative by each variable; the number 0 where there is no dependence."""
-        adjoint: dict[Symbol, Any] = {}
+        adjoint: dict[Symbol, Operand] = {}
         if isinstance(output, Symbol):
             adjoint[output] = 1.0
             for symbol in self.symbols[output.index :: -1]:
@@ -121,9 +125,7 @@ class Tape:
                         adjoint[arg] = adjoint.get(arg, 0.0) + part
         return [adjoint.get(variable, 0.0) for variable in self.variables]
 
-    def compile(
-        self, outputs: Sequence[Any], functions: Mapping[str, Any] = _NUMPY
-    ) -> Callable[..., Callable[..., tuple[Any, ...]]]:
+    def compile(self, outputs: Sequence[Operand | Value]) -> Compiled:
         """Return `bind`, with `bind(*parameters)(*variables)` giving the outputs.
 
         Whatever depends on parameters alone is computed once, in `bind`.
@@ -142,12 +144,12 @@ class Tape:
             " return evaluate",
         ]
         # The source holds only generated names and numbers, never text from a file.
-        scope = {**functions, "inf": np.inf, "nan": np.nan}
+        scope = {**_NUMPY, "inf": np.inf, "nan": np.nan}
         exec("\n".join(lines), scope)
         return scope["bind"]
 
 
-def _chain(symbol: Symbol, position: int, outer: Any) -> Any:
+def _chain(symbol: Symbol, position: int, outer: Operand) -> Operand:
     """`outer` times the derivative of `symbol` by one of its arguments."""
     left, right = symbol.args[0], symbol.args[-1]
     match symbol.op, position:
@@ -164,12 +166,13 @@ def _chain(symbol: Symbol, position: int, outer: Any) -> Any:
         case "**", 0:
             return outer * (right * left ** (right - 1))
         case "**", _:
-            return outer * symbol * apply("log", left)
+            return outer * symbol * (left.call("log") if isinstance(left, Symbol) else np.log(left))
+    assert isinstance(left, Symbol)
     return outer * _SLOPES[symbol.op](left, symbol)
 
 
-def _name(value: Any) -> str:
-    return f"s{value.index}" if isinstance(value, Symbol) else f"({float(value)!r})"
+def _name(value: object) -> str:
+    return f"s{value.index}" if isinstance(value, Symbol) else f"({value})"
 
 
 def _statement(symbol: Symbol) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import lru_cache
-from typing import Any
+from typing import NewType
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -11,7 +11,9 @@ from kvxopt import klu, matrix, spmatrix
 
 from gasopt._discretization.layout import Law, Layout
 from gasopt._network.gas import Gas
-from gasopt._physics.tape import Tape
+from gasopt._physics.tape import Compiled, Tape
+
+Factors = NewType("Factors", object)  # KLU's LU factors of a Jacobian
 
 _MOST_OPERANDS = 4
 
@@ -19,7 +21,7 @@ _MOST_OPERANDS = 4
 @lru_cache(maxsize=256)
 def _kernel(
     laws: tuple[Law, ...], gas: Gas, operands: int, vanishing: tuple[bool, ...]
-) -> tuple[Any, list[tuple[int, int]]]:
+) -> tuple[Compiled, list[tuple[int, int]]]:
     """Code for the laws' values, then their non-zero derivatives; and which those are."""
     tape = Tape(operands, len(vanishing))
     parameters = [0.0 if zero else p for p, zero in zip(tape.parameters, vanishing, strict=True)]
@@ -105,13 +107,13 @@ class Assembly:
         total = np.bincount(self._targets, self._factors * vector[self._sources])
         return total[: self.size], total[self.size :]
 
-    def factorise(self, jacobian: np.ndarray) -> Any:
+    def factorise(self, jacobian: np.ndarray) -> Factors:
         """Raises ArithmeticError if the matrix is singular."""
         self._entries_view[:] = jacobian
         self._matrix.V = self._entries
         return klu.numeric(self._matrix, self._analysis)
 
-    def solve(self, factors: Any, side: np.ndarray, transposed: bool = False) -> np.ndarray:
+    def solve(self, factors: Factors, side: np.ndarray, transposed: bool = False) -> np.ndarray:
         self._side_view[:] = side
         klu.solve(self._matrix, self._analysis, factors, self._side, "T" if transposed else "N")
         return self._side_view.copy()

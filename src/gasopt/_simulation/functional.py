@@ -4,22 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from gasopt._discretization.layout import Layout
 from gasopt._discretization.mesh import Mesh
 from gasopt._network.case import Case, Objective, Tracking
 from gasopt._network.profile import Profile
+from gasopt._network.value import V, Value
 from gasopt._physics import laws
 from gasopt._physics.view import Ports, View
+from gasopt._simulation import tuning
 from gasopt._simulation.sweeps import from_ports
 from gasopt._simulation.trajectory import Trajectory
 
-# `rate(view, at)`: `at` gives the value of a profile, or for None the time in seconds.
-Rate = Callable[[View, Callable[[Profile | None], Any]], Any]
-
-_NUDGE = 1e-6  # of |x| + 1, for central differences
+Sampler = Callable[[Profile | None], Value]  # a profile's value or, for None, the time in seconds
+Rate = Callable[[View, Sampler], Value]
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class PipeTerm:
     """`density(seconds, metres, p, q, diameter)` per metre of the named pipes, or of all."""
 
     pipes: frozenset[str] | None
-    density: Callable[..., Any]
+    density: Callable[..., Value]
 
     def covers(self, mesh: Mesh) -> np.ndarray:
         """The numbers of its cells."""
@@ -36,10 +36,22 @@ class PipeTerm:
         )
         return np.flatnonzero(chosen[mesh.cell_pipe])
 
-    def at(self, mesh: Mesh, cells: Any, share: float, time: Any, p: Any, q: Any) -> Any:
+    def at(
+        self, mesh: Mesh, cells: np.ndarray | int, share: float, time: V | float, p: V, q: V
+    ) -> V:
         """The density times the cell length, at some share of the way through cells."""
         dx, diameter = mesh.dx[cells], mesh.pipes.diameter[mesh.cell_pipe[cells]]
         return dx * self.density(time, (mesh.cell_place[cells] + share) * dx, p, q, diameter)
+
+    def trapezoid(self, layout: Layout, states: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """Its integral over each of its cells, with a row for each state."""
+        cells = self.covers(layout.mesh)
+        total = np.zeros((len(states), len(cells)))
+        for share in (0, 1):
+            points = layout.mesh.left[cells] + share
+            p, q = states[:, layout.pressure[points]], states[:, layout.flow[points]]
+            total += self.at(layout.mesh, cells, share, times, p, q) / 2
+        return total
 
 
 @dataclass(frozen=True)
@@ -60,16 +72,11 @@ class Functional:
         total = np.zeros(len(trajectory.times))
         for levels, view in trajectory.views:
             at = _sampler(trajectory.times[levels])
-            total[levels] += sum(rate(view, at) for rate in self.rates)
+            total[levels] += np.asarray(sum(rate(view, at) for rate in self.rates))
         for stage, states in trajectory.staged():
             layout, times = stage.layout, trajectory.times[stage.levels, None]
             for along in self.pipe_terms:
-                cells = along.covers(layout.mesh)
-                for share in (0, 1):
-                    points = layout.mesh.left[cells] + share
-                    p, q = states[:, layout.pressure[points]], states[:, layout.flow[points]]
-                    ends = along.at(layout.mesh, cells, share, times, p, q)
-                    total[stage.levels] += np.broadcast_to(ends, p.shape).sum(axis=1) / 2
+                total[stage.levels] += along.trapezoid(layout, states, times).sum(axis=1)
         return total
 
     def value(self, trajectory: Trajectory) -> float:
@@ -99,7 +106,7 @@ class Functional:
             nudged = View(view.topology, ports)
             rate(nudged, at)
             for port in [port for port in ports.read if port < unknowns]:
-                step = _NUDGE * (np.abs(view.ports[port]) + 1)
+                step = tuning.DIFFERENCE_STEP * (np.abs(view.ports[port]) + 1)
                 for sign in (1, -1):
                     ports.nudge = {port: sign * step}
                     table[:, port] += sign * rate(nudged, at) / (2 * step)
@@ -120,7 +127,7 @@ class _Nudged:
 
 
 def _add_along(
-    table: np.ndarray, along: PipeTerm, layout: Any, states: np.ndarray, times: Any
+    table: np.ndarray, along: PipeTerm, layout: Layout, states: np.ndarray, times: np.ndarray
 ) -> None:
     mesh = layout.mesh
     cells = along.covers(mesh)
@@ -128,14 +135,14 @@ def _add_along(
         unknowns = np.array([layout.pressure, layout.flow])[:, mesh.left[cells] + share]
         values = states[:, unknowns[0]], states[:, unknowns[1]]
         for which in (0, 1):
-            step = _NUDGE * (np.abs(values[which]) + 1)
+            step = tuning.DIFFERENCE_STEP * (np.abs(values[which]) + 1)
             for sign in (1, -1):
                 p, q = (v + sign * step * (i == which) for i, v in enumerate(values))
                 slope = sign * along.at(mesh, cells, share, times, p, q) / (4 * step)
                 np.add.at(table.T, unknowns[which], slope.T)
 
 
-def _sampler(times: np.ndarray) -> Callable[[Profile | None], np.ndarray]:
+def _sampler(times: np.ndarray) -> Sampler:
     return lambda profile: times if profile is None else profile(times)
 
 
@@ -154,14 +161,14 @@ def functional_of(case: Case, objective: Objective | None) -> Functional:
 def linepack_term(case: Case, weight: float) -> PipeTerm:
     """`weight` times the standard m³ in all pipes."""
 
-    def density(time: Any, position: Any, p: Any, q: Any, diameter: Any) -> Any:
+    def density(time: Value, position: Value, p: Value, q: Value, diameter: Value) -> Value:
         return weight / case.gas.norm_density * laws.area(diameter) * case.gas.density(p)
 
     return PipeTerm(None, density)
 
 
-def _tracking(quantity: Callable[[View, str], Any], node: str, tracking: Tracking) -> Rate:
-    def rate(view: View, at: Callable[[Profile | None], Any]) -> Any:
+def _tracking(quantity: Callable[[View, str], Value], node: str, tracking: Tracking) -> Rate:
+    def rate(view: View, at: Sampler) -> Value:
         if node not in view.topology.junction:
             return 0.0
         return tracking.weight * (quantity(view, node) - at(tracking.target)) ** 2

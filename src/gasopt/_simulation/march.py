@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -13,19 +12,18 @@ from gasopt._discretization.layout import Layout
 from gasopt._discretization.mesh import M1, M2
 from gasopt._interrupt import check_for_stop
 from gasopt._network.state import State
-from gasopt._simulation.assembly import assembly_of
+from gasopt._simulation import tuning
+from gasopt._simulation.assembly import Factors, assembly_of
 from gasopt._simulation.newton import NoSolution, newton
 from gasopt._simulation.stationary import lowest_place, solve_stationary
-from gasopt._simulation.trajectory import KEPT_FACTORS, Collapse, Trajectory
-
-_SHORTEST_STEP = 0.5  # seconds
+from gasopt._simulation.trajectory import Collapse, Trajectory
 
 
 def march(
     discretization: Discretization,
     near: Trajectory | None = None,
     keep_models: bool = False,
-    retries: int = 200,
+    retries: int = tuning.MOST_RETRIES,
 ) -> Trajectory:
     """Solve every level. The trajectory's grid is finer wherever a step had to be retried.
 
@@ -46,7 +44,7 @@ def march(
 
 def first_state(
     discretization: Discretization, near: Trajectory | None = None
-) -> tuple[np.ndarray, Any]:
+) -> tuple[np.ndarray, Factors | None]:
     """The saved state, or else the stationary one with its factors."""
     layout, inputs = discretization.layouts[0], discretization.input_values[0]
     if saved := discretization.system.state:
@@ -57,6 +55,8 @@ def first_state(
 
 
 class _Run:
+    """The levels solved so far, on a grid that changes when a step fails."""
+
     def __init__(self, discretization: Discretization, near: Trajectory | None) -> None:
         self.discretization = discretization
         self._start(near)
@@ -64,7 +64,7 @@ class _Run:
     def _start(self, near: Trajectory | None) -> None:
         state, factors = first_state(self.discretization, near)
         self.states: list[np.ndarray] = [state]
-        self.factors: dict[int, Any] = {0: factors}
+        self.factors: dict[int, Factors] = {} if factors is None else {0: factors}
         self.conserved: dict[int, np.ndarray] = {}
 
     def advance(self) -> None:
@@ -81,11 +81,11 @@ class _Run:
             last = layout.adopted(discretization.layouts[level - 1], states[-1])
             try:
                 guess = np.concatenate([self._extrapolated(level, last), inputs])
-                state, factors = newton(solve, guess, rate, history, iterations=8)
+                state, factors = newton(solve, guess, rate, history, tuning.WARM_ITERATIONS)
             except NoSolution:
-                state, factors = newton(solve, np.concatenate([last, inputs]), rate, history, 50)
+                state, factors = newton(solve, np.concatenate([last, inputs]), rate, history)
             states.append(state)
-            if not layout.has_m1 and level * layout.size < KEPT_FACTORS:
+            if not layout.has_m1 and level * layout.size < tuning.KEPT_FACTORS:
                 self.factors[level] = factors
             self.conserved.pop(level - 2, None)
 
@@ -114,17 +114,12 @@ class _Run:
         """The block of the first unsolved level: its number, itself, and its solved steps."""
         level, stages = len(self.states), self.discretization.stages
         number = next(k for k, stage in enumerate(stages[1:]) if level < stage.levels.stop)
-        return (
-            number,
-            self.discretization.grid.blocks[number],
-            level - stages[number + 1].levels.start,
-        )
+        solved = level - stages[number + 1].levels.start
+        return number, self.discretization.grid.blocks[number], solved
 
     def _set_blocks(self, blocks: tuple[Block, ...]) -> None:
-        old = self.discretization
-        self.discretization = Discretization(
-            old.system, replace(old.grid, blocks=blocks), old.inputs
-        )
+        old, grid = self.discretization, replace(self.discretization.grid, blocks=blocks)
+        self.discretization = Discretization(old.system, grid, old.inputs)
 
     def retry(self, keep_models: bool) -> bool:
         """Change the grid so that the failed step may succeed; false if nothing is left to try."""
@@ -137,7 +132,7 @@ class _Run:
             self._start(near)
             return True
         begin, end = self.discretization.times[level - 1 : level + 1]
-        if end - begin < 2 * _SHORTEST_STEP:
+        if end - begin < 2 * tuning.SHORTEST_STEP:
             return False
         halved = block.with_times(np.insert(block.times, solved, (begin + end) / 2))
         self._set_blocks((*blocks[:number], halved, *blocks[number + 1 :]))

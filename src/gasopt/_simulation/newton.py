@@ -2,15 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
-from gasopt._simulation.assembly import Assembly
-
-# Sizes of steps, relative to |x| + 1.
-_QUADRATIC = 1e-5  # a Newton step this short leaves an error of about its square
-_ACCURACY = 1e-9
+from gasopt._simulation import tuning
+from gasopt._simulation.assembly import Assembly, Factors
 
 
 class NoSolution(ArithmeticError):
@@ -25,8 +20,8 @@ def newton(
     guess: np.ndarray,
     rate: float = 0.0,
     history: np.ndarray | float = 0.0,
-    iterations: int = 30,
-) -> tuple[np.ndarray, Any]:
+    iterations: int = tuning.ITERATIONS,
+) -> tuple[np.ndarray, Factors]:
     """The state with residual `-history`, and the factors of a Jacobian next to it."""
     size, state = assembly.size, guess.copy()
     residual, jacobian = assembly.evaluate(state, rate)
@@ -38,13 +33,13 @@ def newton(
         step = assembly.solve(factors, residual + history)
         scale = 1 / (np.abs(state[:size]) + 1)
         length = np.abs(step * scale).max()
-        if length < _QUADRATIC:
+        if length < tuning.QUADRATIC_STEP:
             state[:size] -= step
             return state, factors
         if not np.isfinite(length):
             break
         share, trial = assembly.longest_step(state, step), state.copy()
-        for _ in range(25):
+        for _ in range(tuning.LINE_SEARCH_HALVINGS):
             trial[:size] = state[:size] - share * step
             residual, jacobian = assembly.evaluate(trial, rate)
             # The old factors measure progress in a way that the rows' units cannot distort.
@@ -56,7 +51,7 @@ def newton(
         else:
             break
         state = trial
-        if share == 1 and left * left < _ACCURACY * length:
+        if share == 1 and left * left < tuning.NEWTON_ACCURACY * length:
             state[:size] -= correction
             return state, factors
     raise NoSolution(state)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,11 +17,9 @@ from gasopt._network.inputs import Key, arc_spec
 from gasopt._network.topology import Topology
 from gasopt._physics import laws
 from gasopt._physics.view import View
-from gasopt._simulation.assembly import assembly_of
+from gasopt._simulation import tuning
+from gasopt._simulation.assembly import Factors, assembly_of
 from gasopt._simulation.newton import NoSolution, newton
-
-_START_SPEED = 2.0  # m/s; at zero flow, friction could not tell the flows of a loop apart
-_ITERATIONS = 80
 
 
 class NoStationaryState(GasoptError):
@@ -46,7 +44,7 @@ class NoStationaryState(GasoptError):
 
 def solve_stationary(
     layout: Layout, inputs: np.ndarray, guess: np.ndarray | None = None
-) -> tuple[np.ndarray, Any]:
+) -> tuple[np.ndarray, Factors]:
     """The state and its factors. Where Newton fails, the flows are raised from nearly nothing."""
     assembly = assembly_of(layout)
     if guess is not None:
@@ -54,15 +52,15 @@ def solve_stationary(
             return newton(assembly, np.r_[guess, inputs])
     cold = _cold_start(layout, inputs)
     with suppress(NoSolution):
-        return newton(assembly, np.r_[cold, inputs], iterations=_ITERATIONS)
+        return newton(assembly, np.r_[cold, inputs], iterations=tuning.COLD_ITERATIONS)
     case = layout.topology.case
     is_flow = np.array([_is_flow(case, key) for key in layout.topology.inputs])
     state, reached, stride = cold, 0.0, 0.25
-    while stride > 2e-3:
+    while stride > tuning.SHORTEST_STRIDE:
         share = min(reached + stride, 1.0)
         trial = np.r_[state[: layout.size], np.where(is_flow, share * inputs, inputs)]
         try:
-            state, factors = newton(assembly, trial, iterations=_ITERATIONS)
+            state, factors = newton(assembly, trial, iterations=tuning.COLD_ITERATIONS)
         except NoSolution as failure:
             stride, failed = stride / 2, failure.state
             continue
@@ -91,7 +89,7 @@ def _cold_start(layout: Layout, inputs: np.ndarray) -> np.ndarray:
     share = mesh.point_place / mesh.cells[mesh.point_pipe]
     pressure = (1 - share) * ends[0][mesh.point_pipe] + share * ends[1][mesh.point_pipe]
     guess[layout.pressure] = pressure
-    flux = _START_SPEED * layout.gas.density(ends[0])
+    flux = tuning.START_SPEED * layout.gas.density(ends[0])
     guess[layout.flow] = (flux * laws.area(mesh.pipes.diameter) / layout.gas.norm_density)[
         mesh.point_pipe
     ]
@@ -129,7 +127,7 @@ class StationaryState(NamedTuple):
     pressure: dict[str, float]
     injection: dict[str, float]
     flow: dict[str, float]
-    view: View
+    view: View[float]
 
 
 def stationary_state(case: Case, dx: float = 1000.0) -> StationaryState:

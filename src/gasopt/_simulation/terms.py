@@ -4,15 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
-from difflib import get_close_matches
-from typing import Any
 
 import numpy as np
 
 from gasopt._discretization.discretization import System
-from gasopt._errors import Fault, InputError
+from gasopt._errors import Fault, InputError, suggest
+from gasopt._network.value import Value
 from gasopt._physics.view import View
-from gasopt._simulation.functional import Functional, PipeTerm, Rate
+from gasopt._simulation.functional import Functional, PipeTerm, Rate, Sampler
 
 
 @dataclass(frozen=True)
@@ -26,7 +25,7 @@ class Term:
     - `pipes`: `function(t, x, p, q)`, with x in km from the tail, and integrated over km too.
     """
 
-    function: Callable[..., Any]
+    function: Callable[..., float]
     _: KW_ONLY
     nodes: str | Sequence[str] = ()
     arcs: str | Sequence[str] = ()
@@ -56,14 +55,13 @@ def functional_of_terms(system: System, terms: Iterable[Term]) -> Functional:
 def _known(names: str | Sequence[str], known: Sequence[str], kind: str) -> Sequence[str]:
     names = [names] if isinstance(names, str) else names
     for name in set(names) - set(known):
-        near = get_close_matches(name, known, 1)
-        cure = f"Did you mean {near[0]!r}?" if near else "Use an id from the network."
+        cure = suggest(name, known, "Use an id from the network.")
         raise InputError(Fault("", "terms", f"{name!r} is no {kind}", cure))
     return names
 
 
-def _at_node(function: Callable[..., Any], node: str) -> Rate:
-    def rate(view: View, at: Any) -> Any:
+def _at_node(function: Callable[..., Value], node: str) -> Rate:
+    def rate(view: View, at: Sampler) -> Value:
         if node not in view.topology.junction:
             return 0.0
         return function(at(None) / 3600, view.pressure(node), view.injection(node))
@@ -71,8 +69,8 @@ def _at_node(function: Callable[..., Any], node: str) -> Rate:
     return rate
 
 
-def _at_arc(function: Callable[..., Any], name: str) -> Rate:
-    def rate(view: View, at: Any) -> Any:
+def _at_arc(function: Callable[..., Value], name: str) -> Rate:
+    def rate(view: View, at: Sampler) -> Value:
         arc = view.topology.case.network.arcs[name]
         ends = view.pressure(arc.tail), view.pressure(arc.head)
         return function(at(None) / 3600, *ends, view.flow(name))
@@ -80,5 +78,5 @@ def _at_arc(function: Callable[..., Any], name: str) -> Rate:
     return rate
 
 
-def _per_metre(function: Callable[..., Any]) -> Callable[..., Any]:
+def _per_metre(function: Callable[..., Value]) -> Callable[..., Value]:
     return lambda time, x, p, q, diameter: function(time / 3600, x / 1000, p, q) / 1000

@@ -5,15 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from gasopt._discretization.discretization import Discretization, Stage
+from gasopt._network.value import Value
 from gasopt._physics.view import View
-from gasopt._simulation.assembly import assembly_of
-
-KEPT_FACTORS = 4_000_000  # unknowns; the factors of later levels are computed again when needed
+from gasopt._simulation import tuning
+from gasopt._simulation.assembly import Factors, assembly_of
 
 
 @dataclass(frozen=True)
@@ -31,7 +30,7 @@ class Trajectory:
 
     discretization: Discretization
     states: Sequence[np.ndarray]
-    kept_factors: dict[int, Any] = field(default_factory=dict)
+    kept_factors: dict[int, Factors] = field(default_factory=dict)
     collapse: Collapse | None = None
 
     @property
@@ -46,14 +45,14 @@ class Trajectory:
         """The state at each level."""
         return [state for table in self.states for state in table]
 
-    def factors(self, level: int) -> Any:
+    def factors(self, level: int) -> Factors:
         """The factorised Jacobian of a level with all storage: Newton's own, unless it has M1."""
         if level in self.kept_factors:
             return self.kept_factors[level]
         assembly = assembly_of(self.discretization.layouts[level])
         rate = self.discretization.differences[level, 0]
         factors = assembly.factorise(assembly.evaluate(self.levels[level], rate, with_m1=True)[1])
-        if level * assembly.size < KEPT_FACTORS:
+        if level * assembly.size < tuning.KEPT_FACTORS:
             self.kept_factors[level] = factors
         return factors
 
@@ -75,11 +74,11 @@ class Trajectory:
             views.append((levels, View(topology, ports)))
         return views
 
-    def series(self, quantity: Callable[[View], Any]) -> np.ndarray:
+    def series(self, quantity: Callable[[View], Value]) -> np.ndarray:
         """A quantity at every level."""
         values = np.empty(len(self.times))
         for levels, view in self.views:
-            values[levels] = quantity(view)
+            values[levels] = np.asarray(quantity(view))
         return values
 
     def node_pressures(self) -> np.ndarray:

@@ -11,10 +11,12 @@ import numpy as np
 
 from gasopt._adaptivity.estimate import ErrorEstimator
 from gasopt._adaptivity.loop import Outcome
-from gasopt._adaptivity.simulation import SIZE_LIMIT, Accuracy, Simulation, subdivided
+from gasopt._adaptivity.simulation import Accuracy, Simulation, subdivided
+from gasopt._adaptivity.tuning import SIZE_LIMIT
 from gasopt._discretization.discretization import Discretization, System
 from gasopt._discretization.grid import Grid
-from gasopt._discretization.initial_grids import STENCIL_STEPS, coarse_grid, kinks_of
+from gasopt._discretization.initial_grids import coarse_grid, kinks_of
+from gasopt._discretization.tuning import STENCIL_STEPS
 from gasopt._errors import GasoptError
 from gasopt._interrupt import Stopped
 from gasopt._limits.path import LOWER, Limit, limits_of

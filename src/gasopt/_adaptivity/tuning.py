@@ -1,0 +1,24 @@
+"""The constants of the estimators, of marking and of the loop."""
+
+# Estimates. Each part of one is taken to be this uncertain, so parts cannot cancel completely.
+UNCERTAINTY = 0.25
+LARGEST_CORRECTION = 0.3  # of a pressure; beyond it the linearisation says little
+NEAR_ZERO = 0.01  # an objective this far below the integral of its magnitude has cancelled
+# Of the tolerance: errors above the first are traced, weighted by their excess over the other.
+TRACED_FROM, TRACED_ABOVE = 0.6, 0.4
+PROBE_FLUX = 20.0  # kg/(m² s), at which the friction that damps a wave is read
+WAVE_EXCESS = 6.0  # a lost wave has no order: it shrinks only once the steps resolve it
+
+# Marking.
+AIM = 0.7  # of the tolerance, so that the next round is likely the last
+BOLDEST, MILDEST = 0.004, 0.7  # the factors by which one round may reduce the error
+MOST_DOUBLINGS = 4  # of cells or steps in one round; predictions do not hold further
+RAM_COST = 0.5  # of a cell, for the term that M3 adds
+LINGERING = 0.5  # of a block's linepack error comes back in the next, once the pipe stores gas
+STEP_OVERHEAD = 600  # Python's cost of a step, in unknowns
+
+# The loop of a simulation.
+SIZE_LIMIT = 10_000_000  # values over all levels; with their sweeps they fill about 1 GB
+MOST_ROUNDS = 25
+COARSENING_ROUNDS = 3  # later rounds only refine, so that the loop cannot cycle
+RESCUES = 2  # finer grids that are tried before a network is said to run empty
