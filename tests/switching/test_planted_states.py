@@ -11,7 +11,7 @@ from gasopt._io.gaslib.stations import read_stations
 from gasopt._network.profile import Profile
 from gasopt._physics import laws
 from gasopt._physics.stations import realise
-from gasopt._simulation.stationary import stationary_state
+from gasopt._simulation.stationary import stationary_level
 from gasopt._switching.milp import Milp
 from gasopt._switching.snapshot import Snapshot
 
@@ -45,9 +45,9 @@ def planted(seed, pipe, machines_file):
     gas["friction"] = chance.choice(["nikuradse", "colebrook"])
     level = {"a0": {"pressure": f"{chance.uniform(55, 70)} bar"}}
     known = build_case(network, gas=gas, nodes=tables | level, arcs=settings)
-    state, machines = stationary_state(known), read_stations(machines_file)
-    suction = state.pressure["a3"]
-    flow = laws.volume_flow(known.gas, suction, state.flow["works"])
+    state, machines = stationary_level(known).first_view(), read_stations(machines_file)
+    suction = state.pressure("a3")
+    flow = laws.volume_flow(known.gas, suction, state.flow("works"))
     run = realise(machines["works"], known.gas, suction, known.arcs["works"].setpoint(0), flow)
     case = build_case(network, gas=gas, nodes=tables)
     bounded = {
@@ -56,7 +56,7 @@ def planted(seed, pipe, machines_file):
             pressure_min=Profile.constant(pressure - chance.uniform(0.02, 1)),
             pressure_max=Profile.constant(pressure + chance.uniform(0.02, 1)),
         )
-        for name, pressure in state.pressure.items()
+        for name, pressure in ((name, state.pressure(name)) for name in nodes)
     }
     return replace(case, nodes=bounded, machines=machines if run.configuration[0] else {})
 
@@ -76,6 +76,6 @@ def test_a_planted_state_is_found(seed, pipe, machines_file):
 def test_the_relaxed_model_never_loses_it(seed, pipe, machines_file):
     milp = Milp([Snapshot.of(planted(seed, pipe, machines_file), 0.0)], relaxed=True)
     for _ in range(4):
-        assert milp.solve(600) == "found"
+        assert milp.solve() == "found"
         if not milp.refine(0.01):
             break

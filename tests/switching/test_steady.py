@@ -8,14 +8,14 @@ from dataclasses import replace
 
 import pytest
 
+from gasopt._api.prepare import NoSwitching, prepared
 from gasopt._api.steady import steady
 from gasopt._errors import InputError
 from gasopt._io.build import build_case, build_network, vary
 from gasopt._network.decisions import Decision, DecisionGroup, Switch
 from gasopt._network.open_settings import leaves_switching_open
-from gasopt._simulation.stationary import stationary_state
-from gasopt._switching import confirm, program
-from gasopt._switching.settle import NoSwitching, settle_switching
+from gasopt._simulation.stationary import stationary_level
+from gasopt._switching import trial
 from gasopt._switching.snapshot import Snapshot
 
 LOW, HIGH = 40, 140  # m³/s at T; only the second needs the station
@@ -58,10 +58,12 @@ def test_high_flow_runs_it_and_the_fragment_gives_the_same_state(make):
     assert result.estimated_error < 1e-4
     pasted = vary(case, **tomllib.loads(result.fragment))
     assert leaves_switching_open(case) and not leaves_switching_open(pasted)
-    state = stationary_state(pasted)
-    assert state.pressure == pytest.approx(result.nodes.pressure_bar.to_dict(), abs=1e-3)
-    assert state.injection["S"] == pytest.approx(HIGH + 5)
-    assert state.pressure["S"] <= 60 and state.pressure["T"] >= 45
+    state = stationary_level(pasted).first_view()
+    assert {node: state.pressure(node) for node in case.network.nodes} == pytest.approx(
+        result.nodes.pressure_bar.to_dict(), abs=1e-3
+    )
+    assert state.injection("S") == pytest.approx(HIGH + 5)
+    assert state.pressure("S") <= 60 and state.pressure("T") >= 45
 
 
 def test_the_shortfall_is_that_of_the_closed_form(pipe):
@@ -143,35 +145,28 @@ def test_no_flow_and_dead_parts(line):
 
 def test_failures_of_ours_are_undecided(make, monkeypatch):
     assert steady(make(HIGH), time_limit=1e-6).verdict == "undecided"
-    monkeypatch.setattr(confirm, "best_setpoints", lambda *_: None)
+    monkeypatch.setattr(trial, "best_setpoints", lambda *_: None)
     assert steady(replace(make(HIGH), machines={}), time_limit=600).verdict == "undecided"
 
 
-def test_missing_scip_names_the_cure(make, monkeypatch):
-    monkeypatch.setattr(program, "find_spec", lambda _: None)
-    with pytest.raises(InputError, match=r"pip install pyscipopt"):
-        steady(make(HIGH))
-
-
 def test_one_setting_serves_both_states(make):
-    settled = settle_switching(make(90, HIGH))
+    settled = prepared(make(90, HIGH), None)
     assert not leaves_switching_open(settled)
     assert (settled.arcs["works"].mode, settled.arcs["regulator"].mode) == (
         "head",
         "outlet_pressure",
     )
     for time, flow in ((0.0, 90), (settled.horizon, HIGH)):
-        state = stationary_state(Snapshot.of(settled, time).case)
-        assert state.injection["S"] == pytest.approx(flow + 5)
-        assert state.pressure["T"] >= 45.5 and state.pressure["b"] <= 84.5
+        state = stationary_level(Snapshot.of(settled, time).case).first_view()
+        assert state.injection("S") == pytest.approx(flow + 5)
+        assert state.pressure("T") >= 45.5 and state.pressure("b") <= 84.5
     assert set(settled.arcs["works"].setpoint.times) <= {0, 3600, 3 * 3600}
 
 
 def test_no_setting_for_both_states(make):
     with pytest.raises(NoSwitching) as caught:
-        settle_switching(make(LOW, 260))
-    result = pickle.loads(pickle.dumps(caught.value)).result
-    assert result.verdict == "not reached" and result.blockers[0].state == "B"
+        prepared(make(LOW, 260), None)
+    assert caught.value.verdict == "not reached" and "in state B" in str(caught.value)
 
 
 def test_when_switching_is_open(make):
@@ -190,9 +185,9 @@ def test_gaslib(gaslib, name):
     result = steady(net, scn, compressors=cs, time_limit=600)
     assert result.verdict == "reached"
     pasted = build_case(net, nomination={"start": scn}, **tomllib.loads(result.fragment))
-    pressure = stationary_state(pasted).pressure
+    pressure = stationary_level(pasted).first_view().pressure
     for node in pasted.network.nodes.values():
-        assert node.pressure_min - 0.05 <= pressure[node.id] <= node.pressure_max + 0.05
+        assert node.pressure_min - 0.05 <= pressure(node.id) <= node.pressure_max + 0.05
 
 
 def test_the_target_is_validated(gaslib):

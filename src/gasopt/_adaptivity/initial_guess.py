@@ -5,10 +5,10 @@ from __future__ import annotations
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
+from gasopt._adaptivity import tuning
 from gasopt._adaptivity.loop import adapt
 from gasopt._adaptivity.marking import Marker
 from gasopt._adaptivity.simulation import Accuracy, Simulation
@@ -18,19 +18,13 @@ from gasopt._discretization.initial_grids import coarse_grid, kinks_of
 from gasopt._discretization.mesh import M1, M2
 from gasopt._limits.terminal import settling_starts
 from gasopt._network.inputs import SAME_TIME, Inputs
+from gasopt._network.value import Value
 from gasopt._optimization.formulation import Formulation
 from gasopt._physics.view import View
 from gasopt._simulation.functional import Functional
 from gasopt._simulation.march import first_state, march
 from gasopt._simulation.stationary import NoStationaryState
 from gasopt._simulation.trajectory import Trajectory
-
-_QUASI_STEADY_VOLUME = 0.01
-_GUESS_ERROR = 0.1  # bar; a grid this accurate rarely fails its verification
-_GUESS_SHARE = 0.6  # of the tolerance
-_COST_PER_BAR = 0.04  # of the objective: stations raise the pressure by some 25 bar
-_ROUNDS = 3
-_SMALL, _GROWTH = 6000, 2.0  # a guess does not justify a grid that is larger than both allow
 
 
 def marker_for(problem: Formulation) -> Marker:
@@ -43,14 +37,16 @@ def marker_for(problem: Formulation) -> Marker:
     capacity = system.pipes.capacity
     order = np.argsort(capacity, kind="stable")
     floor = np.full(len(capacity), M2)
-    floor[order[np.cumsum(capacity[order]) <= _QUASI_STEADY_VOLUME * capacity.sum()]] = M1
+    floor[order[np.cumsum(capacity[order]) <= tuning.QUASI_STEADY_VOLUME * capacity.sum()]] = M1
     return Marker(system, len(system.topologies[0].junction_names) + len(problem.controls), floor)
 
 
 def knots_of(problem: Formulation) -> np.ndarray:
     """The times that every grid of the problem has to meet."""
     bends = kinks_of(problem.system, [limit.bound for limit in problem.limits])
-    return np.r_[problem.control_times, bends, settling_starts(problem.system)]
+    return np.r_[
+        problem.control_times, bends, settling_starts(problem.system.case, problem.system.start)
+    ]
 
 
 def first_grid(problem: Formulation, accuracy: Accuracy, order: int) -> Grid:
@@ -60,14 +56,21 @@ def first_grid(problem: Formulation, accuracy: Accuracy, order: int) -> Grid:
     coarse = coarse_grid(system, knots, kinks, order, least_steps=2)
     blocks = (block.with_models(np.maximum(block.models, marker.floor)) for block in coarse.blocks)
     grid = replace(coarse, blocks=tuple(blocks))
-    tol = accuracy.tol and _GUESS_SHARE * accuracy.tol
-    wanted = replace(accuracy, tol=tol, pressure_tol=_GUESS_ERROR, reported=grid.times, waves=False)
+    tol = accuracy.tol and tuning.GUESS_SHARE * accuracy.tol
+    bar = tuning.GUESS_ERROR * max(system.case.optimize.pressure_slack, tuning.FINEST_PRESSURE)
+    wanted = replace(accuracy, tol=tol, pressure_tol=bar, reported=grid.times, waves=False)
     grid, first = _with_first_state(problem, grid)
     prices = _guessed_prices(
         problem, at_rest(Discretization(system, grid, problem.first_guess), first)
     )
     task = Simulation(system, problem.functional + prices, wanted, problem.first_guess)
-    errors = adapt(task, grid, marker, max(_SMALL, _GROWTH * system.size(grid)), _ROUNDS).solution
+    errors = adapt(
+        task,
+        grid,
+        marker,
+        max(tuning.SMALL_GRID, tuning.GUESS_GROWTH * system.size(grid)),
+        tuning.GUESS_ROUNDS,
+    ).solution
     return grid if errors is None or errors.trajectory.collapse else errors.discretization.grid
 
 
@@ -96,9 +99,11 @@ def _guessed_prices(problem: Formulation, run: Trajectory) -> Functional:
     nodes = [node for node, spec in problem.system.case.nodes.items() if spec.pressure_min]
     means = {node: run.series(partial(View.pressure, node=node)).mean() for node in nodes}
     means = {node: mean for node, mean in means.items() if np.isfinite(mean)}
-    price = _COST_PER_BAR * np.abs(problem.functional.integrand(run)).mean() / max(len(means), 1)
+    price = (
+        tuning.COST_PER_BAR * np.abs(problem.functional.integrand(run)).mean() / max(len(means), 1)
+    )
 
-    def rate(view: View, at: Any) -> Any:
+    def rate(view: View, _: object) -> Value:
         return price * sum(mean - view.pressure(node) for node, mean in means.items())
 
     return Functional([rate] if means else [])

@@ -1,4 +1,11 @@
-"""An optimisation as a task of the adaptive loop."""
+"""An optimisation as a task of the adaptive loop, and the steps that lead to its verdict.
+
+SOLVE    the NLP on this grid. If it has no solution,
+RELAX    find by how much the limits have to be relaxed for it to have one.
+VERIFY   the schedule, by a simulation on a finer grid.
+DECIDE   whether that settles the matter. If not, refine the grid, or
+TIGHTEN  the limits that the verifying run passes, and solve again.
+"""
 
 from __future__ import annotations
 
@@ -7,6 +14,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from gasopt._adaptivity import tuning
 from gasopt._adaptivity.estimate import ObjectiveError
 from gasopt._adaptivity.initial_guess import at_rest, marker_for, simulated_guess
 from gasopt._adaptivity.loop import DeadEnd, Estimate, Outcome, Round, adapt
@@ -17,35 +25,27 @@ from gasopt._adaptivity.time_residuals import shared_levels
 from gasopt._adaptivity.verification import Verification, verify
 from gasopt._discretization.discretization import Discretization
 from gasopt._discretization.grid import Grid
-from gasopt._network.inputs import Inputs
 from gasopt._optimization.bounds import Shifts
-from gasopt._optimization.elastic import Compromise, largest_share, least_violation
 from gasopt._optimization.formulation import Formulation
 from gasopt._optimization.optimum import Optimum, solve_on_grid
+from gasopt._optimization.relaxation import Relaxation, largest_share, least_violation
 from gasopt._optimization.solvers import Attempt, Solver
 from gasopt._simulation.margins import Margins
 from gasopt._simulation.trajectory import Trajectory
 
-SIZE_LIMIT = 1_000_000
-_MOST_ROUNDS = 12
-_MOST_TIGHTENINGS = 3
-_PATIENCE = 8  # iterations without progress before the elastic problem is asked instead
-_WHOLE = 0.9999
-_MOST_DOUBTS = 2  # refinements to settle whether a limit really blocks
-
 
 @dataclass(frozen=True)
 class Answer:
-    """What one grid gave: an optimum, or else the compromise that shows why there is none.
+    """What one grid gave: an optimum, or else the relaxation that shows why there is none.
 
-    With neither, the solver failed. `blocked` is set once "not reached" is certain.
+    With neither, the solver failed. `blocked` is set once no schedule can keep the limits.
     """
 
     trajectory: Trajectory
     check: Verification | None = None
     optimum: Optimum | None = None
     error: ObjectiveError | None = None
-    compromise: Compromise | None = None
+    relaxation: Relaxation | None = None
     blocked: bool = False
     share: float | None = None  # of the change from A to B that can be reached
     failure: str = ""
@@ -53,172 +53,163 @@ class Answer:
 
 @dataclass
 class Optimization:
+    """Between rounds it keeps the last optimum, and by how much limits have been shifted."""
+
     problem: Formulation
     solver: Solver
     accuracy: Accuracy
     window: float | None = None
     attempts: list[Attempt] = field(default_factory=list, init=False)
-    _relaxed: Shifts = field(default_factory=Shifts, init=False)
+    last: Optimum | None = field(default=None, init=False)
+    _relaxed: Shifts = field(default_factory=Shifts, init=False)  # within their tolerance
     _tightened: Shifts = field(default_factory=Shifts, init=False)
-    _last: Optimum | None = field(default=None, init=False)
     _tightenings: int = field(default=0, init=False)
     _doubts: int = field(default=0, init=False)
 
     def run(
         self, grid: Grid, size_limit: float, report: Callable[[Round], None]
     ) -> Outcome[Answer]:
-        return adapt(self, grid, marker_for(self.problem), size_limit, _MOST_ROUNDS, report)
+        marker = marker_for(self.problem)
+        return adapt(self, grid, marker, size_limit, tuning.OPTIMIZATION_ROUNDS, report)
 
     def solve(self, grid: Grid) -> Answer:
-        guess = simulated_guess(self.problem, grid, self._inputs())
-        optimum = self._optimum(guess, self.window, self._last)
-        if not optimum.solved and self._last and self.solver.takes_duals:
-            optimum = self._optimum(guess, self.window)  # a warm start can jam
-        if not optimum.solved and self._tightened.amounts:
-            self._tightened = Shifts()  # there was no room for it, so take the finer grid instead
-            return self.solve(subdivided(grid, 2, 2))
+        """SOLVE, RELAX and VERIFY."""
+        guess = self._guess(grid)
+        optimum = self._optimise(guess)
+        if not optimum.solved and self._tightened.amounts:  # there was no room to tighten
+            return self.solve(self._finer(grid))
         if not optimum.solved:
-            found = self._feasible(guess)
-            if isinstance(found, Answer):
-                return found
-            # Whole, because an early window may have led into a dead end.
-            self._relaxed = found.shifts if found.needs else self._relaxed
-            optimum = self._optimum(found.trajectory, None, patient=bool(found.needs))
-            if not optimum.solved and not found.needs:
-                self._relaxed = found.shifts
-                optimum = self._optimum(found.trajectory, None, patient=True)
-            if not optimum.solved:
-                return self._failed(guess, optimum.attempts[-1])
-        self._last = optimum
-        check = self._verified(optimum.trajectory)
+            relaxation = self._relax(guess)
+            if isinstance(relaxation, Answer):
+                return relaxation
+            optimum = self._optimise_within_tolerance(relaxation)
+        if not optimum.solved:
+            return self._failed(guess, optimum.attempts[-1])
+        self.last, run = optimum, optimum.trajectory
+        check = self._verify(run)
         if check.run.collapse:
-            return Answer(optimum.trajectory, check, optimum)
-        with np.errstate(all="ignore"):
-            error = optimal_value_error(
-                self.problem, optimum, check, self._tightened, self.accuracy.floor
-            )
-        blocked = self._cannot_be_mended(optimum.trajectory, check)
-        return Answer(optimum.trajectory, check, optimum, error, blocked=blocked)
+            return Answer(run, check, optimum)
+        floor = self.accuracy.floor
+        error = optimal_value_error(self.problem, optimum, check, self._tightened, floor)
+        return Answer(run, check, optimum, error, blocked=self._is_beyond_control(run, check))
 
     def estimate(self, answer: Answer) -> Estimate:
+        """DECIDE and TIGHTEN. An estimate without needs or a next grid ends the loop."""
         grid, error, tol = answer.trajectory.discretization.grid, answer.error, self.accuracy.tol
         if answer.blocked or answer.check is None:
             return Estimate(grid, objective=error)
-        if error is None:
+        if error is None:  # the two grids disagree on whether a limit blocks
             self._doubts += 1
-            return Estimate(
-                grid, again=subdivided(grid, 2, 2) if self._doubts <= _MOST_DOUBTS else None
-            )
+            in_doubt = self._doubts <= tuning.MOST_DOUBTS
+            return Estimate(grid, again=self._finer(grid) if in_doubt else None)
         if tol and error.relative > tol:
             self._tightened, self._tightenings = Shifts(), 0
             return Estimate(grid, [Need(error.indicators, error.relative / tol)], error)
         if not answer.check.violations:
             return Estimate(grid, objective=error)
-        if self._tightenings < _MOST_TIGHTENINGS:
-            self._tighten(answer.trajectory.discretization, answer.check)
-            return Estimate(grid, objective=error, again=grid)
-        self._tightened, self._tightenings = Shifts(), 0
-        return Estimate(grid, objective=error, again=subdivided(grid, 2, 2))
-
-    @property
-    def unverified(self) -> Trajectory | None:
-        """The last optimum, for a run that is stopped before its first verdict."""
-        return self._last.trajectory if self._last else None
+        if self._tightenings == tuning.MOST_TIGHTENINGS:
+            return Estimate(grid, objective=error, again=self._finer(grid))
+        self._tighten(answer.trajectory.discretization, answer.check)
+        return Estimate(grid, objective=error, again=grid)
 
     @property
     def relaxed(self) -> list[str]:
-        """The limits that could be kept only with the help of their slack."""
+        """The limits that could be kept only within their feasibility tolerance."""
         limits = (self.problem.limits[number] for number in self._relaxed.amounts)
-        return list(dict.fromkeys(limit.name for limit in limits if limit.at_rest is None))
+        return list(dict.fromkeys(limit.name for limit in limits if not limit.is_terminal))
 
-    def _inputs(self) -> Inputs:
-        if self._last is None:
-            return self.problem.first_guess
-        moved = self._last.trajectory.discretization.inputs
-        return {**self.problem.first_guess, **{key: moved[key] for key in self.problem.controls}}
+    def _guess(self, grid: Grid) -> Trajectory:
+        inputs = dict(self.problem.first_guess)
+        if self.last:
+            moved = self.last.trajectory.discretization.inputs
+            inputs |= {
+                key: moved[key] for key in (*self.problem.controls, *self.problem.open_inputs)
+            }
+        return simulated_guess(self.problem, grid, inputs)
 
-    def _optimum(
-        self,
-        guess: Trajectory,
-        window: float | None,
-        warm: Optimum | None = None,
-        patient: bool = False,
+    def _finer(self, grid: Grid) -> Grid:
+        self._tightened, self._tightenings = Shifts(), 0
+        return subdivided(grid, 2, 2)
+
+    def _optimise(self, guess: Trajectory) -> Optimum:
+        optimum = self._solved(guess, self.window, self.last, tuning.PATIENCE)
+        if not optimum.solved and self.last and self.solver.takes_duals:  # a warm start can jam
+            return self._solved(guess, self.window, None, tuning.PATIENCE)
+        return optimum
+
+    def _optimise_within_tolerance(self, relaxation: Relaxation) -> Optimum:
+        """Whole, because an early window may have led into a dead end."""
+        if not relaxation.violations:
+            optimum = self._solved(relaxation.trajectory, None, None, tuning.PATIENCE)
+            if optimum.solved:
+                return optimum
+        self._relaxed = relaxation.shifts
+        return self._solved(relaxation.trajectory, None, None, None)
+
+    def _solved(
+        self, guess: Trajectory, window: float | None, warm: Optimum | None, patience: int | None
     ) -> Optimum:
         shifts = self._relaxed + self._tightened
-        optimum = solve_on_grid(
-            self.problem, guess, self.solver, shifts, window, warm, None if patient else _PATIENCE
-        )
+        optimum = solve_on_grid(self.problem, guess, self.solver, shifts, window, warm, patience)
         self.attempts += optimum.attempts
         return optimum
 
     def _failed(self, guess: Trajectory, attempt: Attempt) -> Answer:
-        if self._last:
+        if self.last:
             raise DeadEnd(f"the solver failed on the next grid ({attempt.message.rstrip('.')})")
         return Answer(guess, failure=attempt.message)
 
-    def _noted(self, compromise: Compromise) -> Compromise:
-        self.attempts.append(compromise.attempt)
-        return compromise
-
-    def _share(self, guess: Trajectory) -> Compromise:
-        problem = self.problem
-        fresh = Discretization(problem.system, guess.discretization.grid, problem.first_guess)
-        return self._noted(
-            largest_share(problem, at_rest(fresh, guess.levels[0]), self.solver.full_space())
-        )
-
-    def _verified(self, trajectory: Trajectory) -> Verification:
+    def _verify(self, run: Trajectory) -> Verification:
         reported = np.empty(0) if self.accuracy.reported is None else self.accuracy.reported
-        return verify(trajectory.discretization, self.problem.limits, reported)
+        return verify(run.discretization, self.problem.limits, reported)
 
-    def _feasible(self, guess: Trajectory) -> Compromise | Answer:
-        """A schedule that keeps the limits within their slack, or the answer that there is none.
+    def _relax(self, guess: Trajectory) -> Relaxation | Answer:
+        """A schedule that keeps the limits within tolerance, or the answer that there is none.
 
         Both problems are solved locally and from different starts, so each checks the other.
         """
-        closest = self._noted(least_violation(self.problem, guess, self.solver.full_space()))
-        if closest.attempt.solved and not closest.blocking:
-            return closest
-        if np.any(Margins(self.problem.limits, guess).excess()[:, 0] > 1):
-            check = self._verified(closest.trajectory)
+        problem, solver = self.problem, self.solver.full_space()
+        least = least_violation(problem, guess, solver)
+        self.attempts.append(least.attempt)
+        if least.attempt.solved and not least.blocking:
+            return least
+        if not problem.open_inputs and np.any(Margins(problem.limits, guess).excess()[:, 0] > 1):
+            check = self._verify(least.trajectory)
             if np.any(check.true.excess()[:, 0] > 1):  # no schedule mends the first state
-                return Answer(closest.trajectory, check, compromise=closest, blocked=True)
-        part = self._share(guess)
+                return Answer(least.trajectory, check, relaxation=least, blocked=True)
+        fresh = Discretization(problem.system, guess.discretization.grid, problem.first_guess)
+        part = largest_share(problem, at_rest(fresh, guess.levels[0]), solver)
+        self.attempts.append(part.attempt)
         share = part.share if part.attempt.solved else None
-        if share is not None and share > _WHOLE:
+        if share is not None and share > tuning.WHOLE_CHANGE:
             return part
-        if closest.attempt.solved:
-            check = self._verified(closest.trajectory)
-            coarse = Margins(self.problem.limits, closest.trajectory).excess().max(axis=1)
+        if least.attempt.solved:
+            check = self._verify(least.trajectory)
+            coarse = Margins(problem.limits, least.trajectory).excess().max(axis=1)
             fine = check.true.excess().max(axis=1)
             # A limit blocks if it is passed by clearly more than the two grids disagree.
-            sure = any(
-                min(coarse[n], fine[n]) - abs(coarse[n] - fine[n]) > 1 for n in closest.blocking
+            certain = np.minimum(coarse, fine)[least.blocking] - abs(
+                coarse[least.blocking] - fine[least.blocking]
             )
-            return Answer(closest.trajectory, check, compromise=closest, blocked=sure, share=share)
-        if share is None or share > 0.99:
-            return self._failed(guess, closest.attempt)
-        # Giving way on the limits does not help where the pipes cannot carry the gas at all.
-        return Answer(
-            part.trajectory,
-            self._verified(part.trajectory),
-            compromise=part,
-            blocked=True,
-            share=share,
-        )
+            return Answer(least.trajectory, check, None, None, least, certain.max() > 1, share)
+        if share is None or share > tuning.CLEARLY_SHORT:
+            return self._failed(guess, least.attempt)
+        # No relaxation helps where the pipes cannot carry the gas at all.
+        return Answer(part.trajectory, self._verify(part.trajectory), None, None, part, True, share)
 
-    def _cannot_be_mended(self, trajectory: Trajectory, check: Verification) -> bool:
-        """A limit is broken by the first state, or by prescribed values that no control moves."""
+    def _is_beyond_control(self, run: Trajectory, check: Verification) -> bool:
+        """A limit is broken by a given first state, or by values that no control moves."""
         if not check.violations:
             return False
-        coarse, fine = Margins(self.problem.limits, trajectory).excess(), check.true.excess()
-        stuck = (coarse[n, 1:].max() > 1 and fine[n].max() > 1 for n in self._tightened.amounts)
-        return bool(np.any(fine[:, 0] > 1)) or any(stuck)
+        coarse, fine = Margins(self.problem.limits, run).excess(), check.true.excess()
+        stuck = (coarse[n].max() > 1 and fine[n].max() > 1 for n in self._tightened.amounts)
+        return any(stuck) or (not self.problem.open_inputs and bool(np.any(fine[:, 0] > 1)))
 
     def _tighten(self, coarse: Discretization, check: Verification) -> None:
         """Move each limit inwards by about as much as the verifying run passes it."""
         true, shared = check.true, shared_levels(check.run.discretization, coarse)
-        short = np.minimum(true.margins, check.reported.margins) + 0.3 * true.slacks
+        short = np.minimum(true.margins, check.reported.margins)
+        short += tuning.TOLERANCE_USED * true.tolerances
         numbers = np.flatnonzero(short.min(axis=1) < 0)
         amounts = np.maximum(-nearby_minimum(short[numbers], shared, 1.0), 0.0)
         self._tightened += Shifts(coarse.times, dict(zip(numbers.tolist(), amounts, strict=True)))

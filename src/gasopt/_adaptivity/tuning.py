@@ -22,3 +22,23 @@ SIZE_LIMIT = 10_000_000  # values over all levels; with their sweeps they fill a
 MOST_ROUNDS = 25
 COARSENING_ROUNDS = 3  # later rounds only refine, so that the loop cannot cycle
 RESCUES = 2  # finer grids that are tried before a network is said to run empty
+
+# The verdict
+OPTIMIZATION_SIZE_LIMIT = 1_000_000  # values; a larger NLP takes MUMPS many minutes and gigabytes
+OPTIMIZATION_ROUNDS = 12  # each costs an NLP, and two or three are usual
+PATIENCE = 8  # IPOPT's iterations without progress before the elastic problem is asked instead
+MOST_TIGHTENINGS = 3  # on one grid; if the verifying run still passes a limit, the grid is at fault
+TOLERANCE_USED = 0.3  # of a limit's feasibility tolerance, that a tightened run may still take
+MOST_DOUBTS = 2  # refinements to settle whether a limit really blocks
+WHOLE_CHANGE = 0.9999  # the share from A to B that an interior point reaches if all can be had
+CLEARLY_SHORT = 0.99  # a smaller share is beyond the error of the grid
+VERIFYING_ACCURACY = 0.25  # of the pressure tolerance, which leaves the rest to the schedule
+
+# The first grid of an optimisation
+QUASI_STEADY_VOLUME = 0.01  # the share of the pipes' volume that may go without storage
+GUESS_ERROR = 2.0  # pressure tolerances; a grid this accurate rarely fails its verification
+GUESS_SHARE = 0.6  # of the objective's tolerance, since the optimum will differ from the guess
+COST_PER_BAR = 0.04  # of the objective: stations raise the pressure by some 25 bar
+GUESS_ROUNDS = 3
+SMALL_GRID, GUESS_GROWTH = 6000, 2.0  # a guess justifies no grid that is larger than both allow
+FINEST_PRESSURE = 1e-4  # bar; a case may ask for no tolerance, which no grid could meet

@@ -7,20 +7,18 @@ from functools import cached_property
 
 import numpy as np
 
+from gasopt._adaptivity import tuning
 from gasopt._adaptivity.estimate import ErrorEstimator
 from gasopt._adaptivity.simulation import Accuracy, Simulation, subdivided
 from gasopt._adaptivity.tuning import SIZE_LIMIT
 from gasopt._discretization.discretization import Discretization
 from gasopt._discretization.tuning import STENCIL_STEPS
 from gasopt._interrupt import Stopped
-from gasopt._limits.path import Limit
+from gasopt._limits.limit import Limit
 from gasopt._network.inputs import format_time, kink_times, times_between
 from gasopt._simulation.functional import Functional
 from gasopt._simulation.margins import Margins, Violation, supersonic_flow
 from gasopt._simulation.trajectory import Trajectory
-
-_ACCURACY = 0.25  # of the pressure slack
-_FINEST = 1e-3  # bar
 
 
 @dataclass(frozen=True)
@@ -66,7 +64,9 @@ def verify(coarse: Discretization, limits: list[Limit], reported: np.ndarray) ->
         blocks[number] = replace(
             blocks[number], knots=knots, kinks=bends, least_steps=STENCIL_STEPS
         )
-    tolerance = max(_ACCURACY * system.case.optimize.pressure_slack, _FINEST)
+    tolerance = tuning.VERIFYING_ACCURACY * max(
+        system.case.optimize.pressure_slack, tuning.FINEST_PRESSURE
+    )
     grid = replace(coarse.grid, blocks=tuple(blocks), order=2)
     # At fixed times: right behind a switching, ever shorter steps would chase the water hammer.
     accuracy = Accuracy(pressure_tol=tolerance, reported=grid.times, waves=False)

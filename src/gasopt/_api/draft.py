@@ -16,7 +16,7 @@ from gasopt._discretization.discretization import System
 from gasopt._discretization.grid import Grid
 from gasopt._errors import listing
 from gasopt._io.output.files import finite, plain
-from gasopt._limits.path import Limit
+from gasopt._limits.limit import Limit
 from gasopt._network.case import Case
 from gasopt._results import physical_tables as physical
 from gasopt._results.configurations import with_configurations

@@ -13,8 +13,9 @@ import numpy as np
 from gasopt._adaptivity.estimate import levels_at
 from gasopt._adaptivity.initial_guess import first_grid, knots_of, simulated_guess
 from gasopt._adaptivity.loop import Outcome
-from gasopt._adaptivity.optimization import SIZE_LIMIT, Answer, Optimization
+from gasopt._adaptivity.optimization import Answer, Optimization
 from gasopt._adaptivity.simulation import Accuracy
+from gasopt._adaptivity.tuning import OPTIMIZATION_SIZE_LIMIT as SIZE_LIMIT
 from gasopt._api.draft import Draft
 from gasopt._api.prepare import MODELS, CaseLike, as_case, check_choice, check_positive, prepared
 from gasopt._api.progress import Progress
@@ -161,12 +162,14 @@ def _before_any_verdict(
 ) -> Result:
     """Stopped in the first round: the best so far is an unverified optimum, or the first guess."""
     problem = task.problem
-    run = task.unverified or march(
-        Discretization(problem.system, grid, problem.first_guess), retries=0
+    run = (
+        task.last.trajectory
+        if task.last
+        else march(Discretization(problem.system, grid, problem.first_guess), retries=0)
     )
     draft.add_run(run, levels_at(run, task.accuracy.reported), None)
     draft.add_limits(problem.limits, Margins(problem.limits, run).violations())
-    shown = "an optimum that is not verified" if task.unverified else "the first guess"
+    shown = "an optimum that is not verified" if task.last else "the first guess"
     message = f"The run stopped in its first round, because {reason}. The tables show {shown}."
     schedule = schedule_of(given, draft.case, run.discretization.inputs)
     return draft.result("unfinished", message, verdict="undecided", _schedule=schedule)
@@ -174,7 +177,7 @@ def _before_any_verdict(
 
 def _without_start(draft: Draft, failure: GasoptError) -> Result:
     """No switching or no state A was found. Only the search for a switching can prove anything."""
-    if getattr(getattr(failure, "result", None), "verdict", None) == "not reached":
+    if getattr(failure, "verdict", None) == "not reached":
         return draft.result("not reached", str(failure), verdict="not reached")
     return draft.result(
         "unfinished" if should_stop() else "failed", str(failure), verdict="undecided"

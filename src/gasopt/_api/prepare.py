@@ -6,20 +6,27 @@ import math
 import os
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
-from gasopt._errors import Fault, InputError
-from gasopt._interrupt import seconds_left
+from gasopt._errors import Fault, GasoptError, InputError
 from gasopt._network.case import Case
 from gasopt._network.inputs import arc_spec, states_at, switching_times
 from gasopt._network.open_settings import leaves_switching_open
 from gasopt._network.state import State
-from gasopt._simulation.stationary import NoStationaryState, stationary_state
+from gasopt._physics.stations import station_field
+from gasopt._simulation.stationary import NoStationaryState, stationary_level
+from gasopt._status import Verdict
 
 CaseLike = Case | str | os.PathLike[str]
 MODELS = ("M1", "M2", "M3")
-_SWITCHING_SECONDS = 120.0
 _TYPICAL_SUCTION = 50.0  # bar, for a station that has no pressure in state A
+
+
+class NoSwitching(GasoptError):
+    """No switching was found that serves states A and B."""
+
+    def __init__(self, verdict: Verdict, why: str) -> None:
+        super().__init__(f"The case leaves its switching open, and none was found. {why}")
+        self.verdict = verdict
 
 
 def as_case(case: CaseLike) -> Case:
@@ -30,7 +37,7 @@ def as_case(case: CaseLike) -> Case:
     return load_case(case)
 
 
-def check_positive(**options: Any) -> None:
+def check_positive(**options: object) -> None:
     faults = [
         Fault("", name, f"it is {value!r}", "Give a positive number.")
         for name, value in options.items()
@@ -40,7 +47,7 @@ def check_positive(**options: Any) -> None:
         raise InputError(faults)
 
 
-def check_choice(name: str, value: Any, choices: tuple[Any, ...]) -> None:
+def check_choice(name: str, value: object, choices: tuple[object, ...]) -> None:
     if value not in choices:
         cure = f"Choose one of {', '.join(map(str, choices))}."
         raise InputError(Fault("", name, f"{value!r} is not known", cure))
@@ -54,9 +61,12 @@ def prepared(case: Case, start: State | None) -> Case:
             Fault(case.file, "horizon", cause, f"Set it later than {begin / 3600:g} h.")
         )
     if leaves_switching_open(case):
-        from gasopt._switching.settle import settle_switching
+        from gasopt._switching.completion import completed, search_for
 
-        case = settle_switching(case, min(_SWITCHING_SECONDS, seconds_left()))
+        finding = search_for(case).next()
+        if not (finding.trial and finding.trial.settings):
+            raise NoSwitching(finding.verdict, str(finding))
+        case = completed(case, finding.trial.settings)
     return _with_fields(case)
 
 
@@ -71,11 +81,9 @@ def _with_fields(case: Case) -> Case:
     ]
     if not wanted:
         return case
-    from gasopt._physics.stations import station_field
-
     suction = dict.fromkeys(wanted, _TYPICAL_SUCTION)
     with suppress(NoStationaryState):
-        view = stationary_state(case, dx=5000.0).view
+        view = stationary_level(case, dx=5000.0).first_view()
         for station in wanted:
             inlet = view.pressure(case.network.arcs[station].tail)
             if station in view.topology.regulators:

@@ -2,176 +2,122 @@
 
 from __future__ import annotations
 
-import html
 import math
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
-from functools import cached_property
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from gasopt._io.output.steady_files import save_steady
+from gasopt._api.base_result import BaseResult
+from gasopt._errors import listing
+from gasopt._io.output.files import csv_text
+from gasopt._io.output.tables import frame_csv
 from gasopt._network.network import Station
-from gasopt._switching.audit import Blocker, realisation, station_power
-from gasopt._switching.point import Point
-from gasopt._switching.search import Finding, Verdict
+from gasopt._results.text import Facts
+from gasopt._switching.point import Blocker, Point
 
 if TYPE_CHECKING:
     import pandas
 
-_SHOWN = 5  # blockers
-_HEADER = "# Where the case already has one of these tables, merge the two.\n"
+Rows = Mapping[str, tuple[object, ...]]
 
 
-@dataclass(frozen=True, repr=False, eq=False)
-class SteadyResult:
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class SteadyResult(BaseResult):
     """Whether a nomination can be carried in stationary flow, and how or why not.
 
-    The tables hold the confirmed state, or else the closest one that was found, if any.
+    The tables hold the confirmed state, or else the closest one that was found, if any. The
+    objective is the stations' shaft power in MW.
+
+    Attributes:
+        blockers: The limits that the closest state breaks, worst first.
+        fragment: The settings as tables of a case file; empty unless the verdict is "reached".
     """
 
-    name: str
-    seconds: float
-    objective: float | None  # MW at the shafts of all stations, if the verdict is "reached"
-    estimated_error: float | None  # of the objective, relative
-    notes: tuple[str, ...]
-    _finding: Finding
+    blockers: tuple[Blocker, ...]
+    fragment: str
+    _tables: Mapping[str, Rows]
 
     @property
-    def verdict(self) -> Verdict:
-        return self._finding.verdict
-
-    @property
-    def status(self) -> str:
-        return "ok" if self.verdict == "reached" else self.verdict
-
-    @property
-    def blockers(self) -> tuple[Blocker, ...]:
-        """The limits that the closest state breaks, worst first."""
-        return self._finding.blockers
-
-    @property
-    def fragment(self) -> str:
-        """The settings, as tables of a case file. It is empty unless the verdict is "reached"."""
-        trial = self._finding.trial
-        return f"{_HEADER}\n{trial.settings.toml()}" if trial and trial.settings else ""
-
-    def save(self, folder: str) -> Path:
-        """Write the files of `--out`, and return the folder written."""
-        return save_steady(self, folder)
-
-    def summary(self) -> dict[str, Any]:
-        """What `--json` prints."""
-        point = self._point
-        return {
-            "status": self.status,
-            "verdict": self.verdict,
-            "objective": self.objective,
-            "estimated_error": self.estimated_error,
-            "seconds": self.seconds,
-            "reason": self._finding.reason,
-            "blockers": [asdict(b) | {"excess": b.excess, "text": str(b)} for b in self.blockers],
-            "states": dict(point.states) if point else {},
-            "decisions": {name: d.id for name, d in point.decisions.items()} if point else {},
-            "fragment": self.fragment,
-            "notes": list(self.notes),
-        }
-
-    @cached_property
     def nodes(self) -> pandas.DataFrame:
         """Pressures with their bounds, and net injections. Dead parts have no pressure."""
-        columns = (
-            "kind",
-            "pressure_bar",
-            "pressure_min_bar",
-            "pressure_max_bar",
-            "injection_m3_per_s",
-        )
-        point = self._point
-        rows = point and {
-            name: (
-                node.kind,
-                point.pressure.get(name, math.nan),
-                *point.snapshot.pressure_bounds[name],
-                point.injection.get(name, 0.0),
-            )
-            for name, node in point.case.network.nodes.items()
-        }
-        return _table(rows, "node", columns)
-
-    @cached_property
-    def arcs(self) -> pandas.DataFrame:
-        """States, flows, and the pressures at both ends."""
-        columns = ("kind", "state", "flow_m3_per_s", "inlet_pressure_bar", "outlet_pressure_bar")
-        point = self._point
-        rows = point and {
-            name: (
-                arc.kind,
-                point.states.get(name),
-                point.flow[name],
-                *(point.pressure.get(end, math.nan) for end in (arc.tail, arc.head)),
-            )
-            for name, arc in point.case.network.arcs.items()
-        }
-        return _table(rows, "arc", columns)
-
-    @cached_property
-    def stations(self) -> pandas.DataFrame:
-        """The operating point of each station, and how its machines run it."""
-        columns = (
-            *("state", "head_kJ_per_kg", "volume_flow_m3_per_s", "power_MW"),
-            *("fuel_MW", "configuration", "speeds_per_min"),
-        )
-        point = self._point
-        rows = point and {
-            name: _station_row(point, arc)
-            for name, arc in point.case.network.arcs.items()
-            if isinstance(arc, Station)
-        }
-        return _table(rows, "station", columns)
+        pressures = "pressure_bar pressure_min_bar pressure_max_bar"
+        return self._table("node", f"kind {pressures} injection_m3_per_s")
 
     @property
-    def _point(self) -> Point | None:
-        return self._finding.trial.points[-1] if self._finding.trial else None
+    def arcs(self) -> pandas.DataFrame:
+        """States, flows, and the pressures at both ends."""
+        return self._table("arc", "kind state flow_m3_per_s inlet_pressure_bar outlet_pressure_bar")
 
-    def __str__(self) -> str:
-        lines = [f"{self.name}: {self.verdict}. {self._finding.reason} ({self.seconds:.1f} s)"]
-        if (point := self._point) and self.objective is not None:
-            arcs = point.case.network.arcs
-            for kind in ("compressor station", "control valve", "valve"):
-                states = Counter(s for name, s in point.states.items() if arcs[name].kind == kind)
-                if counts := ", ".join(f"{n} {state}" for state, n in sorted(states.items())):
-                    lines.append(f"{kind.capitalize()}s: {counts}.")
-            lines.append(f"Compressor power: {self.objective:.4g} MW.")
-        if self.blockers:
-            lines.append("The closest state that was found breaks these:" if point else "Broken:")
-            lines += [f"  {blocker}" for blocker in self.blockers[:_SHOWN]]
-            if len(self.blockers) > _SHOWN:
-                lines.append(f"  and {len(self.blockers) - _SHOWN} more")
-        return "\n".join(lines)
+    @property
+    def stations(self) -> pandas.DataFrame:
+        """The operating point of each station, and how its machines run it."""
+        point = "head_kJ_per_kg volume_flow_m3_per_s power_MW"
+        return self._table("station", f"state {point} fuel_MW configuration speeds_per_min")
 
-    def __repr__(self) -> str:
-        return f"<SteadyResult {self.name!r}: {self.verdict}>"
+    def _table(self, index: str, columns: str) -> pandas.DataFrame:
+        import pandas
 
-    def _repr_html_(self) -> str:
-        text = f"<pre>{html.escape(str(self))}</pre>"
-        return text + (self.stations.to_html(na_rep="") if len(self.stations) else "")
+        rows = self._tables.get(index, {})
+        return pandas.DataFrame.from_dict(rows, "index", columns=columns.split()).rename_axis(index)
+
+    def _facts(self) -> Facts:
+        if self.objective is None:
+            label = "Closest state" if self._tables else "Broken"
+            return [(label, listing(self.blockers, separator="; "))] if self.blockers else []
+        facts = [("Power", f"{self.objective:.4g} MW")]
+        for kind in ("compressor station", "control valve", "valve"):
+            states = Counter(str(row[1]) for row in self._tables["arc"].values() if row[0] == kind)
+            if counts := ", ".join(f"{n} {state}" for state, n in sorted(states.items())):
+                facts.append((kind.removeprefix("compressor ").capitalize() + "s", counts))
+        return facts
+
+    def _files(self) -> dict[str, str]:
+        """Those of a transient result, with a single row at time 0."""
+        files = {"schedule.toml": self.fragment} if self.fragment else {}
+        nodes, stations = self.nodes, self.stations
+        speeds = (each.items() if each else () for each in stations.speeds_per_min)
+        stations["speeds_per_min"] = ["; ".join(f"{m}: {n}" for m, n in each) for each in speeds]
+        tables = {"nodes": nodes, "arcs": self.arcs, "stations": stations}
+        files |= {f"{name}.csv": frame_csv(table) for name, table in tables.items() if len(table)}
+        flows = nodes.injection_m3_per_s[(nodes.kind != "inner") | (nodes.injection_m3_per_s != 0)]
+        for name, row in (("pressure", nodes.pressure_bar), ("flow", flows)) if len(nodes) else ():
+            files[f"{name}.csv"] = csv_text(["time_s", *row.index], [[0, *row]])
+        return files
 
 
-def _station_row(point: Point, station: Station) -> tuple[Any, ...]:
-    state = point.states[station.id]
+def rows_of(point: Point) -> dict[str, Rows]:
+    """The rows of the three tables."""
+    network, pressure = point.case.network, point.pressure
+    rerouted = point.margins.rerouted if point.level else {}
+    nodes = {
+        name: (
+            node.kind,
+            pressure.get(name, math.nan),
+            *point.snapshot.pressure_bounds(name),
+            point.injection.get(name, 0.0),
+        )
+        for name, node in network.nodes.items()
+    }
+    arcs = {
+        name: (
+            arc.kind,
+            point.states.get(name),
+            point.flow.get(name, 0.0) + (float(rerouted[name][0]) if name in rerouted else 0.0),
+            *(pressure.get(end, math.nan) for end in (arc.tail, arc.head)),
+        )
+        for name, arc in network.arcs.items()
+    }
+    stations = (name for name, arc in network.arcs.items() if isinstance(arc, Station))
+    return {"node": nodes, "arc": arcs, "station": {n: _station_row(point, n) for n in stations}}
+
+
+def _station_row(point: Point, station: str) -> tuple[object, ...]:
+    state = point.states[station]
     if state != "active":
         return state, math.nan, math.nan, 0.0, 0.0, None, None
-    at = point.head(station), point.volume_flow(station), station_power(point, station)
-    if not (run := realisation(point, station)):
+    at = point.view.head(station), point.view.volume_flow(station), point.power(station)
+    if not (run := point.realisations.get(station)):
         return state, *at, math.nan, None, None
     speeds = {name: round(float(speed[0]), 1) for name, speed in run.speeds.items() if speed[0] > 0}
     return state, *at, float(run.fuel[0]), run.configuration[0], speeds
-
-
-def _table(rows: Any, index: str, columns: Sequence[str]) -> pandas.DataFrame:
-    import pandas
-
-    table = pandas.DataFrame.from_dict(rows or {}, orient="index", columns=list(columns))
-    return table.rename_axis(index)

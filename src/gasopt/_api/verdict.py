@@ -61,7 +61,7 @@ def _blocking(answer: Answer) -> list[Violation]:
     excess = true.excess()
     numbers = {
         *np.flatnonzero(excess[:, 0] > 1).tolist(),
-        *(answer.compromise.blocking if answer.compromise else ()),
+        *(answer.relaxation.blocking if answer.relaxation else ()),
     }
     ordered = sorted(numbers, key=lambda number: -excess[number].max())
     worst = [true.violation(n, int(np.argmax(excess[n]))) for n in ordered if excess[n].max() > 1]
@@ -70,10 +70,10 @@ def _blocking(answer: Answer) -> list[Violation]:
 
 def _why_not(answer: Answer) -> str:
     assert answer.check
-    check, compromise, share = answer.check, answer.compromise, answer.share
+    check, relaxation, share = answer.check, answer.relaxation, answer.share
     sentences = [f"At best, {listing(_blocking(answer) or check.violations, 3, '; ')}."]
-    if compromise and compromise.opposing:
-        limits = [check.limits[number] for number in compromise.opposing]
+    if relaxation and relaxation.opposing:
+        limits = [check.limits[number] for number in relaxation.opposing]
         named = (
             "the stationary end" if each.origin == "settling" else each.name for each in limits
         )

@@ -95,7 +95,7 @@ class Discretization:
         self.times = grid.times
         self.stages = [Stage(system.first_layout(grid.blocks[0]), slice(0, 1), None)]
         self.layouts = [self.stages[0].layout]
-        for block in grid.blocks:
+        for block in filter(lambda block: block.step_count, grid.blocks):
             layout = system.layout(system.topology_of(block), block.models, block.cells)
             first = len(self.layouts)
             self.layouts += [layout] * len(block.times)

@@ -90,6 +90,11 @@ def uniform_grid(
     return checked(system, Grid(tuple(map(system.solvable, blocks)), order), "dt and dx")
 
 
+def stationary_grid(models: np.ndarray, cells: np.ndarray) -> Grid:
+    """The first level alone. It has no time derivative, so its equations are stationary."""
+    return Grid((Block(np.zeros(1), np.zeros(1), np.inf, models, cells),))
+
+
 def checked(system: System, grid: Grid, option: str) -> Grid:
     _check_steps(system, sum(block.step_count for block in grid.blocks), option)
     widest = max(block.cells.sum() for block in grid.blocks)

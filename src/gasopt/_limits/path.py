@@ -1,211 +1,151 @@
-"""Every bound of a case, stated once for the Pyomo model and for the check of a run."""
+"""The path constraints: every limit of a case that holds at all times."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Any, Literal
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import partial
 
-import numpy as np
-
-from gasopt._network.case import Case
+from gasopt._limits.limit import LOWER, UPPER, Gauge, Limit, Reader
+from gasopt._network.case import SETPOINT_UNITS, Case
+from gasopt._network.decisions import Switch
 from gasopt._network.inputs import arc_spec, node_spec
 from gasopt._network.network import Arc, ControlValve, Node, Pipe, Regulator, Station, Valve
 from gasopt._network.profile import Profile
-from gasopt._network.topology import Topology
-from gasopt._physics import laws
-from gasopt._physics.view import View, has_definite_flow
-
-LOWER, UPPER = 1, -1
-# "physics" marks what no real element can do; "target" and "settling" hold at the end only.
-Origin = Literal["case", "network", "machine", "physics", "target", "settling"]
-
-_HEAD_SLACK = 0.05  # kJ/kg
-_KINK_ROUNDING = 0.003  # of a field's range of heads
-
-
-@dataclass(frozen=True)
-class Gauge:
-    """A quantity that can be bounded. `read` gives None where it has no meaning."""
-
-    element: str
-    quantity: str
-    unit: str
-    read: Callable[[View, str], Any]
-    least_slack: float
-    relative_slack: float = 0.0
-    drift: bool = False  # measured against its own value at the end
-
-
-@dataclass(frozen=True, eq=False)
-class Limit:
-    """`side × (value − bound) ≥ 0` from the time `since` on.
-
-    A field's bound is a `curve` over the station's head, and not a profile over time.
-    """
-
-    gauge: Gauge
-    side: int
-    bound: Profile
-    origin: Origin
-    since: float = -math.inf
-    curve: tuple[tuple[float, ...], tuple[float, ...]] | None = None
-    at_rest: float | None = None  # the bound if B were A; by default its value at the start
-
-    @property
-    def name(self) -> str:
-        return (
-            f"{self.gauge.element} {self.gauge.quantity} {'min' if self.side == LOWER else 'max'}"
-        )
-
-    def on_curve(self, view: View, rounded: bool) -> Any:
-        assert self.curve is not None
-        rounding = rounded * _KINK_ROUNDING * (self.curve[0][-1] - self.curve[0][0])
-        return laws.piecewise_linear(
-            view.head(self.gauge.element), *self.curve, rounding, self.side
-        )
-
-    def slack(self, bound: Any) -> Any:
-        """How far a verifying run may pass the bound."""
-        return np.maximum(self.gauge.least_slack, self.gauge.relative_slack * np.abs(bound))
-
-
-def _pressure(view: View, node: str) -> Any:
-    return view.pressure(node) if node in view.topology.junction else None
-
-
-def _withdrawal(view: View, node: str) -> Any:
-    return -view.injection(node)
-
-
-def _flow(view: View, name: str) -> Any:
-    arc = view.topology.case.network.arcs[name]
-    return view.flow(name) if _carries(view.topology, arc) else None
-
-
-def _outflow(view: View, name: str) -> Any:
-    return None if _flow(view, name) is None else view.outflow(name)
-
-
-def _carries(topology: Topology, arc: Arc) -> bool:
-    is_open = topology.states.get(arc.id) != "closed" and arc.tail in topology.junction
-    return is_open and has_definite_flow(topology, arc)
-
-
-def _at_end(end: str) -> Callable[[View, str], Any]:
-    return lambda view, name: _pressure(view, getattr(view.topology.case.network.arcs[name], end))
-
-
-def _while_active(read: Callable[[View, str], Any]) -> Callable[[View, str], Any]:
-    return lambda view, name: read(view, name) if name in view.topology.regulators else None
-
-
-def _across_closed(view: View, name: str) -> Any:
-    live = _TAIL(view, name) is not None and _HEAD(view, name) is not None
-    return view.drop(name) if live and view.topology.states[name] == "closed" else None
-
-
-_TAIL, _HEAD = _at_end("tail"), _at_end("head")
-_INLET, _OUTLET = _while_active(_TAIL), _while_active(_HEAD)
-_FORWARD, _DROP = _while_active(View.flow), _while_active(View.drop)
-_DIFFERENTIAL, _STATION_HEAD = _while_active(View.differential), _while_active(View.head)
-_VOLUME_FLOW = _while_active(View.volume_flow)
-
-
-class Gauges:
-    """Makes gauges with the slacks of one case."""
-
-    def __init__(self, case: Case) -> None:
-        self._settings = case.optimize
-
-    def pressure(self, element: str, quantity: str = "pressure", read: Any = _pressure) -> Gauge:
-        return Gauge(element, quantity, "bar", read, self._settings.pressure_slack)
-
-    def flow(self, element: str, quantity: str = "flow", read: Any = _flow) -> Gauge:
-        slacks = self._settings.flow_floor, self._settings.flow_slack
-        return Gauge(element, quantity, "m3/s", read, *slacks)
-
-    def node_flow(self, node: Node) -> tuple[Gauge, float]:
-        """The flow in the node's own direction, and the sign that makes it an injection."""
-        if node.kind == "exit":
-            return self.flow(node.id, "withdrawal", _withdrawal), -1.0
-        return self.flow(node.id, "injection", View.injection), 1.0
-
-
-def _between(
-    gauge: Gauge, low: Profile | float | None, high: Profile | float | None, origin: Origin
-) -> Iterator[Limit]:
-    for side, bound in ((LOWER, low), (UPPER, high)):
-        if isinstance(bound, Profile):
-            yield Limit(gauge, side, bound, origin)
-        elif bound is not None and math.isfinite(bound):
-            yield Limit(gauge, side, Profile.constant(bound), origin)
+from gasopt._network.value import Value
+from gasopt._physics.view import View
 
 
 def limits_of(case: Case) -> list[Limit]:
-    """The limits that hold at all times."""
-    gauges = Gauges(case)
-    limits = [
-        limit for node in case.network.nodes.values() for limit in _of_node(case, gauges, node)
-    ]
-    limits += [limit for arc in case.network.arcs.values() for limit in _of_arc(case, gauges, arc)]
+    limits = [limit for node in case.network.nodes.values() for limit in _of_node(case, node)]
+    limits += [limit for arc in case.network.arcs.values() for limit in _of_arc(case, arc)]
+    taken = [group.decisions[0] for group in case.decisions if len(group.decisions) == 1]
+    limits += direction_limits(case, (switch for each in taken for switch in each.switches))
     return [limit for limit in limits if case.optimize.network_bounds or limit.origin != "network"]
 
 
-def _of_node(case: Case, gauges: Gauges, node: Node) -> Iterator[Limit]:
-    spec, pressure = node_spec(case, node.id), gauges.pressure(node.id)
-    yield from _between(pressure, spec.pressure_min, spec.pressure_max, "case")
-    yield from _between(pressure, node.pressure_min or None, node.pressure_max, "network")
-    yield from _between(
-        pressure, spec.nominated_pressure_min, spec.nominated_pressure_max, "network"
-    )
-    flow, sign = gauges.node_flow(node)
+def prescribed_limits(case: Case) -> Iterator[Limit]:
+    """The case's pressures and setpoints as limits, for a model in which they are variables."""
+    for name, node in case.nodes.items():
+        gauge = pressure_gauge(case, name, "prescribed pressure")
+        yield from gauge.between(node.pressure, node.pressure, "prescribed")
+    for name, arc in case.arcs.items():
+        if mode := arc.mode:
+            read = _while_active(partial(View.regulated, mode=mode))
+            quantity = "prescribed " + mode.replace("_", " ")
+            gauge = Gauge.of(case, name, quantity, SETPOINT_UNITS[mode], read)
+            yield from gauge.between(arc.setpoint, arc.setpoint, "prescribed")
+
+
+def pressure_gauge(case: Case, node: str, quantity: str = "pressure") -> Gauge:
+    return Gauge.of(case, node, quantity, "bar", _pressure)
+
+
+def node_flow_gauge(case: Case, node: Node) -> tuple[Gauge, float]:
+    """The flow in the node's own direction, and the sign that makes it an injection."""
+    if node.kind == "exit":
+        return Gauge.of(case, node.id, "withdrawal", "m3/s", _withdrawal), -1.0
+    return Gauge.of(case, node.id, "injection", "m3/s", View.injection), 1.0
+
+
+def _of_node(case: Case, node: Node) -> Iterator[Limit]:
+    spec, pressure = node_spec(case, node.id), pressure_gauge(case, node.id)
+    yield from pressure.between(spec.pressure_min, spec.pressure_max, "case")
+    yield from pressure.between(node.pressure_min or None, node.pressure_max, "network")
+    yield from pressure.between(spec.nominated_pressure_min, spec.nominated_pressure_max, "network")
+    flow, sign = node_flow_gauge(case, node)
     bounds = [bound and bound.scaled(sign) for bound in (spec.injection_min, spec.injection_max)]
     low, high = bounds[:: int(sign)]
-    yield from _between(flow, low, high, "case")
-    yield from _between(flow, node.flow_min, node.flow_max, "network")
+    yield from flow.between(low, high, "case")
+    yield from flow.between(node.flow_min, node.flow_max, "network")
 
 
-def _of_arc(case: Case, gauges: Gauges, arc: Arc) -> Iterator[Limit]:
-    spec, name = arc_spec(case, arc.id), arc.id
-    flows = [gauges.flow(name)]
+def _of_arc(case: Case, arc: Arc) -> Iterator[Limit]:
+    spec, gauge = arc_spec(case, arc.id), partial(Gauge.of, case, arc.id)
+    ends = {"flow": View.flow} | ({"outflow": View.outflow} if isinstance(arc, Pipe) else {})
+    for quantity, read in ends.items():
+        flow = replace(gauge(quantity, "m3/s", read), routed=True)
+        # The network's bounds do not keep an arc from closing, but the case's do.
+        yield from flow.between(spec.flow_min, spec.flow_max, "case")
+        flow = replace(flow, read=_while_open(read))
+        yield from flow.between(arc.flow_min, arc.flow_max, "network")
     if isinstance(arc, Pipe):
-        flows.append(gauges.flow(name, "outflow", _outflow))
-        for quantity, read in (("inlet pressure", _TAIL), ("outlet pressure", _HEAD)):
-            yield from _between(
-                gauges.pressure(name, quantity, read), None, arc.pressure_max, "network"
-            )
-    for flow in flows:
-        yield from _between(flow, spec.flow_min, spec.flow_max, "case")
-        yield from _between(flow, arc.flow_min, arc.flow_max, "network")
+        yield from gauge("inlet pressure", "bar", _inlet).between(None, arc.pressure_max, "network")
+        outlet = gauge("outlet pressure", "bar", _outlet)
+        yield from outlet.between(None, arc.pressure_max, "network")
     if isinstance(arc, Valve):
-        across = gauges.pressure(name, "pressure difference", _across_closed)
-        yield from _between(across, -arc.differential_max, arc.differential_max, "network")
+        across = gauge("pressure difference", "bar", _across_closed)
+        yield from across.between(-arc.differential_max, arc.differential_max, "network")
     if isinstance(arc, Regulator):
-        yield from _between(gauges.flow(name, "forward flow", _FORWARD), 0.0, None, "physics")
-        inlet = gauges.pressure(name, "inlet pressure", _INLET)
-        yield from _between(inlet, arc.inlet_pressure_min or None, None, "network")
-        outlet = gauges.pressure(name, "outlet pressure", _OUTLET)
-        yield from _between(outlet, None, arc.outlet_pressure_max, "network")
+        yield from _of_regulator(case, arc)
+
+
+def _of_regulator(case: Case, arc: Regulator) -> Iterator[Limit]:
+    def gauge(quantity: str, unit: str, read: Reader) -> Gauge:
+        return Gauge.of(case, arc.id, quantity, unit, _while_active(read))
+
+    yield from gauge("forward flow", "m3/s", View.flow).between(0.0, None, "physics")
+    inlet, outlet = gauge("inlet pressure", "bar", _inlet), gauge("outlet pressure", "bar", _outlet)
+    yield from inlet.between(arc.inlet_pressure_min or None, None, "network")
+    yield from outlet.between(None, arc.outlet_pressure_max, "network")
     if isinstance(arc, ControlValve):
-        yield from _between(gauges.pressure(name, "pressure drop", _DROP), 0.0, None, "physics")
-        throttled = gauges.pressure(name, "pressure drop beyond its losses", _DIFFERENTIAL)
-        yield from _between(throttled, arc.differential_min, None, "machine")
-        yield from _between(throttled, None, arc.differential_max, "network")
+        yield from gauge("pressure drop", "bar", View.drop).between(0.0, None, "physics")
+        throttled = gauge("pressure drop beyond its losses", "bar", View.differential)
+        yield from throttled.between(arc.differential_min, None, "machine")
+        yield from throttled.between(None, arc.differential_max, "network")
     if isinstance(arc, Station):
-        yield from _of_station(case, name)
+        spec, head = arc_spec(case, arc.id), gauge("head", "kJ/kg", View.head)
+        yield from head.between(0.0, None, "physics")
+        yield from head.between(spec.head_min or None, spec.head_max, "machine")
+        if field := spec.field:
+            yield from head.between(field.heads[0] or None, field.heads[-1], "machine")
+            volume, zero = (
+                gauge("volume flow", "actual m3/s", View.volume_flow),
+                Profile.constant(0),
+            )
+            for side, flows in ((LOWER, field.flow_min), (UPPER, field.flow_max)):
+                yield Limit(volume, side, zero, "machine", curve=(field.heads, flows))
 
 
-def _of_station(case: Case, name: str) -> Iterator[Limit]:
-    spec = arc_spec(case, name)
-    head = Gauge(name, "head", "kJ/kg", _STATION_HEAD, _HEAD_SLACK)
-    yield from _between(head, 0.0, None, "physics")
-    yield from _between(head, spec.head_min or None, spec.head_max, "machine")
-    if field := spec.field:
-        yield from _between(head, field.heads[0] or None, field.heads[-1], "machine")
-        volume = Gauge(
-            name, "volume flow", "actual m3/s", _VOLUME_FLOW, 1e-4, case.optimize.flow_slack
-        )
-        for side, flows in ((LOWER, field.flow_min), (UPPER, field.flow_max)):
-            yield Limit(volume, side, Profile.constant(0.0), "machine", curve=(field.heads, flows))
+def direction_limits(case: Case, switches: Iterable[Switch]) -> Iterator[Limit]:
+    """The flow directions that come with the decisions taken."""
+    for switch in switches:
+        if switch.direction:
+            gauge = Gauge.of(case, switch.arc, "flow in the decided direction", "m3/s", View.flow)
+            gauge = replace(gauge, read=_while_in(switch.states, View.flow), routed=True)
+            yield Limit(gauge, switch.direction, Profile.constant(0.0), "machine")
+
+
+def _pressure(view: View, node: str) -> Value | None:
+    return view.pressure(node) if node in view.topology.junction else None
+
+
+def _withdrawal(view: View, node: str) -> Value:
+    return -view.injection(node)
+
+
+def _inlet(view: View, arc: str) -> Value | None:
+    return _pressure(view, view.topology.case.network.arcs[arc].tail)
+
+
+def _outlet(view: View, arc: str) -> Value | None:
+    return _pressure(view, view.topology.case.network.arcs[arc].head)
+
+
+def _across_closed(view: View, valve: str) -> Value | None:
+    live = _inlet(view, valve) is not None and _outlet(view, valve) is not None
+    return view.drop(valve) if live and view.topology.states[valve] == "closed" else None
+
+
+def _while_in(states: tuple[str | None, ...], read: Reader) -> Reader:
+    """Arcs that cannot be switched have the state None."""
+
+    def reading(view: View, arc: str) -> Value | None:
+        holds = view.topology.states.get(arc) in states and _inlet(view, arc) is not None
+        return read(view, arc) if holds else None
+
+    return reading
+
+
+_while_open = partial(_while_in, (None, "open", "bypass", "active"))
+_while_active = partial(_while_in, ("active",))

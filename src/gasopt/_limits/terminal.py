@@ -1,63 +1,56 @@
-"""The limits that make the end of a run state B: its flows, and at rest.
+"""The terminal constraints, which make the end of a run state B: its flows, and at rest.
 
 An optimiser would otherwise deliver less than nominated, or empty the pipes towards the end.
-Each tolerance is half bound and half slack, so that the verifying run has room to differ.
+Each allowance is half bound and half feasibility tolerance, so that the verifying run has room.
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
-from gasopt._discretization.discretization import System
-from gasopt._limits.path import LOWER, UPPER, Gauge, Gauges, Limit, Origin
+from gasopt._limits import tuning
+from gasopt._limits.limit import LOWER, UPPER, Gauge, Limit, Origin
+from gasopt._limits.path import node_flow_gauge, pressure_gauge
+from gasopt._network.case import Case
 from gasopt._network.inputs import node_spec
 from gasopt._network.profile import Profile
+from gasopt._network.topology import Topology
+from gasopt._network.value import Value
 from gasopt._physics.view import View
 
-_IMBALANCE_FLOORS = 5  # nominations do not balance to the last digit
+
+def settling_starts(case: Case, start: float) -> float:
+    return case.horizon - min(case.optimize.settle_time, (case.horizon - start) / 2)
 
 
-def settling_starts(system: System) -> float:
-    horizon = system.case.horizon
-    return horizon - min(system.case.optimize.settle_time, (horizon - system.start) / 2)
-
-
-def _net_injection(view: View, _: str) -> Any:
-    topology = view.topology
-    return sum(
-        map(view.injection, [*topology.pressure_group, *(k.element for k in topology.injecting)])
-    )
-
-
-def ending_limits(system: System, throughput: float) -> list[Limit]:
+def terminal_limits(last: Topology, start: float, throughput: float) -> Iterator[Limit]:
     """`throughput` is the flow in m³/s against which the drift of the linepack is measured."""
-    case, settings, since = system.case, system.case.optimize, settling_starts(system)
-    gauges, limits = Gauges(case), []
+    case, settings, since = last.case, last.case.optimize, settling_starts(last.case, start)
 
-    def band(gauge: Gauge, centre: float, rest: float, least: float, origin: Origin) -> None:
-        half, half_at_rest = (max(settings.flow_slack * abs(v), least) / 2 for v in (centre, rest))
-        gauge = replace(gauge, least_slack=half, relative_slack=0.0)
+    def band(gauge: Gauge, in_b: float, in_a: float, origin: Origin) -> Iterator[Limit]:
+        half, half_at_rest = gauge.feasibility_tol(in_b) / 2, gauge.feasibility_tol(in_a) / 2
+        gauge = replace(gauge, absolute_tol=half, relative_tol=0.0)
         for side in (LOWER, UPPER):
-            bound = Profile.constant(centre - side * half)
-            limits.append(
-                Limit(gauge, side, bound, origin, since, at_rest=rest - side * half_at_rest)
-            )
+            bound = Profile.constant(in_b - side * half)
+            yield Limit(gauge, side, bound, origin, since, at_rest=in_a - side * half_at_rest)
 
     for node in case.network.nodes.values():
         if nominated := node_spec(case, node.id).injection:
-            gauge, sign = gauges.node_flow(node)
-            last, first = (sign * nominated([case.horizon, system.start])).tolist()
-            band(
-                replace(gauge, quantity=f"final {gauge.quantity}"),
-                last,
-                first,
-                settings.flow_floor,
-                "target",
+            gauge, sign = node_flow_gauge(case, node)
+            in_b, in_a = (sign * float(nominated(time)) for time in (case.horizon, start))
+            yield from band(
+                replace(gauge, quantity=f"final {gauge.quantity}"), in_b, in_a, "target"
             )
-    for junction in system.topologies[-1].junction_names:
-        drift = replace(gauges.pressure(junction, "pressure drift"), drift=True)
-        band(drift, 0.0, 0.0, settings.settle_pressure, "settling")
-    imbalance = max(settings.flow_slack * throughput, _IMBALANCE_FLOORS * settings.flow_floor)
-    band(gauges.flow("network", "linepack drift", _net_injection), 0.0, 0.0, imbalance, "settling")
-    return limits
+    for junction in last.junction_names:
+        drift = pressure_gauge(case, junction, "pressure drift")
+        drift = replace(drift, absolute_tol=settings.settle_pressure, drift=True)
+        yield from band(drift, 0.0, 0.0, "settling")
+    allowed = max(settings.flow_slack * throughput, tuning.IMBALANCE_FLOORS * settings.flow_floor)
+    imbalance = Gauge("network", "linepack drift", "m3/s", _net_injection, allowed)
+    yield from band(imbalance, 0.0, 0.0, "settling")
+
+
+def _net_injection(view: View, _: str) -> Value:
+    nodes = [*view.topology.pressure_group, *(key.element for key in view.topology.injecting)]
+    return sum(map(view.injection, nodes))

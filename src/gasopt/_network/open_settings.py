@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 from gasopt._network.case import Case
 from gasopt._network.disjoint_sets import DisjointSets
 from gasopt._network.inputs import arc_spec, states_at, switching_times
@@ -39,7 +41,7 @@ def is_lossless(arc: Arc, state: ArcState | None) -> bool:
     return isinstance(arc, ShortPipe) or state in ("open", "bypass")
 
 
-def junctions(case: Case, states: dict[str, ArcState]) -> DisjointSets:
+def junctions(case: Case, states: Mapping[str, ArcState]) -> DisjointSets:
     """The nodes that share one pressure."""
     arcs = case.network.arcs.values()
     return DisjointSets(

@@ -79,7 +79,7 @@ def add_equations(variables: Variables) -> dict[int, list[Any]]:
         terms: list[list[Any]] = [[] for _ in range(layout.size)]
         _add(terms, layout.static, features[level], layout.width)
         now = level, discretization.differences[level, 0], layout.storage_matrix(layout.mesh)
-        for earlier, factor, storage in (now, *discretization.history(level)):
+        for earlier, factor, storage in (now, *discretization.history(level)) if level else ():
             columns = layouts[earlier].conserved_features[storage.columns]
             entries = Triplets(storage.rows, columns, factor * storage.values, storage.shape)
             _add(terms, entries, features[earlier], layouts[earlier].width)

@@ -4,25 +4,29 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
+import pyomo.core as pyo
 
 from gasopt._discretization.discretization import System
 from gasopt._discretization.initial_grids import every
 from gasopt._errors import Fault, InputError
-from gasopt._limits.path import LOWER, Gauges, Limit, limits_of
-from gasopt._limits.terminal import ending_limits
+from gasopt._limits.limit import LOWER, Limit
+from gasopt._limits.path import limits_of, node_flow_gauge
+from gasopt._limits.terminal import terminal_limits
 from gasopt._network.case import Objective, Tracking
 from gasopt._network.inputs import Inputs, Key, node_spec
 from gasopt._network.profile import Profile
+from gasopt._optimization import tuning
 from gasopt._simulation.functional import Functional, functional_of
 
-Hook = Callable[[Any], object]
+Hook = Callable[[pyo.Block], object]
 
 
 @dataclass(frozen=True, eq=False)
 class Formulation:
+    """The inputs in `controls` are free after the start, and those in `open_inputs` in state A."""
+
     system: System
     controls: tuple[Key, ...]
     control_times: np.ndarray  # with the start, at which the controls are given
@@ -31,6 +35,22 @@ class Formulation:
     limits: list[Limit]
     throughput: float  # m³/s: the most that the prescribed flows bring in or take out
     hook: Hook | None = None
+    open_inputs: tuple[Key, ...] = ()
+
+    @property
+    def first_level(self) -> int:
+        """The first one with variables: state A is data unless the case leaves some of it open."""
+        return 0 if self.open_inputs else 1
+
+    def movable(self, first: bool) -> tuple[Key, ...]:
+        return self.open_inputs if first else self.controls
+
+    def is_out_of_reach(self, number: int) -> bool:
+        """Whether a limit bounds a flow so far out that only a recycle could pass it."""
+        limit, reach = self.limits[number], tuning.OUT_OF_REACH * (self.throughput + 1)
+        return limit.gauge.unit == "m3/s" and all(
+            limit.side * v < -reach for v in limit.bound.values
+        )
 
     @property
     def control_count(self) -> int:
@@ -56,9 +76,10 @@ def formulate(system: System, hook: Hook | None = None) -> Formulation:
     flows = np.array([p(times) for k, p in system.inputs.items() if k.kind == "injection"])
     flows = flows.reshape(-1, len(times))
     through = np.maximum(flows.clip(min=0).sum(axis=0), -flows.clip(max=0).sum(axis=0))
-    limits = limits_of(case) + ending_limits(system, float(through[-1]))
+    limits = limits_of(case)
+    limits += terminal_limits(system.topologies[-1], system.start, float(through[-1]))
     for key in tracked:  # tracking must not turn an exit into an entry, or the other way round
-        gauge, sign = Gauges(case).node_flow(case.network.nodes[key.element])
+        gauge, sign = node_flow_gauge(case, case.network.nodes[key.element])
         least = min(0.0, *system.inputs[key].scaled(sign).values)
         limits.append(Limit(gauge, LOWER, Profile.constant(least), "machine"))
     functional = functional_of(case, objective)

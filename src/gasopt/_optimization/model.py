@@ -7,24 +7,25 @@ from collections.abc import Callable, Container, Iterator
 from contextlib import contextmanager
 from functools import cache
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
+from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.base.var import VarData
 from pyomo.dae import DerivativeVar
 
 from gasopt._network.inputs import Key, find_times
 from gasopt._network.network import ControlValve
 from gasopt._network.profile import Profile
-from gasopt._optimization.bounds import Imposed, Shifts, impose, is_fixed, limit_rows
+from gasopt._network.value import Value
+from gasopt._optimization import tuning
+from gasopt._optimization.bounds import Imposed, Shifts, impose, limit_rows
 from gasopt._optimization.equations import add_equations
 from gasopt._optimization.formulation import Formulation
 from gasopt._optimization.variables import Variables
 from gasopt._physics.view import View
 from gasopt._simulation.functional import PipeTerm, linepack_term
 from gasopt._simulation.trajectory import Trajectory
-
-_TIE_BREAK = 10.0  # one move of 10 % costs a tenth of the tolerance
 
 
 @contextmanager
@@ -46,18 +47,23 @@ class Emitted:
     """
 
     def __init__(
-        self, problem: Formulation, guess: Trajectory, first: int = 1, last: int | None = None
+        self,
+        problem: Formulation,
+        guess: Trajectory,
+        first: int | None = None,
+        last: int | None = None,
+        block: pyo.Block | None = None,
     ) -> None:
         self.problem, self.discretization = problem, guess.discretization
-        self.model = model = pyo.ConcreteModel(problem.system.case.name)
+        self.model = model = pyo.ConcreteModel(problem.system.case.name) if block is None else block
+        first = problem.first_level if first is None else first
         last = len(guess.times) - 1 if last is None else last
         self.variables = Variables(model, problem, guess, first, last)
         self.rows = add_equations(self.variables)
-        self.interpolated: list[
-            tuple[Any, Any]
-        ] = []  # inputs between control times, and their rows
+        # The inputs between control times, and their rows.
+        self.interpolated: list[tuple[VarData, ConstraintData]] = []
         self.imposed: list[Imposed] = []
-        self.own_rates: dict[int, Any] = {}  # the cost before the hook
+        self.own_rates: dict[int, Value] = {}  # the cost before the hook
         self._add_controls()
         self._add_cost()
         model.limit = pyo.Constraint(pyo.Any, doc="limits that are not bounds of one variable")
@@ -115,11 +121,16 @@ class Emitted:
             ]
             self.own_rates[level] = pyo.quicksum(terms)
             model.cost_rate[time] = self.own_rates[level]
-        model.cost = pyo.Objective(
-            expr=pyo.quicksum(model.weight[t] * model.cost_rate[t] for t in model.t)
+        # Else an open state A would pack the line for free.
+        hours = float(times[-1] - times[0]) / 3600 if 0 in variables.free else 0.0
+        model.first_state_cost = pyo.Expression(
+            expr=hours * model.cost_rate[model.t.first()] if hours else 0.0,
+            doc="an open state A's cost rate, as if it had run for the whole horizon",
         )
+        run = pyo.quicksum(model.weight[t] * model.cost_rate[t] for t in model.t)
+        model.cost = pyo.Objective(expr=run + model.first_state_cost)
 
-    def roughness(self, keys: Container[Key]) -> Any:
+    def roughness(self, keys: Container[Key]) -> Value:
         """The sum of the squared relative moves of some controls."""
         problem, variables = self.problem, self.variables
         knots = set(self.model.control_times)
@@ -147,7 +158,7 @@ class Emitted:
         (goal,) = model.component_data_objects(pyo.Objective, active=True)
         weight = (
             int(goal.sense)
-            * _TIE_BREAK
+            * tuning.TIE_BREAK
             * tol
             * max(abs(pyo.value(goal, exception=False) or 0.0), 0.1)
         )
@@ -158,7 +169,7 @@ class Emitted:
     def add_limits(self, shifts: Shifts) -> None:
         rows = limit_rows(self.problem, self.variables, shifts)
         self.imposed = [
-            impose(self.problem, self.variables, row) for row in rows if not is_fixed(row)
+            impose(self.problem, self.variables, row) for row in rows if not row.is_fixed
         ]
 
     def apply_hook(self) -> None:
@@ -173,7 +184,7 @@ class Emitted:
             scheme = pyomo.environ.TransformationFactory("dae.finite_difference")
             scheme.apply_to(model, wrt=model.t, nfe=len(model.t) - 1, scheme="BACKWARD")
 
-    def with_views(self) -> Any:
+    def with_views(self) -> pyo.Block:
         """The model, with expressions under every id of the user's. Most solves need none."""
         model, variables, network = self.model, self.variables, self.problem.system.case.network
         if model.component("pressure") is not None:
@@ -190,7 +201,9 @@ class Emitted:
             initialize=[a for a in network.arcs if any(a in each for each in running)]
         )
 
-        def add(name: str, elements: Any, quantity: Callable[[View, str], Any], doc: str) -> None:
+        def add(
+            name: str, elements: pyo.Set, quantity: Callable[[View, str], Value], doc: str
+        ) -> None:
             rule = lambda _, element, time: quantity(views[time], element)  # noqa: E731
             model.add_component(name, pyo.Expression(elements, model.t, rule=rule, doc=doc))
 
@@ -206,16 +219,16 @@ class Emitted:
         return model
 
 
-def _while_running(quantity: Callable[[View, str], Any]) -> Callable[[View, str], Any]:
+def _while_running(quantity: Callable[[View, str], Value]) -> Callable[[View, str], Value]:
     return lambda view, name: quantity(view, name) if name in view.topology.regulators else 0.0
 
 
-def _linepack(variables: Variables, level: int) -> Any:
+def _linepack(variables: Variables, level: int) -> Value:
     case = variables.discretization.case
     return along_at_level(linepack_term(case, 1.0), variables, level)
 
 
-def along_at_level(along: PipeTerm, variables: Variables, level: int) -> Any:
+def along_at_level(along: PipeTerm, variables: Variables, level: int) -> Value:
     """A term along pipes, by the trapezoidal rule."""
     layout, state = variables.discretization.layouts[level], variables.states[level]
     mesh, time = layout.mesh, variables.discretization.times[level]

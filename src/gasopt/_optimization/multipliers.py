@@ -49,20 +49,20 @@ def warm_start(
 ) -> None:
     """A multiplier grows with the weight of its level, so what is carried over is their ratio."""
     model, new = emitted.model, emitted.discretization
-    source = np.maximum(np.searchsorted(old.times, new.times - 1e-3), 1).tolist()
+    source = np.maximum(np.searchsorted(old.times, new.times - 1e-3), 1)
+    source[0] = 0
+    growth = np.r_[1.0, new.weights[1:] / old.weights[source[1:]]]
     for level, rows in emitted.rows.items():
         before = source[level]
         duals = _moved(adjoints[before], old.layouts[before], new.layouts[level])
-        duals *= sense * new.weights[level] / old.weights[before]
+        duals *= sense * growth[level]
         model.dual.update(zip(rows, duals.tolist(), strict=True))
 
     for name in ("ipopt_zL_in", "ipopt_zU_in"):
         model.add_component(name, pyo.Suffix(direction=pyo.Suffix.EXPORT))
     for number, level, component, factor in emitted.imposed:
         before = source[level]
-        price = prices.get((number, before), 0.0) * min(
-            new.weights[level] / old.weights[before], 1.0
-        )
+        price = prices.get((number, before), 0.0) * min(growth[level], 1.0)
         bound = model.ipopt_zL_in if factor > 0 else model.ipopt_zU_in
         if price > 0:  # the two sides of a range share one multiplier
             (bound if component.is_variable_type() else model.dual)[component] = (

@@ -11,6 +11,7 @@ import pyomo.core as pyo
 from gasopt._discretization.discretization import Discretization
 from gasopt._network.inputs import SAME_TIME, find_times
 from gasopt._network.profile import Profile
+from gasopt._optimization import tuning
 from gasopt._optimization.bounds import Shifts
 from gasopt._optimization.bridge.problem import read_suffix
 from gasopt._optimization.formulation import Formulation
@@ -18,8 +19,6 @@ from gasopt._optimization.model import Emitted, uncollected
 from gasopt._optimization.multipliers import Prices, prices_of, warm_start
 from gasopt._optimization.solvers import QUICK_OPTIONS, WARM_OPTIONS, Attempt, Solver
 from gasopt._simulation.trajectory import Trajectory
-
-_LOOKAHEAD = 0.5  # of a window: solved with it and then dropped, so that its end is not drained
 
 
 @dataclass
@@ -85,19 +84,20 @@ def _windows(
 ) -> Iterator[tuple[int, int, int]]:
     """The first, the last kept and the last solved level of each window, at control times."""
     knots, end, begin = problem.control_times, len(times) - 1, 0
+    first = problem.first_level
     levels = find_times(times, knots)
     settling = min(
         (limit.since for limit in problem.limits if limit.origin == "settling"), default=np.inf
     )
     while length is not None:
         kept, last = np.searchsorted(
-            knots, knots[begin] + length * np.array([1, 1 + _LOOKAHEAD]) - SAME_TIME
+            knots, knots[begin] + length * np.array([1, 1 + tuning.LOOKAHEAD]) - SAME_TIME
         )
         if last >= len(knots) or knots[last] >= settling:
             break
-        yield int(levels[begin]) + 1, int(levels[kept]), int(levels[last])
-        begin = kept
-    yield int(levels[begin]) + 1, end, end
+        yield first, int(levels[kept]), int(levels[last])
+        begin, first = kept, int(levels[kept]) + 1
+    yield first, end, end
 
 
 def read_trajectory(emitted: Emitted, guess: Trajectory) -> Trajectory:
@@ -116,6 +116,8 @@ def read_trajectory(emitted: Emitted, guess: Trajectory) -> Trajectory:
             inputs[key] = Profile(
                 tuple(problem.control_times.tolist()), tuple(table[knots, column].tolist())
             )
+        elif key in problem.open_inputs:
+            inputs[key] = Profile.constant(table[0, column])
         elif not np.array_equal(table[:, column], old.input_values[:, column]):
             inputs[key] = Profile(tuple(old.times.tolist()), tuple(table[:, column].tolist()))
     discretization = Discretization(old.system, old.grid, inputs)
@@ -135,6 +137,7 @@ def _keep(optimum: Optimum, emitted: Emitted, levels: range) -> None:
     optimum.value += pyo.value(goal) - pyo.value(model.tie_break)
     if not optimum.has_own_cost:
         return
+    optimum.value -= pyo.value(model.first_state_cost)
     optimum.value -= sum(model.weight[hours[n]] * rates[n] for n in dropped)
     if emitted.problem.hook:
         for level in levels if levels.start > 1 else range(levels.stop):

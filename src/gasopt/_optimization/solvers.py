@@ -110,7 +110,7 @@ class Solver:
     ) -> Attempt:
         """IPOPT is slow to prove infeasibility, so it may be stuck for `patience` steps only."""
         check_for_stop()
-        model = emitted.model
+        model = emitted.model.model()
         if self.method == REDUCED_SPACE:
             from gasopt._optimization.reduced import solve_reduced
 
@@ -132,7 +132,7 @@ class Solver:
         solved = results.solver.termination_condition in _SOLVED
         if not solved:
             check_for_stop()
-        if solved and len(model.dual) == 0 and emitted.rows and self.name != SOLVER_NAME:
+        if solved and self.name != SOLVER_NAME and emitted.rows and len(model.dual) == 0:
             cause = f"{self.name} returned no duals, and the error estimate needs them"
             raise InputError(Fault("", "solver", cause, "Choose a solver that does."))
         if results.solver.termination_condition == TerminationCondition.userInterrupt:

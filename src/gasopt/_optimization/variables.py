@@ -3,23 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
+from pyomo.core.base.var import VarData
 from pyomo.dae import ContinuousSet
 
 from gasopt._discretization.layout import Layout
 from gasopt._network.case import Case
 from gasopt._network.inputs import Key, arc_spec
+from gasopt._optimization import tuning
 from gasopt._optimization.formulation import Formulation
 from gasopt._physics.view import View
 from gasopt._simulation.trajectory import Trajectory
 
-Name = tuple[str, tuple[Any, ...]]  # a component, and an index without its time
+Name = tuple[str, tuple[str | int, ...]]  # a component, and an index without its time
 
-LOWEST_PRESSURE = 0.01  # bar; the laws divide by the pressure
-_SHARE_RANGE = 50.0
 
 _INPUT_NAMES = {
     "injection": "prescribed_injection",
@@ -62,30 +61,33 @@ class Variables:
     """
 
     def __init__(
-        self, model: Any, problem: Formulation, guess: Trajectory, first: int, last: int
+        self, model: pyo.Block, problem: Formulation, guess: Trajectory, first: int, last: int
     ) -> None:
         self.model, self.discretization = model, guess.discretization
         self.free = range(first, last + 1)
         self.levels = range(max(first - 2, 0), last + 1)
         self.hours = dict(zip(self.levels, (guess.times[self.levels] / 3600).tolist(), strict=True))
-        model.t = ContinuousSet(initialize=list(self.hours.values()), doc="hours")
+        times = ContinuousSet if len(self.levels) > 1 else pyo.Set
+        model.t = times(initialize=list(self.hours.values()), doc="hours")
         layouts = dict.fromkeys(self.discretization.layouts[level] for level in self.levels)
         self.names = {layout: unknown_names(layout) for layout in layouts}
         inputs = [input_name(problem.system.case, key) for key in problem.system.inputs]
         self._declare([name for names in (*self.names.values(), inputs) for name in names])
-        self.states: dict[int, list[Any]] = {}
+        self.states: dict[int, list[VarData]] = {}
         self._inputs = inputs
         controlled = [key in problem.controls for key in problem.system.inputs]
+        is_open = [key in problem.open_inputs for key in problem.system.inputs]
         for level in self.levels:
-            self._fill(level, guess.levels[level].tolist(), controlled)
+            self._fill(level, guess.levels[level].tolist(), controlled if level else is_open)
+        model.circulation = pyo.Var(pyo.Any, dense=False, initialize=0.0, doc="m3/s round a loop")
         for column, key in enumerate(problem.system.inputs):
             if key.kind == "share" and controlled[column]:
                 share = float(problem.first_guess[key](guess.times[0]))
                 for variable in self.column(column, self.free):
-                    variable.bounds = share / _SHARE_RANGE, share * _SHARE_RANGE
+                    variable.bounds = share / tuning.SHARE_RANGE, share * tuning.SHARE_RANGE
 
     def _declare(self, names: list[Name]) -> None:
-        indices: dict[str, dict[tuple[Any, ...], None]] = {}
+        indices: dict[str, dict[tuple[str | int, ...], None]] = {}
         for component, index in names:
             indices.setdefault(component, {})[index] = None
         for component, members in indices.items():
@@ -107,13 +109,17 @@ class Variables:
             variable.fixed = not free or level not in self.free
         if level in self.free:
             for unknown in layout.all_pressures.tolist():
-                state[unknown].lower = LOWEST_PRESSURE
+                state[unknown].lower = tuning.LOWEST_PRESSURE
         self.states[level] = state
 
-    def column(self, column: int, levels: range) -> Iterator[Any]:
+    def column(self, column: int, levels: range) -> Iterator[VarData]:
         """One input over time."""
         layouts = self.discretization.layouts
         return (self.states[level][layouts[level].size + column] for level in levels)
+
+    def circulation(self, loop: str, level: int) -> VarData:
+        """The flow round a lossless loop. It exists only where a limit depends on it."""
+        return self.model.circulation[loop, self.hours[level]]
 
     def view(self, level: int) -> View:
         layout, state = self.discretization.layouts[level], self.states[level]

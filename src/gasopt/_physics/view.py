@@ -100,6 +100,18 @@ class View(Generic[Reading]):
             return self._at("setpoint", station)
         return laws.adiabatic_head(self._gas, self.suction(station), self.discharge(station))
 
+    def regulated(self, regulator: str, mode: str) -> Reading:
+        """The quantity that a setpoint of this mode prescribes."""
+        if mode == "head":
+            return self.head(regulator)
+        if mode == "flow":
+            return self.flow(regulator)
+        if mode == "ratio":
+            return self.discharge(regulator) / self.suction(regulator)
+        if mode == "outlet_pressure":
+            return self.pressure(self.topology.regulators[regulator].head)
+        return self.drop(regulator) * (1 if mode == "pressure_drop" else -1)
+
     def volume_flow(self, station: str) -> Reading:
         return laws.volume_flow(self._gas, self.suction(station), self.flow(station))
 
@@ -118,12 +130,6 @@ class View(Generic[Reading]):
     def stations(self) -> list[str]:
         """The active stations."""
         return [name for name, arc in self.topology.regulators.items() if isinstance(arc, Station)]
-
-
-def has_definite_flow(topology: Topology, arc: Arc) -> bool:
-    """False on a loop without resistance, round which any flow could circle."""
-    shares = _merged_flows(topology).get(arc.id)
-    return shares is None or abs(shares.get(arc.tail, 0.0) - shares.get(arc.head, 0.0) - 1) < 1e-9
 
 
 @lru_cache(maxsize=16)

@@ -8,7 +8,7 @@ import numpy as np
 
 from gasopt._adaptivity.estimate import ErrorEstimator
 from gasopt._adaptivity.pipe_residuals import reconstruct
-from gasopt._limits.path import LOWER, Limit
+from gasopt._limits.limit import LOWER, Limit
 from gasopt._network.case import SETPOINT_UNITS, Case
 from gasopt._network.inputs import Key, arc_spec, node_spec
 from gasopt._network.profile import Profile

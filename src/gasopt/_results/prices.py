@@ -6,7 +6,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from gasopt._limits.path import LOWER
+from gasopt._limits.limit import LOWER
 from gasopt._optimization.formulation import Formulation
 from gasopt._optimization.optimum import Optimum
 from gasopt._results.tables import Records, Series, Table
@@ -31,7 +31,7 @@ def price_tables(
     margins = Margins(problem.limits, optimum.trajectory)
     rows, totals = [], defaultdict[str, float](float)
     for (number, level), price in sorted(optimum.prices.items()):
-        limit, slack = problem.limits[number], margins.slacks[number, level]
+        limit, slack = problem.limits[number], margins.tolerances[number, level]
         # An interior-point solver leaves every limit a small multiplier.
         if price * slack > _NEGLIGIBLE * scale and margins.margins[number, level] < 5 * slack:
             gauge, side = limit.gauge, "min" if limit.side == LOWER else "max"

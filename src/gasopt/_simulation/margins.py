@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gasopt._limits.path import LOWER, Gauge, Limit
+from gasopt._limits.limit import Gauge, Limit
+from gasopt._limits.routing import rerouting
 from gasopt._network.inputs import SAME_TIME, format_time
 from gasopt._physics import laws
 from gasopt._simulation.trajectory import Trajectory
@@ -55,30 +56,38 @@ class Margins:
             self.values[row] = readings[limit.gauge]
             self.bounds[row] = _bound(limit, trajectory)
         columns = [
-            (each.side, each.since, each.gauge.least_slack, each.gauge.relative_slack)
+            (each.side, each.since, each.gauge.absolute_tol, each.gauge.relative_tol)
             for each in limits
         ]
         sides, since, least, relative = np.array(columns, float).reshape(-1, 4).T[:, :, None]
         self.values[self.times < since - SAME_TIME] = np.nan
-        self.slacks = np.maximum(np.maximum(least, relative * np.abs(self.bounds)), 1e-7)
+        self.tolerances = np.maximum(least, relative * np.abs(self.bounds))
+        self.rerouted: dict[str, np.ndarray] = {}  # what the last topology's loops add to flows
+        for levels, view in trajectory.views:
+            margins = sides * (self.values[:, levels] - self.bounds[:, levels])
+            self.rerouted = rerouting(limits, view.topology, margins)
+            for row, limit in enumerate(limits if self.rerouted else ()):
+                if limit.gauge.routed:
+                    self.values[row, levels] += self.rerouted.get(limit.gauge.element, 0.0)
         # Positive inside the limit, and infinite where there is none.
         self.margins = np.nan_to_num(sides * (self.values - self.bounds), nan=np.inf, posinf=np.inf)
 
     def excess(self) -> np.ndarray:
-        """How far each limit is passed at each level, in slacks."""
-        return np.where(np.isinf(self.margins), -np.inf, -self.margins / self.slacks)
+        """How far each limit is passed at each level, in feasibility tolerances."""
+        return np.where(np.isinf(self.margins), -np.inf, -self.margins / self.tolerances)
 
     def violation(self, row: int, level: int) -> Violation:
         limit, gauge = self.limits[row], self.limits[row].gauge
         bound = self.bounds[row, level]
-        if limit.origin in ("target", "settling"):
-            bound -= limit.side * self.slacks[row, level]  # the tolerance as users know it
-        side = "min" if limit.side == LOWER else "max"
+        if limit.is_terminal:
+            bound -= limit.side * self.tolerances[row, level]  # the allowance as users know it
         numbers = float(self.times[level]), float(self.values[row, level]), float(bound)
-        return Violation(gauge.element, gauge.quantity, side, limit.origin, gauge.unit, *numbers)
+        return Violation(
+            gauge.element, gauge.quantity, limit.end, limit.origin, gauge.unit, *numbers
+        )
 
     def violations(self) -> list[Violation]:
-        """Limits that are passed by more than their slack, the worst first."""
+        """Limits that are passed by more than their feasibility tolerance, the worst first."""
         excess = self.excess()
         worst = excess.max(axis=1, initial=-np.inf)
         rows = [row for row in np.argsort(-worst, kind="stable") if worst[row] > 1]
@@ -89,7 +98,7 @@ def _read(gauge: Gauge, trajectory: Trajectory) -> np.ndarray:
     values = np.empty(len(trajectory.times))
     for levels, view in trajectory.views:
         reading = gauge.read(view, gauge.element)
-        values[levels] = np.nan if reading is None else reading
+        values[levels] = np.asarray(reading, dtype=float)  # None becomes NaN
     return values - values[-1] if gauge.drift else values
 
 

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections import defaultdict
 from contextlib import suppress
-from typing import NamedTuple
 
 import numpy as np
 
-from gasopt._discretization.discretization import System
+from gasopt._discretization.discretization import Discretization, System
+from gasopt._discretization.initial_grids import stationary_grid
 from gasopt._discretization.layout import Layout
 from gasopt._discretization.mesh import M3
 from gasopt._errors import GasoptError
@@ -16,10 +16,10 @@ from gasopt._network.case import Case
 from gasopt._network.inputs import Key, arc_spec
 from gasopt._network.topology import Topology
 from gasopt._physics import laws
-from gasopt._physics.view import View
 from gasopt._simulation import tuning
 from gasopt._simulation.assembly import Factors, assembly_of
 from gasopt._simulation.newton import NoSolution, newton
+from gasopt._simulation.trajectory import Trajectory
 
 
 class NoStationaryState(GasoptError):
@@ -121,28 +121,11 @@ def _pressure_levels(topology: Topology, inputs: dict[Key, float]) -> np.ndarray
     return np.array([known.get(at, 50.0) for at in range(len(topology.junction_names))])
 
 
-class StationaryState(NamedTuple):
-    """By id. Nodes in dead parts have the pressure NaN."""
-
-    pressure: dict[str, float]
-    injection: dict[str, float]
-    flow: dict[str, float]
-    view: View[float]
-
-
-def stationary_state(case: Case, dx: float = 1000.0) -> StationaryState:
+def stationary_level(case: Case, dx: float = 1000.0) -> Trajectory:
     """The state at time 0 under M3, with cells of at most `dx` metres."""
     system = System(case)
-    cells = np.maximum(np.ceil(system.pipes.length / dx), 2)
-    layout = system.layout(system.topologies[0], np.full(len(cells), M3), cells)
-    inputs = np.array([profile(0.0) for profile in system.inputs.values()])
+    cells = np.maximum(np.ceil(system.pipes.length / dx), 2).astype(int)
+    level = Discretization(system, stationary_grid(np.full(len(cells), M3), cells))
     with np.errstate(all="ignore"):
-        state, _ = solve_stationary(layout, inputs)
-    view = View(layout.topology, state[layout.ports].tolist())
-    nodes, arcs = case.network.nodes, case.network.arcs
-    return StationaryState(
-        {node: view.pressure(node) for node in nodes},
-        {node: view.injection(node) for node in nodes},
-        {arc: view.flow(arc) for arc in arcs},
-        view,
-    )
+        state, _ = solve_stationary(level.layouts[0], level.input_values[0])
+    return Trajectory(level, [state[None]])

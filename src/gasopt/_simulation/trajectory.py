@@ -74,6 +74,11 @@ class Trajectory:
             views.append((levels, View(topology, ports)))
         return views
 
+    def first_view(self) -> View[float]:
+        """The quantities of the first state, as numbers."""
+        layout = self.discretization.layouts[0]
+        return View(layout.topology, self.states[0][0, layout.ports].tolist())
+
     def series(self, quantity: Callable[[View], Value]) -> np.ndarray:
         """A quantity at every level."""
         values = np.empty(len(self.times))

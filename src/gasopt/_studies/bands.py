@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from gasopt._limits.path import LOWER, Limit
+from gasopt._limits.limit import LOWER, Limit
 from gasopt._plotting.choice import Names, chosen
 from gasopt._plotting.curves import Curve, draw_bounds
 from gasopt._plotting.style import BLUE, HOUR, label, panels, time_axis

@@ -19,7 +19,8 @@ from gasopt._discretization.initial_grids import coarse_grid, kinks_of
 from gasopt._discretization.tuning import STENCIL_STEPS
 from gasopt._errors import GasoptError
 from gasopt._interrupt import Stopped
-from gasopt._limits.path import LOWER, Limit, limits_of
+from gasopt._limits.limit import LOWER, Limit
+from gasopt._limits.path import limits_of
 from gasopt._network.case import Case
 from gasopt._network.inputs import Inputs, find_times, kink_times, times_between
 from gasopt._simulation.functional import Functional
@@ -120,7 +121,7 @@ class Ensemble:
     def _is_close(self, margins: Margins) -> bool:
         """Whether an error within the tolerance could turn the verdict on a pressure."""
         in_bar = [limit.gauge.unit == "bar" for limit in margins.limits]
-        left = (margins.margins + margins.slacks)[in_bar].min(axis=1, initial=np.inf)
+        left = (margins.margins + margins.tolerances)[in_bar].min(axis=1, initial=np.inf)
         return bool(np.any(np.abs(left) < self.tolerance))
 
     def _judged(self, run: Trajectory, margins: Margins) -> Day:

@@ -1,26 +1,22 @@
-"""The model that chooses the switching: states and combined decisions, over simplified flows."""
+"""The MILP that chooses the switching: states and combined decisions, over simplified flows."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Collection, Sequence
-from typing import Any
+from collections.abc import Collection, Mapping, Sequence
+from typing import TypeVar
 
 import pyomo.environ as pyo
 
 from gasopt._network.decisions import DecisionGroup
 from gasopt._network.network import Station
-from gasopt._switching.milp_flows import Flows, Give
+from gasopt._switching import tuning
+from gasopt._switching.milp_flows import Elasticity, Flows
 from gasopt._switching.point import Point
-from gasopt._switching.program import Outcome, Program
+from gasopt._switching.program import Linear, Outcome, Program
 from gasopt._switching.signed_square import SignedSquares
 from gasopt._switching.snapshot import Snapshot
 
-# Against 1 for each active station. Open networks keep more of their linepack within reach.
-_COSTS = {"active": 0.02, "closed": 0.01}
-# In an elastic model, against 1 for each bar by which a limit is broken.
-_ELASTIC_STATION_COST, _DOUBT_COST = 0.05, 0.02
-RIGID = Give()
+Name = TypeVar("Name", bound=str)
 
 
 class Milp:
@@ -30,10 +26,10 @@ class Milp:
         self,
         snapshots: Sequence[Snapshot],
         relaxed: bool = False,
-        give: Give = RIGID,
-        deadline: float = math.inf,
+        elasticity: Elasticity | None = None,
     ) -> None:
-        self.program = program = Program(elastic=give.bar > 0, deadline=deadline)
+        elasticity = elasticity or Elasticity()
+        self.program = program = Program(elastic=elasticity.bar > 0)
         self.outcome: Outcome = "unknown"
         case, first = snapshots[0].case, snapshots[0].options
         self.groups: tuple[DecisionGroup, ...] = case.decisions
@@ -47,11 +43,11 @@ class Milp:
                     for name, states in snapshot.options.items()
                 },
                 relaxed,
-                give,
+                elasticity,
             )
             for snapshot in snapshots
         ]
-        self.squares = [s for f in self.flows for s in (*f.chains.values(), *f.station_flows)]
+        self.enclosures = [s for f in self.flows for s in (*f.chains.values(), *f.station_flows)]
         self.centres: dict[SignedSquares, float] = {}
         self.taken = {g.id: program.one_of([d.id for d in g.decisions]) for g in self.groups}
         for group in self.groups:
@@ -59,9 +55,13 @@ class Milp:
                 # An arc that its schedule has switched is no longer bound by the decision.
                 for flows in (f for f in self.flows if f.states[name] is shared[name]):
                     self._obey(group, name, flows)
-        scale = _ELASTIC_STATION_COST if give.bar else 1.0
+        scale = tuning.ELASTIC_STATION_COST if elasticity.bar else 1.0
         for name, states in shared.items():
-            costs = {"active": 1.0} if isinstance(case.network.arcs[name], Station) else _COSTS
+            costs = (
+                {"active": 1.0}
+                if isinstance(case.network.arcs[name], Station)
+                else tuning.STATE_COSTS
+            )
             program.costs += [
                 scale * costs[s] * is_set for s, is_set in states.items() if s in costs
             ]
@@ -81,19 +81,20 @@ class Milp:
                 self.program.require(chosen + sum(against) <= 1)
         for direction in (-1, 1):
             when = sum(taken for switch, taken in asked if switch.direction == direction)
-            self.program.at_least_zero(direction * flows.flow[arc], when, flows.flow_price)
+            room = flows.relaxed * flows.snapshot.case.optimize.flow_floor / flows.unit
+            self.program.at_least_zero(direction * flows.flow[arc] + room, when, flows.flow_price)
 
-    def solve(self, seconds: float, insist: bool = True) -> Outcome:
+    def solve(self, insist: bool = True) -> Outcome:
         model = self.program.model
         model.del_component("chains")
-        model.chains = pyo.Block(range(len(self.squares)))
+        model.chains = pyo.Block(range(len(self.enclosures)))
         doubts = []
-        for chain, block in zip(self.squares, model.chains.values(), strict=True):
+        for chain, block in zip(self.enclosures, model.chains.values(), strict=True):
             if chain in self.centres:
                 doubts.append(chain.linearise(block, self.centres[chain]))
             else:
                 chain.enclose(block)
-        self.outcome = self.program.solve(seconds, _DOUBT_COST * sum(doubts), insist)
+        self.outcome = self.program.solve(tuning.LINEARISATION_COST * sum(doubts), insist)
         return self.outcome
 
     def linearise(self, points: Sequence[Point] = ()) -> None:
@@ -109,13 +110,13 @@ class Milp:
 
     def error(self) -> float:
         """The most bar by which the solution is off along one chain of pipes."""
-        return max((chain.error() for chain in self.squares), default=0.0)
+        return max((chain.error() for chain in self.enclosures), default=0.0)
 
     def refine(self, tolerance: float) -> bool:
         """False if there was nothing to refine."""
         moved = [chain for chain in self.centres if chain.error() > tolerance]
         self.centres = {chain: pyo.value(chain.x) for chain in self.centres}
-        refined = [c for c in self.squares if c not in self.centres and c.refine(tolerance)]
+        refined = [c for c in self.enclosures if c not in self.centres and c.refine(tolerance)]
         return bool(moved or refined)
 
     def points(self) -> list[Point]:
@@ -146,5 +147,5 @@ class Milp:
         self.program.require(sum(1 - condition for condition in held) >= 1)
 
 
-def _chosen(options: dict[Any, Any]) -> Any:
+def _chosen(options: Mapping[Name, Linear]) -> Name:
     return max(options, key=lambda name: pyo.value(options[name]))

@@ -1,42 +1,93 @@
-"""One setting of the switches, with the stationary pressures and flows under it."""
+"""One setting of the switches, the stationary state under it, and the limits that it breaks."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
+from gasopt._limits.limit import Limit
+from gasopt._limits.path import direction_limits
 from gasopt._network.case import Case
 from gasopt._network.decisions import Decision, Switch
 from gasopt._network.inputs import arc_spec
 from gasopt._network.machines import StationMachines
 from gasopt._network.network import Regulator, Station
 from gasopt._network.profile import ArcState
-from gasopt._physics import laws
+from gasopt._physics.stations import Realisation, realise
+from gasopt._physics.view import View
+from gasopt._simulation.margins import Margins
+from gasopt._simulation.trajectory import Trajectory
 from gasopt._switching.snapshot import Snapshot
+
+
+@dataclass(frozen=True)
+class Blocker:
+    """One limit that is broken. For a station's machines, value is the distance in percent."""
+
+    element: str
+    quantity: str
+    unit: str
+    value: float
+    bound: float
+    state: str = ""  # "A" or "B", where two states were asked for
+
+    @property
+    def excess(self) -> float:
+        """By how much the bound is passed, in its unit."""
+        return abs(self.value - self.bound)
+
+    def __str__(self) -> str:
+        when = f" in state {self.state}" if self.state else ""
+        if self.unit == "%":
+            return f"{self.element}{when}: {self.excess:.3g} % beyond the {self.quantity}"
+        side = "below" if self.value < self.bound else "above"
+        value, excess, bound = (
+            f"{number:.4g} {self.unit}".strip() for number in (self.value, self.excess, self.bound)
+        )
+        return f"{self.element}{when}: {self.quantity} is {value}, {excess} {side} {bound}"
 
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """The values are numbers, or Pyomo terms inside a model. Dead nodes have no pressure."""
+    """Dead nodes have no pressure. Without a `level` the values are a MILP's, and only a guess."""
 
     snapshot: Snapshot
-    states: dict[str, ArcState]
-    decisions: dict[str, Decision]  # by group
-    configurations: dict[str, str]  # of the active stations that have machines
-    pressure: dict[str, Any]
-    flow: dict[str, Any]
-    injection: dict[str, Any]
+    states: Mapping[str, ArcState]
+    decisions: Mapping[str, Decision] = field(default_factory=dict)  # by group
+    configurations: Mapping[str, str] = field(default_factory=dict)  # of the active stations
+    pressure: Mapping[str, float] = field(default_factory=dict)
+    flow: Mapping[str, float] = field(default_factory=dict)
+    injection: Mapping[str, float] = field(default_factory=dict)
+    level: Trajectory | None = None
+
+    def solved(self, level: Trajectory) -> Point:
+        """The same switching with the state of a stationary level."""
+        view = level.first_view()
+        live = view.topology.junction
+        return replace(
+            self,
+            pressure={name: view.pressure(name) for name in live},
+            flow={name: view.flow(name) for name in self.case.network.arcs},
+            injection={name: view.injection(name) for name in live},
+            level=level,
+        )
 
     @property
     def case(self) -> Case:
         return self.snapshot.case
 
+    @cached_property
+    def view(self) -> View[float]:
+        assert self.level
+        return self.level.first_view()
+
     def active(self) -> list[Regulator]:
         arcs = (self.case.network.arcs[name] for name, s in self.states.items() if s == "active")
         return [arc for arc in arcs if isinstance(arc, Regulator)]
 
-    def stations(self) -> list[Station]:
-        return [arc for arc in self.active() if isinstance(arc, Station)]
+    def stations(self) -> list[str]:
+        return [arc.id for arc in self.active() if isinstance(arc, Station)]
 
     def switches(self) -> list[Switch]:
         """What the decisions ask of the arcs that are in the state they name."""
@@ -45,43 +96,50 @@ class Point:
 
     def machines(self, station: str) -> StationMachines | None:
         """With only the configurations that the decisions allow."""
-        machines = machines_of(self.case, station)
+        machines = self.snapshot.machines(station)
         wanted = {s.configuration for s in self.switches() if s.arc == station} - {None}
         if machines is None or not wanted:
             return machines
         allowed = tuple(each for each in machines.configurations if each.id in wanted)
         return replace(machines, configurations=allowed)
 
-    def inner_pressures(self, arc: Regulator) -> tuple[Any, Any]:
-        """Behind the inlet loss, and before the outlet loss."""
-        gas, flow = self.case.gas, self.flow[arc.id]
-        return (
-            laws.suction_pressure(gas, self.pressure[arc.tail], flow, arc.inlet_loss),
-            laws.discharge_pressure(gas, self.pressure[arc.head], flow, arc.outlet_loss),
-        )
+    @cached_property
+    def limits(self) -> list[Limit]:
+        return [*self.snapshot.limits, *direction_limits(self.case, self.switches())]
 
-    def head(self, arc: Regulator) -> Any:
-        return laws.adiabatic_head(self.case.gas, *self.inner_pressures(arc))
+    @cached_property
+    def margins(self) -> Margins:
+        assert self.level
+        return Margins(self.limits, self.level)
 
-    def volume_flow(self, arc: Regulator) -> Any:
-        return laws.volume_flow(self.case.gas, self.inner_pressures(arc)[0], self.flow[arc.id])
+    @cached_property
+    def realisations(self) -> dict[str, Realisation]:
+        """How the machines run the point of each active station that has any."""
+        case, found = self.case, {}
+        for name in self.stations():
+            if machines := self.machines(name):
+                at = self.view.suction(name), self.view.head(name), self.view.volume_flow(name)
+                # The distance counts Q and H together, so it gets half of the tolerance of Q.
+                slack = case.optimize.flow_slack / 2
+                found[name] = realise(
+                    machines, case.gas, *at, case.ambient_temperature, slack=slack
+                )
+        return found
 
-    def measured(self, arc: Regulator, mode: str) -> Any:
-        """The quantity that a setpoint of this mode prescribes."""
-        inlet, outlet = self.pressure[arc.tail], self.pressure[arc.head]
-        if mode == "head":
-            return self.head(arc)
-        if mode == "ratio":
-            suction, discharge = self.inner_pressures(arc)
-            return discharge / suction
-        return {
-            "flow": self.flow[arc.id],
-            "outlet_pressure": outlet,
-            "pressure_increase": outlet - inlet,
-            "pressure_drop": inlet - outlet,
-        }[mode]
+    def power(self, station: str) -> float:
+        """MW at the shafts. An efficiency in the case comes before that of the machines."""
+        if arc_spec(self.case, station).efficiency is None and station in self.realisations:
+            return float(self.realisations[station].power[0])
+        return float(self.view.power(station))
 
-
-def machines_of(case: Case, station: str) -> StationMachines | None:
-    """A field that the case draws takes the place of the machines."""
-    return None if arc_spec(case, station).field else case.machines.get(station)
+    @cached_property
+    def blockers(self) -> list[Blocker]:
+        """What it breaks by more than the feasibility tolerance: each limit once, at its worst."""
+        worst, label = {}, self.snapshot.label
+        for v in reversed(self.margins.violations() if self.level else []):
+            worst[v.name] = Blocker(v.element, v.quantity, v.unit, v.value, v.bound, label)
+        for name, run in self.realisations.items():
+            if run.configuration[0] is None:
+                percent = 100 * float(run.distance[0])
+                worst[name] = Blocker(name, run.limit[0] or "field", "%", percent, 0.0, label)
+        return list(worst.values())

@@ -1,13 +1,13 @@
 """The stationary laws in the potential u = 2 ∫ p/z dp, in which real gas flows like ideal gas.
 
-A level pipe loses c q|q| of it, whatever the pressure. So the switching model needs no other
-nonlinear term, and no pressure at all. The unit of u is (10 bar)².
+It is the squared pressure of a real gas. A level pipe loses c q|q| of it, whatever the pressure,
+so the MILP needs no other nonlinear term, and no pressure at all. The unit of u is (10 bar)².
 """
 
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
@@ -19,6 +19,7 @@ _UNIT = 100.0
 _TRUSTED = 250.0  # bar; the laws of z are not meant for more
 _USUAL_FLUX = 150.0  # kg/(m² s), for friction that depends on the Reynolds number
 
+Pressure = TypeVar("Pressure", float, np.ndarray)
 Line = tuple[float, float]  # intercept and slope
 
 
@@ -34,13 +35,13 @@ class Potential:
         weight = laws.GRAVITY / PASCAL_PER_BAR * gas.density(usual_pressure) ** 2
         self.decay_per_metre = self._per_density * weight / float(self(usual_pressure))
 
-    def __call__(self, pressure: Any) -> Any:
+    def __call__(self, pressure: Pressure) -> Pressure:
         return np.interp(pressure, self._pressures, self._values)
 
     def pressure(self, potential: float) -> float:
         return float(np.interp(potential, self._values, self._pressures))
 
-    def slope(self, pressure: Any) -> Any:
+    def slope(self, pressure: Pressure) -> Pressure:
         """du/dp."""
         z = np.maximum(self.gas.compressibility(np.minimum(pressure, _TRUSTED)), 0.2)
         return 2 / _UNIT * pressure / z

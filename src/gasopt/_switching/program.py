@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Collection
-from importlib.util import find_spec
-from typing import Any, Literal
+from typing import Literal, TypeAlias, TypeVar
 
 import pyomo.environ as pyo
+from pyomo.core.base.var import VarData
+from pyomo.core.expr.numvalue import NumericValue
 from pyomo.repn import generate_standard_repn
 
-from gasopt._errors import Fault, InputError
+from gasopt._interrupt import check_for_stop, seconds_left
+from gasopt._switching import tuning
 
 Outcome = Literal["found", "infeasible", "unknown"]
+Linear: TypeAlias = NumericValue | float
+Name = TypeVar("Name")
 
-_PATIENCE = 200  # nodes without a better solution
 # Any solution is worth a try, so dive for one. Cuts and strong branching cost more than they save.
 _DIVING = {
     "display/verblevel": 0,
@@ -27,30 +29,26 @@ _DIVING = {
 }
 
 
-class OutOfTime(Exception):
-    """The deadline passed while a model was being built."""
-
-
 class Program:
     """Conditions are 0, 1, or sums of binary variables."""
 
-    def __init__(self, elastic: bool, deadline: float) -> None:
-        self.elastic, self.deadline = elastic, deadline
+    def __init__(self, elastic: bool) -> None:
+        self.elastic = elastic
         self.model = pyo.ConcreteModel()
         self.model.real = pyo.VarList()
         self.model.choice = pyo.VarList(domain=pyo.Binary)
         self.model.rows = pyo.ConstraintList()
-        self.costs: list[Any] = []
+        self.costs: list[Linear] = []
         self.impossible = False
 
-    def real(self, low: float, high: float) -> Any:
+    def real(self, low: float, high: float) -> VarData:
         self.impossible |= bool(low > high)
         variable = self.model.real.add()
         variable.bounds = float(low), float(high)
         variable.set_value(float(low), skip_validation=True)
         return variable
 
-    def one_of(self, names: Collection[Any], total: Any = 1) -> dict[Any, Any]:
+    def one_of(self, names: Collection[Name], total: Linear = 1) -> dict[Name, Linear]:
         """A condition for each name; they add up to `total`."""
         if len(names) == 1:
             return dict.fromkeys(names, total)
@@ -58,23 +56,22 @@ class Program:
         self.require(sum(choices.values()) == total)
         return choices
 
-    def require(self, relation: Any) -> None:
-        if time.monotonic() > self.deadline:  # large models take minutes to build
-            raise OutOfTime
+    def require(self, relation: bool | pyo.expr.relational_expr.RelationalExpression) -> None:
+        check_for_stop()  # large models take minutes to build
         if isinstance(relation, bool):
             self.impossible |= not relation
         else:
             self.model.rows.add(relation)
 
     @staticmethod
-    def bounds(term: Any) -> tuple[float, float]:
+    def bounds(term: Linear) -> tuple[float, float]:
         """The least and the greatest value of a linear term."""
         form = generate_standard_repn(term, quadratic=False)
         pairs = zip(form.linear_coefs, form.linear_vars, strict=True)
         ends = [sorted((factor * v.lb, factor * v.ub)) for factor, v in pairs]
         return form.constant + sum(e[0] for e in ends), form.constant + sum(e[1] for e in ends)
 
-    def shortfall(self, price: float | None, most: float = 1e5) -> Any:
+    def elastic_variable(self, price: float | None, most: float = 1e5) -> Linear:
         """In an elastic model, a variable that costs `price`; else 0."""
         if not self.elastic or price is None:
             return 0.0
@@ -82,15 +79,15 @@ class Program:
         self.costs.append(price * variable)
         return variable
 
-    def at_least_zero(self, term: Any, when: Any = 1, price: float | None = None) -> None:
+    def at_least_zero(self, term: Linear, when: Linear = 1, price: float | None = None) -> None:
         """term ≥ 0 while `when` holds. In an elastic model, a `price` buys it off."""
         if isinstance(when, int) and when == 0:
             return
         least = self.bounds(term)[0]
         if least < 0:
-            self.require(term + self.shortfall(price, -least) >= least * (1 - when))
+            self.require(term + self.elastic_variable(price, -least) >= least * (1 - when))
 
-    def solve(self, seconds: float, further_cost: Any = 0.0, insist: bool = True) -> Outcome:
+    def solve(self, further_cost: Linear = 0.0, insist: bool = True) -> Outcome:
         """Load a good solution. If none turns up soon and we `insist`, load the first one."""
         if self.impossible:
             return "infeasible"
@@ -98,20 +95,16 @@ class Program:
             return "found"
         self.model.del_component("cost")
         self.model.cost = pyo.Objective(expr=sum(self.costs) + further_cost)
-        end = time.monotonic() + seconds
-        outcome, nodes = self._scip(seconds, {"limits/stallnodes": _PATIENCE}), _PATIENCE
+        outcome = self._scip({"limits/stallnodes": tuning.STALL_NODES})
         # An early wrong turn can cost a dive any time, so start afresh now and then.
-        while insist and outcome == "unknown" and (left := end - time.monotonic()) > 0:
-            nodes *= 3
-            seed = {"randomization/permutevars": True, "randomization/permutationseed": nodes}
-            outcome = self._scip(left, {"limits/solutions": 1, "limits/nodes": nodes} | seed)
+        for restart in range(1, 1 + insist * tuning.RESTARTS):
+            if outcome == "unknown":
+                nodes = tuning.STALL_NODES * 3**restart
+                seed = {"randomization/permutevars": True, "randomization/permutationseed": nodes}
+                outcome = self._scip({"limits/solutions": 1, "limits/nodes": nodes} | seed)
         return outcome
 
-    def _scip(self, seconds: float, limits: dict[str, int]) -> Outcome:
-        if find_spec("pyscipopt") is None:
-            cause = "Choosing the switching needs the solver SCIP, which is not installed"
-            cure = "Run `pip install pyscipopt`, or give every state and setpoint."
-            raise InputError(Fault("", "", cause, cure))
+    def _scip(self, limits: dict[str, int]) -> Outcome:
         import pyscipopt
         from pyomo.contrib.solver.common.results import TerminationCondition
         from pyomo.contrib.solver.solvers.scip.scip_direct import ScipDirect
@@ -122,7 +115,7 @@ class Program:
         }
         results = ScipDirect().solve(
             self.model,
-            time_limit=max(seconds, 0.0),
+            time_limit=min(seconds_left(), 1e9),
             abs_gap=0.1 if self.elastic else 0.5,
             solver_options=_DIVING | no_heuristics | limits,
             load_solutions=False,
@@ -130,6 +123,7 @@ class Program:
         )
         if results.termination_condition == TerminationCondition.interrupted:
             raise KeyboardInterrupt
+        check_for_stop()
         if results.solution_loader.get_number_of_solutions():
             for variable, value in results.solution_loader.get_vars().items():
                 variable.set_value(value, skip_validation=True)

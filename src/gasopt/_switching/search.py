@@ -1,37 +1,22 @@
-"""The search: SCIP proposes a switching, the full physics tries it, and failures are cut off."""
+"""The search: a MILP proposes a switching, the full physics tries it, and failures are cut off."""
 
 from __future__ import annotations
 
 import itertools
 import math
-import time
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
 
+from gasopt._errors import Fault, InputError, listing
+from gasopt._interrupt import Stopped
 from gasopt._network.profile import ArcState
-from gasopt._switching.audit import Blocker, contradictions
-from gasopt._switching.confirm import Trial, try_switching
-from gasopt._switching.milp import RIGID, Milp
-from gasopt._switching.milp_flows import Give
-from gasopt._switching.point import Point, machines_of
-from gasopt._switching.program import OutOfTime
+from gasopt._status import Verdict
+from gasopt._switching import tuning
+from gasopt._switching.milp import Milp
+from gasopt._switching.milp_flows import Elasticity
+from gasopt._switching.point import Blocker, Point
 from gasopt._switching.snapshot import Snapshot
-
-Verdict = Literal["reached", "not reached", "undecided"]
-
-# Errors of the linear flow laws in bar: good enough to search, to explain, and for a trial.
-_ACCURATE, _ROUGH, _PROMISING = 0.05, 0.5, 8.0
-_REFINEMENTS = 2  # before a proposal is tried all the same
-_FAR = 60.0  # bar by which an elastic model lets pressures pass their bounds
-_TRIALS_ALONE = 2
-_SETBACKS = 2  # trials that come no closer, after which a descent ends
-_MANY_LOOPS = 30  # beyond them, enclosing the pipes' laws makes SCIP slow
-# The shares of the time after which each step makes way for the next.
-_ALL_OPEN_SHARE, _DESCENT_SHARE, _SEARCH_SHARE, _PROOF_SHARE = 0.4, 0.8, 0.85, 0.9
-_GLANCE_SHARE = 0.25  # for a quick proof, before a long descent
-_POLISH_SHARE = 0.35  # after it, any explanation is good enough
+from gasopt._switching.trial import Trial, try_switching
 
 
 @dataclass(frozen=True)
@@ -39,178 +24,181 @@ class Finding:
     verdict: Verdict
     reason: str
     trial: Trial | None  # the confirmed one, or else the closest
-    blockers: tuple[Blocker, ...]
+    blockers: tuple[Blocker, ...] = ()
+
+    def __str__(self) -> str:
+        return self.reason + (f" At best, {listing(self.blockers, 3, '; ')}." * bool(self.blockers))
 
 
-def find_switching(snapshots: Sequence[Snapshot], margin: float, time_limit: float) -> Finding:
-    """One setting for all snapshots, which keeps `margin` bar from the limits where it can."""
-    if blockers := [blocker for snapshot in snapshots for blocker in contradictions(snapshot)]:
-        reason = "What is prescribed breaks a bound, whatever the switching."
-        return Finding("not reached", reason, None, tuple(blockers))
-    return _Search(snapshots, margin, time_limit).run()
+class Search:
+    """For one switching that serves all snapshots, at `clearance` from the limits where it can."""
 
-
-class _Search:
-    def __init__(self, snapshots: Sequence[Snapshot], margin: float, time_limit: float) -> None:
-        self.snapshots, self.margin, self.time_limit = snapshots, margin, time_limit
-        self.started = time.monotonic()
-        self.deadline = self.started + time_limit
+    def __init__(self, snapshots: Sequence[Snapshot], clearance: float) -> None:
+        _check_decisions(snapshots[0])
+        self.snapshots, self.clearance = snapshots, clearance
         self.trials: list[Trial] = []
-        self.confirmed: Trial | None = None
-        self.in_doubt = False  # a setting was cut off although no limit was seen to block it
+        self._proven = False  # that no other switching works
+        self._in_doubt = False  # a switching was cut off although no limit was seen to block it
+        self._confirmed = self._steps()
 
-    def run(self) -> Finding:
-        proven = False
-        with suppress(OutOfTime):
-            for step in (self._try_all_open, self._descend_if_meshed, self._try_each_alone):
-                if not self.confirmed:
-                    step()
-            if not self.confirmed and self._exhaust(False, _SEARCH_SHARE):
-                proven = self._exhaust(True, _PROOF_SHARE) and not self.in_doubt
-            if not self.confirmed:
-                self._explain()
-        if self.confirmed:
-            return Finding("reached", "A simulation confirms the state.", self.confirmed, ())
+    def next(self) -> Finding:
+        """The next switching that works, or else why there is none."""
+        if blockers := [blocker for each in self.snapshots for blocker in _contradictions(each)]:
+            reason = "What is prescribed breaks a bound, whatever the switching."
+            return Finding(Verdict.NOT_REACHED, reason, None, tuple(blockers))
+        try:
+            if trial := next(self._confirmed, None):
+                return Finding(Verdict.REACHED, "A simulation confirms the state.", trial)
+            reason = (
+                "A solver failed on a switching that may work."
+                if self._in_doubt
+                else f"{len(self.trials)} switchings were tried, and the rest not ruled out."
+            )
+        except Stopped as stop:
+            reason = f"The search ended because {stop}."
         closest = self._closest()
-        blockers = tuple(closest.blockers) if closest else ()
-        if proven:
-            return Finding("not reached", "No switching keeps every limit.", closest, blockers)
-        reason = (
-            "A solver failed on a switching that may work."
-            if self.in_doubt
-            else f"The time limit of {self.time_limit:g} s was not enough to decide."
-        )
-        return Finding("undecided", reason, closest, blockers)
+        found = tuple(closest.blockers if closest else ())
+        if self._proven:
+            return Finding(Verdict.NOT_REACHED, "No switching keeps every limit.", closest, found)
+        return Finding(Verdict.UNDECIDED, reason, closest, found)
 
-    def _left(self, share: float = 1.0) -> float:
-        return share * self.time_limit - (time.monotonic() - self.started)
-
-    def _closest(self) -> Trial | None:
-        failed = (trial for trial in self.trials if trial.blockers)
-        return min(failed, key=lambda trial: trial.shortfall, default=None)
-
-    def _try_all_open(self) -> None:
-        """If it works, nothing needs less power."""
-        if not self.snapshots[0].case.decisions:
-            self._try([_all_open(snapshot) for snapshot in self.snapshots], _ALL_OPEN_SHARE)
-
-    def _is_meshed(self) -> bool:
-        network = self.snapshots[0].case.network
-        return len(network.arcs) - len(network.nodes) > _MANY_LOOPS
-
-    def _descend_if_meshed(self) -> None:
-        """Switch so as to break the limits less, judging by the flows of the last trial."""
-        if not self._is_meshed() or self._left(_DESCENT_SHARE) <= 0:
-            return
-        if self._is_impossible(self.snapshots[-1], _GLANCE_SHARE, insist=False):
-            return
-        milp, setbacks, closest = self._milp(False, Give(_FAR)), 0, self._closest()
-        milp.linearise(closest.points if closest else ())
-        while setbacks < _SETBACKS and (points := self._proposal(milp, _DESCENT_SHARE)):
-            trial = self._try(points)
-            if self.confirmed:
+    def _steps(self) -> Iterator[Trial]:
+        """From the cheapest way of finding a switching to the surest."""
+        first = self.snapshots[0]
+        if not first.case.decisions:  # if it works, nothing needs less power
+            trial = yield from self._try([_all_open(snapshot) for snapshot in self.snapshots])
+            if not _has_choices(first):
+                self._in_doubt = not (trial.blockers or trial.settings)
+                self._proven = not self._in_doubt
                 return
-            setbacks += not trial.shortfall < 0.9 * (closest.shortfall if closest else math.inf)
+        network = first.case.network
+        meshed = len(network.arcs) - len(network.nodes) > tuning.MANY_LOOPS
+        yield from self._descend() if meshed else self._try_each_alone()
+        if self._proven or (yield from self._exhaust(relaxed=False)):
+            self._proven = self._proven or ((yield from self._exhaust(True)) and not self._in_doubt)
+        if not any(trial.settings for trial in self.trials):
+            yield from self._explain()
+
+    def _descend(self) -> Iterator[Trial]:
+        """Switch so as to break the limits less, judging by the flows of the last trial."""
+        if self._is_impossible(self.snapshots[-1], insist=False):
+            return
+        milp, setbacks, closest = self._milp(False, Elasticity(tuning.FAR)), 0, self._closest()
+        milp.linearise(closest.points if closest else ())
+        while setbacks < tuning.SETBACKS and (points := self._proposal(milp)):
+            trial = yield from self._try(points)
+            before = closest.shortfall if closest else math.inf
+            setbacks += not trial.shortfall < tuning.PROGRESS * before
             closest = self._closest()
             milp.exclude(points)
             milp.linearise(trial.points)
 
-    def _try_each_alone(self) -> None:
-        """One snapshot solves much faster than two, and its setting may serve both."""
-        if len(self.snapshots) == 1 or self._is_meshed():
-            return
-        for snapshot in reversed(self.snapshots):
-            milp = Milp([snapshot], deadline=self.deadline)
-            for _ in range(_TRIALS_ALONE):
-                if self.confirmed or not (points := self._proposal(milp, _SEARCH_SHARE)):
+    def _try_each_alone(self) -> Iterator[Trial]:
+        """One snapshot solves much faster than two, and its switching may serve both."""
+        for snapshot in reversed(self.snapshots) if len(self.snapshots) > 1 else ():
+            milp = self._milp(False, snapshots=[snapshot])
+            for _ in range(tuning.PROPOSALS_ALONE):
+                if not (points := self._proposal(milp)):
                     break
-                self._try([_carried_over(points[0], other) for other in self.snapshots])
-                milp.refine(_ACCURATE)
+                yield from self._try([_carried_over(points[0], each) for each in self.snapshots])
+                milp.refine(tuning.ACCURATE)
                 milp.exclude(points)
-            if self.confirmed:
-                return
-            fails_alone = milp.outcome == "infeasible"
-            if fails_alone and self._is_impossible(snapshot, 1.0, insist=True):
-                self.snapshots, self.trials = [snapshot], []  # the rest is about this one
+            if milp.outcome == "infeasible" and self._is_impossible(snapshot, insist=True):
                 return
 
-    def _is_impossible(self, snapshot: Snapshot, share: float, insist: bool) -> bool:
-        milp = Milp([snapshot], True, RIGID, self.deadline)
-        return milp.solve(self._left(share), insist) == "infeasible"
+    def _is_impossible(self, snapshot: Snapshot, insist: bool) -> bool:
+        """If so, the rest of the search only explains why."""
+        self._proven = Milp([snapshot], relaxed=True).solve(insist) == "infeasible"
+        if self._proven and len(self.snapshots) > 1:
+            self.snapshots, self.trials = [snapshot], []
+        return self._proven
 
-    def _exhaust(self, relaxed: bool, share: float) -> bool:
-        """Try what the model proposes; true if it has nothing more to propose."""
-        if self._left(share) <= 0:
-            return False
-        milp = self._milp(relaxed, RIGID)
-        while points := self._proposal(milp, share):
-            trial = self._try(points)
-            if self.confirmed:
-                return False
-            self.in_doubt |= relaxed and not trial.blockers
-            refined = milp.refine(_ACCURATE)
+    def _exhaust(self, relaxed: bool) -> Generator[Trial, None, bool]:
+        """Try what the MILP proposes; true if it has nothing more to propose."""
+        milp = self._milp(relaxed)
+        for _ in range(tuning.MOST_PROPOSALS):
+            if not (points := self._proposal(milp)):
+                break
+            trial = yield from self._try(points)
+            self._in_doubt |= relaxed and not (trial.blockers or trial.settings)
+            refined = milp.refine(tuning.ACCURATE)
             # Only the proof has to be exact. Otherwise, once the model is as good as it gets, the
             # switches far from the trouble are no use.
             milp.exclude(points, None if relaxed or refined else _suspects(trial))
         return milp.outcome == "infeasible"
 
-    def _explain(self) -> None:
-        """Find a state that breaks few limits, and by little. Few that give make it quick."""
+    def _explain(self) -> Iterator[Trial]:
+        """Find a state that breaks few limits, and by little. Few elastic ones make it quick."""
         nodes, before = self.snapshots[0].case.network.nodes, len(self.trials)
         for kind in ("entry", "exit"):
             ends = frozenset(name for name, node in nodes.items() if node.kind == kind)
-            self._try_elastic(Give(_FAR / 2, ends), insist=False)
-        self._try_elastic(Give(_FAR), insist=not self._closest())
+            yield from self._try_elastic(Elasticity(tuning.FAR / 2, ends), insist=False)
+        yield from self._try_elastic(Elasticity(tuning.FAR), insist=not self._closest())
         if len(self.trials) == before or not self._closest():
-            self._try_elastic(Give(math.inf), insist=not self._closest())
-        while (closest := self._closest()) and self._left(_POLISH_SHARE) > 0:
-            blocked = frozenset(blocker.element for blocker in closest.blockers)
-            self._try_elastic(Give(0.8 * closest.blockers[0].excess, blocked), insist=False)
+            yield from self._try_elastic(Elasticity(math.inf), insist=not self._closest())
+        for _ in range(tuning.POLISHES):
+            if closest := self._closest():
+                blocked = frozenset(blocker.element for blocker in closest.blockers)
+                reach = tuning.PROGRESS * closest.blockers[0].excess
+                yield from self._try_elastic(Elasticity(reach, blocked), insist=False)
             if self._closest() is closest:
                 return
 
-    def _try_elastic(self, give: Give, insist: bool) -> None:
-        if self.confirmed or self._left(_POLISH_SHARE if self._closest() else 1.0) <= 0:
-            return
-        milp, points = self._milp(False, give), None
-        for _ in range(_REFINEMENTS):
-            if milp.solve(self._left(), insist and not points) != "found":
+    def _try_elastic(self, elasticity: Elasticity, insist: bool) -> Iterator[Trial]:
+        milp, points = self._milp(False, elasticity), None
+        for _ in range(tuning.REFINEMENTS):
+            if milp.solve(insist and not points) != "found":
                 break
             points = milp.points()
-            if self._left(_POLISH_SHARE) <= 0 or not milp.refine(_ROUGH):
+            if not milp.refine(tuning.ROUGH):
                 break
         if points:
-            self._try(points)
+            yield from self._try(points)
 
-    def _milp(self, relaxed: bool, give: Give) -> Milp:
-        milp = Milp(self.snapshots, relaxed, give, self.deadline)
+    def _milp(
+        self,
+        relaxed: bool,
+        elasticity: Elasticity | None = None,
+        snapshots: Sequence[Snapshot] = (),
+    ) -> Milp:
+        """Without the switchings that have had their trial."""
+        milp = Milp(snapshots or self.snapshots, relaxed, elasticity)
         for trial in self.trials:
-            if trial.blockers:
-                milp.exclude(trial.points)
+            if trial.settings or (trial.blockers and not snapshots):
+                milp.exclude(trial.points[-len(milp.flows) :])
         return milp
 
-    def _proposal(self, milp: Milp, share: float) -> list[Point]:
+    def _proposal(self, milp: Milp) -> list[Point]:
         for refinements in itertools.count():
-            if self._left(share) <= 0 or milp.solve(self._left(share)) != "found":
+            if milp.solve() != "found":
                 break
             # A trial is a better place for the next tangents than another solution of the model.
-            moves_on = milp.centres and self.trials
-            enough = moves_on or refinements >= _REFINEMENTS or milp.error() <= _PROMISING
-            if enough or not milp.refine(_ACCURATE):
+            moves_on = bool(milp.centres and self.trials) or refinements >= tuning.REFINEMENTS
+            if moves_on or milp.error() <= tuning.PROMISING or not milp.refine(tuning.ACCURATE):
                 return milp.points()
         return []
 
-    def _try(self, points: Sequence[Point], share: float = 1.0) -> Trial:
-        trial = try_switching(points, self.margin, lambda: self._left(share))
-        self.trials.append(trial)
+    def _try(self, points: Sequence[Point]) -> Generator[Trial, None, Trial]:
+        """Yields the trial only if it is confirmed."""
+        self.trials.append(trial := try_switching(points, self.clearance))
         if trial.settings:
-            self.confirmed = trial
+            yield trial
         return trial
+
+    def _closest(self) -> Trial | None:
+        failed = (trial for trial in self.trials if trial.blockers)
+        return min(failed, key=lambda trial: trial.shortfall, default=None)
+
+
+def _has_choices(snapshot: Snapshot) -> bool:
+    running = (snapshot.machines(name) for name, s in snapshot.options.items() if "active" in s)
+    configurable = any(machines and len(machines.configurations) > 1 for machines in running)
+    return configurable or any(len(states) > 1 for states in snapshot.options.values())
 
 
 def _all_open(snapshot: Snapshot) -> Point:
     flows = dict.fromkeys(snapshot.case.network.arcs, 0.01 * snapshot.throughput)
-    return _carried_over(Point(snapshot, {}, {}, {}, {}, flows, {}), snapshot)
+    return _carried_over(Point(snapshot, {}, flow=flows), snapshot)
 
 
 def _carried_over(point: Point, snapshot: Snapshot) -> Point:
@@ -219,11 +207,10 @@ def _carried_over(point: Point, snapshot: Snapshot) -> Point:
         name: point.states[name] if point.states.get(name) in options else options[0]
         for name, options in snapshot.options.items()
     }
-    running = {n: machines_of(snapshot.case, n) for n, state in states.items() if state == "active"}
     configurations = {
         name: point.configurations.get(name, machines.configurations[0].id)
-        for name, machines in running.items()
-        if machines
+        for name, state in states.items()
+        if state == "active" and (machines := snapshot.machines(name))
     }
     return replace(point, snapshot=snapshot, states=states, configurations=configurations)
 
@@ -236,8 +223,44 @@ def _suspects(trial: Trial) -> set[str] | None:
     arcs, blocked = point.case.network.arcs, {blocker.element for blocker in trial.blockers}
     blocked |= {end for name in blocked & arcs.keys() for end in (arcs[name].tail, arcs[name].head)}
     cut: dict[str, ArcState] = {
-        name: "closed" for name, state in point.states.items() if state == "active"
+        n: "closed" if s == "active" else s for n, s in point.states.items()
     }
-    zones = [zone for zone in point.snapshot.parts(point.states | cut) if blocked & set(zone)]
-    near = {node for zone in zones for node in zone}
+    near = {node for zone in point.snapshot.parts(cut) if blocked & set(zone) for node in zone}
     return {name for name in point.states if {arcs[name].tail, arcs[name].head} & near}
+
+
+def _contradictions(snapshot: Snapshot) -> Iterator[Blocker]:
+    """Prescribed values that break their own bounds, whatever the switching."""
+    prescribed = {(name, "pressure"): value for name, value in snapshot.held.items()}
+    for name, (low, high) in snapshot.injection.items():
+        if low == high and name not in snapshot.held:
+            prescribed[name, "injection"] = snapshot.nominated[name]
+            prescribed[name, "withdrawal"] = -snapshot.nominated[name]
+    for limit in snapshot.bounding:
+        gauge, bound = limit.gauge, limit.bound.values[0]
+        value = prescribed.get((gauge.element, gauge.quantity), bound)
+        if limit.side * (bound - value) > gauge.feasibility_tol(bound):
+            yield Blocker(gauge.element, gauge.quantity, gauge.unit, value, bound, snapshot.label)
+
+
+def _check_decisions(snapshot: Snapshot) -> None:
+    case, faults = snapshot.case, []
+    for group in case.decisions:
+        clashes = [
+            [s.arc for s in decision.switches if not set(s.states) & set(snapshot.options[s.arc])]
+            for decision in group.decisions
+        ]
+        if all(clashes):
+            arc = min(clashes, key=len)[0]
+            cause = f"With the states given, no decision of the group {group.id} is left"
+            cure = "Leave this arc's state and setpoint open, or leave the decisions out."
+            faults.append(Fault(case.file, f"arcs.{arc}", cause, cure))
+        for switch in (s for decision in group.decisions for s in decision.switches):
+            machines = case.machines.get(switch.arc)
+            known = [c.id for c in machines.configurations] if machines else []
+            if known and switch.configuration not in (None, *known):
+                cause = f"{switch.arc} has no configuration {switch.configuration!r}"
+                cure = f"Use one of: {', '.join(known)}."
+                faults.append(Fault(case.file, f"decision group {group.id}", cause, cure))
+    if faults:
+        raise InputError(faults)

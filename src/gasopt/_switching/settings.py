@@ -7,21 +7,19 @@ import re
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import cast
 
-from gasopt._network.case import SETPOINT_UNITS, Case
+from gasopt._network.case import SETPOINT_UNITS, Case, Mode
 from gasopt._network.disjoint_sets import DisjointSets
 from gasopt._network.inputs import arc_spec, node_spec
 from gasopt._network.network import Pipe, Regulator, Resistor, Station
 from gasopt._network.open_settings import junctions
 from gasopt._network.profile import ArcState, Profile, Schedule
+from gasopt._switching import tuning
 from gasopt._switching.point import Point
 
 _GROUND = object()
 _UNITS = SETPOINT_UNITS | {"pressure": "bar", "injection": "m3/s", "share": ""}
-# Between outlets whose pressures are closer than this, small errors would move large flows.
-_DISTINCT = 0.5  # bar
-_LEAST_SHARE = 1e-9
 
 Place = tuple[str, str, str]  # table, id and key of a case file
 
@@ -40,12 +38,16 @@ class Settings:
             arcs[name] = replace(arc_spec(case, name), state=Schedule.constant(state))
         for (table, name, key), values in self.numbers.items():
             profile = Profile(ramp, values) if len(set(values)) > 1 else Profile.constant(values[0])
-            changes: dict[str, Any] = {key: profile}
-            if table == "nodes":
-                nodes[name] = replace(nodes.get(name, node_spec(case, name)), **changes)
+            if table == "arcs":
+                spec = arcs.get(name, arc_spec(case, name))
+                if key == "share":
+                    arcs[name] = replace(spec, share=profile)
+                else:
+                    arcs[name] = replace(spec, mode=cast(Mode, key), setpoint=profile)
+            elif key == "pressure":
+                nodes[name] = replace(nodes.get(name, node_spec(case, name)), pressure=profile)
             else:
-                changes = changes if key == "share" else {"mode": key, "setpoint": profile}
-                arcs[name] = replace(arcs.get(name, arc_spec(case, name)), **changes)
+                nodes[name] = replace(nodes.get(name, node_spec(case, name)), injection=profile)
         return replace(case, nodes=nodes, arcs=arcs)
 
     def at(self, index: int) -> Settings:
@@ -96,9 +98,9 @@ def _values(place: Place, points: Sequence[Point]) -> tuple[float, ...]:
             values.append((point.pressure if key == "pressure" else point.injection)[name])
         for arc in point.active() if table == "arcs" else ():
             if arc.id == name:
-                value = point.measured(arc, "flow" if key == "share" else key)
-                values.append(max(value, _LEAST_SHARE if key == "share" else 0.0))
-    if max(values) - min(values) < 1e-5 or len(values) < len(points):
+                value = point.view.regulated(name, "flow" if key == "share" else key)
+                values.append(max(value, tuning.LEAST_SHARE if key == "share" else 0.0))
+    if max(values) - min(values) < tuning.SAME_SETPOINT or len(values) < len(points):
         return (float(values[0]),) * len(points)
     return tuple(map(float, values))
 
@@ -167,7 +169,9 @@ class _Conditions:
             return "outlet_pressure"
         pressure = self.point.pressure
         rivals = [name for name in self.levels if self._zone(name) == self._zone(arc.head)]
-        close = any(abs(pressure[name] - pressure[arc.head]) < _DISTINCT for name in rivals)
+        close = any(
+            abs(pressure[name] - pressure[arc.head]) < tuning.DISTINCT_OUTLETS for name in rivals
+        )
         tied = self.rigid[head] == self.rigid[_GROUND]
         return "flow" if self.by_flow or close or tied else "outlet_pressure"
 

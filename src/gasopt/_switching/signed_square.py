@@ -8,36 +8,37 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.base.var import VarData
 
-from gasopt._switching.program import Program
+from gasopt._switching import tuning
+from gasopt._switching.program import Linear, Program
 
 Band = tuple[float, float]  # the least and the greatest factor on a term
 
 EXACT = (1.0, 1.0)
-_NEGLIGIBLE = 0.01  # bar
-_FIRST_ERROR = 6.0  # bar that the first segments next to zero flow may be off
-_FLATTEST = 0.3  # bar; near zero flow, a secant up to this loss stands in for the tangent
-_GROWTH = 3.0  # from one of the first segments to the next
 
 
 @dataclass
 class _Term:
-    variable: Any
+    variable: VarData
     weight: float = 0.0  # bar for each unit of y|y|
 
 
 class SignedSquares:
-    def __init__(self, program: Program, x: Any) -> None:
+    """The terms y|y| of one flow x, whose sum of weights turns them into bar."""
+
+    def __init__(self, program: Program, x: Linear) -> None:
         self.program, self.x = program, x
         self.low, self.high = program.bounds(x)
         self.terms: dict[tuple[float, Band], _Term] = {}
         self.knots: list[float] = []
 
-    def term(self, offset: float, band: Band, weight: float, within: tuple[float, float]) -> Any:
+    def term(
+        self, offset: float, band: Band, weight: float, within: tuple[float, float]
+    ) -> VarData:
         """A variable for y|y| times a factor in `band`. It is known to lie `within` these."""
         least, most = (math.copysign(math.sqrt(abs(v) / band[0]), v) for v in within)
         self.low = max(self.low, min(least, 0.0) - offset)
@@ -58,24 +59,26 @@ class SignedSquares:
         """The x at which the terms are about zero."""
         return -sum(key[0] * term.weight for key, term in self.terms.items()) / self.weight
 
-    def linearise(self, block: Any, centre: float) -> Any:
+    def linearise(self, block: pyo.Block, centre: float) -> Linear:
         """Fill the block with the tangents at `centre`, and return the bar that they may be off."""
         block.rows = pyo.ConstraintList()
         block.error = pyo.Var(bounds=(0, None))
-        step = math.sqrt(_FLATTEST / self.weight)
+        step = math.sqrt(tuning.FLATTEST / self.weight)
         for (offset, _), term in self.terms.items():
             y = centre + offset
             block.rows.add(term.variable == y * abs(y) + max(2 * abs(y), step) * (self.x - centre))
-        for distance in (s * step * _GROWTH**power for s in (-1, 1) for power in range(-1, 4)):
+        for distance in (
+            s * step * tuning.SEGMENT_GROWTH**power for s in (-1, 1) for power in range(-1, 4)
+        ):
             block.rows.add(
                 block.error >= self.weight * distance * (2 * (self.x - centre) - distance)
             )
         return block.error
 
-    def enclose(self, block: Any) -> None:
+    def enclose(self, block: pyo.Block) -> None:
         """Fill the block with the incremental model, in which segments fill up from the left."""
         if not self.knots:
-            self._split(self.still, _FIRST_ERROR, 8)
+            self._split(self.still, tuning.FIRST_ERROR, 8)
         knots = np.array([self.low, *sorted(self.knots), max(self.high, self.low)])
         widths = np.diff(knots)
         block.rows = pyo.ConstraintList()
@@ -83,7 +86,7 @@ class SignedSquares:
         block.along = pyo.Var(range(len(widths)), bounds=(0, 1))  # 0 outside the current segment
         variables = [*block.past.values(), *block.along.values()]
 
-        def line(starts: np.ndarray, slopes: np.ndarray) -> Any:
+        def line(starts: np.ndarray, slopes: np.ndarray) -> Linear:
             factors = np.r_[np.diff(starts), slopes * widths].tolist()
             return float(starts[0]) + sum(c * v for c, v in zip(factors, variables, strict=True))
 
@@ -94,7 +97,7 @@ class SignedSquares:
         for (offset, band), term in self.terms.items():
             left, right = knots[:-1] + offset, knots[1:] + offset
             chord = (right * abs(right) - left * abs(left)) / np.maximum(widths, 1e-12)
-            curved = term.weight * widths.max() ** 2 / 4 > _NEGLIGIBLE
+            curved = term.weight * widths.max() ** 2 / 4 > tuning.NEGLIGIBLE_CURVATURE
             for slopes in (chord, 2 * abs(left), 2 * abs(right))[: 3 if curved else 1]:
                 # k y|y| − slope × y is extreme at the ends, or where 2k|y| is the slope.
                 turns = [sign * slopes / (2 * k) for k in band for sign in (-1, 1)]
@@ -122,7 +125,11 @@ class SignedSquares:
         """Add a knot at x and `count` on each side. The nearest segments are off by `error`."""
         step = 2 * math.sqrt(error / self.weight)
         wanted = [(x, min(step, self.high - self.low) / 8)]
-        wanted += [(x + s * d, d / 2) for d in step * _GROWTH ** np.arange(count) for s in (-1, 1)]
+        wanted += [
+            (x + s * d, d / 2)
+            for d in step * tuning.SEGMENT_GROWTH ** np.arange(count)
+            for s in (-1, 1)
+        ]
         for knot, room in wanted:
             apart = all(abs(knot - other) > room for other in (self.low, self.high, *self.knots))
             if apart and self.low < knot < self.high:

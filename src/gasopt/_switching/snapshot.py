@@ -4,34 +4,27 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TypeVar
 
-from gasopt._network.case import Case
-from gasopt._network.disjoint_sets import DisjointSets
+from gasopt._limits.limit import LOWER, Limit
+from gasopt._limits.path import limits_of, node_flow_gauge, prescribed_limits
+from gasopt._network.case import ArcSpec, Case, NodeSpec
 from gasopt._network.inputs import arc_spec, node_spec
-from gasopt._network.network import Arc, Network, Node, Pipe, Regulator, Valve
+from gasopt._network.machines import StationMachines
+from gasopt._network.network import Pipe, Regulator, Valve
 from gasopt._network.profile import ArcState, Profile, Schedule
 
 Range = tuple[float, float]
-
-# Each limit that a network file can give, with the value that lifts it.
-_UNBOUNDED = {
-    "pressure_min": 0.0,
-    "pressure_max": math.inf,
-    "flow_min": -math.inf,
-    "flow_max": math.inf,
-    "inlet_pressure_min": 0.0,
-    "outlet_pressure_max": math.inf,
-    "differential_max": math.inf,
-}
+Spec = TypeVar("Spec", NodeSpec, ArcSpec)
 
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """Its case is constant in time, and has only the bounds that hold."""
+    """Its case is constant in time. `label` is "A" or "B" where a run has two states."""
 
     case: Case
     label: str = ""
@@ -43,15 +36,58 @@ class Snapshot:
             if spec.initial_pressure is not None:
                 held = Profile.constant(spec.initial_pressure) if time == 0 else None
                 nodes[name] = replace(spec, pressure=held, initial_pressure=None)
-        network = case.network
-        if not case.optimize.network_bounds:
-            network = _without_bounds(network)
-            nodes = {
-                name: replace(spec, nominated_pressure_min=None, nominated_pressure_max=None)
-                for name, spec in nodes.items()
-            }
         arcs = {name: _at(spec, time) for name, spec in case.arcs.items()}
-        return cls(replace(case, network=network, nodes=nodes, arcs=arcs), label)
+        return cls(replace(case, nodes=nodes, arcs=arcs), label)
+
+    @cached_property
+    def bounding(self) -> list[Limit]:
+        """The limits that the case and its network set."""
+        return limits_of(self.case)
+
+    @cached_property
+    def limits(self) -> list[Limit]:
+        """With all that the case prescribes, for which a stationary search has variables."""
+        return [*self.bounding, *prescribed_limits(self.case), *self._nominated_limits()]
+
+    def _nominated_limits(self) -> Iterator[Limit]:
+        for name, node in self.case.network.nodes.items():
+            if name not in self.held and (node.kind != "inner" or self.nominated[name]):
+                gauge, sign = node_flow_gauge(self.case, node)
+                low, high = sorted(sign * end + 0.0 for end in self.injection[name])
+                yield from gauge.between(low, high, "prescribed")
+
+    @cached_property
+    def _by_quantity(self) -> dict[tuple[str, str], list[Limit]]:
+        found, arcs = defaultdict(list), self.case.network.arcs
+        for limit in self.bounding:
+            element, quantity = limit.gauge.element, limit.gauge.quantity
+            if quantity.endswith("let pressure") and isinstance(pipe := arcs[element], Pipe):
+                element = pipe.tail if quantity == "inlet pressure" else pipe.head
+                quantity = "pressure"
+            found[element, quantity].append(limit)
+        return dict(found)
+
+    def bounds(self, element: str, quantity: str, wide: bool = False, origin: str = "") -> Range:
+        """The tightest bounds on a quantity; if `wide`, with their feasibility tolerance."""
+        low, high = -math.inf, math.inf
+        for limit in self._by_quantity.get((element, quantity), ()):
+            if origin in ("", limit.origin):
+                bound = limit.bound.values[0]
+                bound -= wide * limit.side * limit.gauge.feasibility_tol(bound)
+                low, high = (
+                    (max(low, bound), high) if limit.side == LOWER else (low, min(high, bound))
+                )
+        return low, high
+
+    def pressure_bounds(self, node: str, wide: bool = False) -> Range:
+        low, high = self.bounds(node, "pressure", wide)
+        return max(low, 0.0), high
+
+    def injection_bounds(self, node: str, wide: bool = False) -> Range:
+        if self.case.network.nodes[node].kind != "exit":
+            return self.bounds(node, "injection", wide)
+        low, high = self.bounds(node, "withdrawal", wide)
+        return -high, -low
 
     @cached_property
     def held(self) -> dict[str, float]:
@@ -60,36 +96,17 @@ class Snapshot:
         return {name: spec.pressure.values[0] for name, spec in specs if spec.pressure}
 
     @cached_property
-    def pressure_bounds(self) -> dict[str, Range]:
-        caps: dict[str, list[float]] = defaultdict(list)
-        for arc in self.case.network.arcs.values():
-            if isinstance(arc, Pipe):
-                caps[arc.tail].append(arc.pressure_max)
-                caps[arc.head].append(arc.pressure_max)
-        bounds = {}
-        for name, node in self.case.network.nodes.items():
-            spec = node_spec(self.case, name)
-            bounds[name] = (
-                max([node.pressure_min, *_given(spec.pressure_min, spec.nominated_pressure_min)]),
-                min(
-                    [node.pressure_max, *_given(spec.pressure_max, spec.nominated_pressure_max)]
-                    + caps[name]
-                ),
-            )
-        return bounds
-
-    @cached_property
     def ceiling(self) -> dict[str, float]:
         """The lowest upper bound among the nodes that no switch can part from this one."""
         zones = self.parts(dict.fromkeys(self.options, "closed"))
-        lowest = [min(self.pressure_bounds[name][1] for name in zone) for zone in zones]
+        lowest = [min(self.pressure_bounds(name)[1] for name in zone) for zone in zones]
         return {name: bound for zone, bound in zip(zones, lowest, strict=True) for name in zone}
 
     @cached_property
     def nominated(self) -> dict[str, float]:
         """The net injection that is asked of each node."""
-        specs = {name: node_spec(self.case, name) for name in self.case.network.nodes}
-        return {name: sum(_given(spec.injection), 0.0) for name, spec in specs.items()}
+        flows = {name: node_spec(self.case, name).injection for name in self.case.network.nodes}
+        return {name: flow.values[0] if flow else 0.0 for name, flow in flows.items()}
 
     @cached_property
     def injection(self) -> dict[str, Range]:
@@ -100,9 +117,10 @@ class Snapshot:
             surplus = math.fsum(self.nominated[name] for name in part)
             if not surplus or any(name in self.held for name in part):
                 continue
-            if abs(surplus) <= self.flow_slack(sum(max(self.nominated[n], 0.0) for n in part)):
-                largest = self.largest_entry(part)  # takes up the rounding of metered flows
-                ranges[largest] = (self.nominated[largest] - surplus,) * 2
+            largest = self.largest_entry(part)
+            gauge, _ = node_flow_gauge(self.case, self.case.network.nodes[largest])
+            if abs(surplus) <= gauge.feasibility_tol(sum(max(self.nominated[n], 0) for n in part)):
+                ranges[largest] = (self.nominated[largest] - surplus,) * 2  # metering's rounding
                 continue
             for name in part:
                 spec, (low, high) = node_spec(self.case, name), self.injection_bounds(name)
@@ -113,29 +131,17 @@ class Snapshot:
                     ranges[name] = (flow, max(high, flow))
         return ranges
 
-    def injection_bounds(self, name: str) -> Range:
-        node, spec = self.case.network.nodes[name], node_spec(self.case, name)
-        low, high = node.flow_min, node.flow_max
-        if node.kind == "exit":
-            low, high = -high, -low
-        return max([low, *_given(spec.injection_min)]), min([high, *_given(spec.injection_max)])
-
-    def flow_bounds(self, arc: Arc, closed: bool = False) -> Range:
-        """The network's bounds do not keep an arc from closing, but the case's do."""
-        spec = arc_spec(self.case, arc.id)
-        low, high = (-math.inf, math.inf) if closed else (arc.flow_min, arc.flow_max)
-        return max([low, *_given(spec.flow_min)]), min([high, *_given(spec.flow_max)])
-
-    def flow_slack(self, flow: float) -> float:
-        return self.case.optimize.flow_slack * abs(flow) + self.case.optimize.flow_floor
-
     def setpoint(self, arc: str) -> tuple[str | None, float]:
         spec = arc_spec(self.case, arc)
-        return spec.mode, sum(_given(spec.setpoint), 0.0)
+        return spec.mode, spec.setpoint.values[0] if spec.setpoint else 0.0
+
+    def machines(self, station: str) -> StationMachines | None:
+        """A field that the case draws takes the place of the machines."""
+        return None if arc_spec(self.case, station).field else self.case.machines.get(station)
 
     @cached_property
     def options(self) -> dict[str, tuple[ArcState, ...]]:
-        """The states that each switchable arc may take."""
+        """The states that each switchable arc may take, the most open first."""
         options: dict[str, tuple[ArcState, ...]] = {}
         # GasLib-4197 decides on bypasses that its network does not list.
         decided = (s for group in self.case.decisions for d in group.decisions for s in d.switches)
@@ -147,13 +153,11 @@ class Snapshot:
             elif isinstance(arc, Valve):
                 options[name] = ("open", "closed")
             elif isinstance(arc, Regulator):
-                bypass: tuple[ArcState, ...] = (
-                    ("bypass",) if arc.has_bypass or name in bypassed else ()
-                )
+                all_: tuple[ArcState, ...] = ("bypass", "active", "closed")
                 # A set pressure from the network file says how it regulates, not that it does.
                 by_file = getattr(arc, "pressure_set", None) == self.setpoint(name)[1]
-                fixed = spec.mode and not by_file
-                options[name] = ("active",) if fixed else (*bypass, "active", "closed")
+                free = all_ if arc.has_bypass or name in bypassed else all_[1:]
+                options[name] = ("active",) if spec.mode and not by_file else free
         for group in self.case.decisions:
             asked = [{s.arc: s.states for s in decision.switches} for decision in group.decisions]
             for name in asked[0] if asked else ():
@@ -167,19 +171,12 @@ class Snapshot:
         flows = self.nominated.values()
         return max(sum(max(q, 0.0) for q in flows), sum(max(-q, 0.0) for q in flows), 1.0)
 
-    def parts(self, states: dict[str, ArcState]) -> list[list[str]]:
+    def parts(self, states: Mapping[str, ArcState]) -> list[list[str]]:
         """The nodes that hang together, through arcs that neither the case nor `states` close."""
-        joined = DisjointSets(
-            (arc.tail, arc.head)
-            for name, arc in self.case.network.arcs.items()
-            if states.get(name) != "closed" and self.options.get(name) != ("closed",)
-        )
-        parts = defaultdict(list)
-        for name in self.case.network.nodes:
-            parts[joined[name]].append(name)
-        return list(parts.values())
+        closed = {name for name, options in self.options.items() if options == ("closed",)}
+        return self.case.network.parts(closed | {n for n, s in states.items() if s == "closed"})
 
-    def live_parts(self, states: dict[str, ArcState]) -> list[list[str]]:
+    def live_parts(self, states: Mapping[str, ArcState]) -> list[list[str]]:
         """The parts with a flow, a prescribed pressure or an active regulator."""
         arcs = self.case.network.arcs
         busy = {name for name, limits in self.injection.items() if any(limits)} | set(self.held)
@@ -188,25 +185,15 @@ class Snapshot:
 
     def largest_entry(self, nodes: Iterable[str]) -> str:
         kinds = self.case.network.nodes
-        return max(nodes, key=lambda name: (self.nominated[name], kinds[name].kind == "entry"))
+        return max(sorted(nodes), key=lambda n: (self.nominated[n], kinds[n].kind == "entry"))
 
 
-def _given(*profiles: Profile | None) -> list[float]:
-    return [profile.values[0] for profile in profiles if profile]
-
-
-def _at(spec: Any, time: float) -> Any:
+def _at(spec: Spec, time: float) -> Spec:
     """A node's or an arc's conditions with the values that they have at `time`."""
-    varying: dict[str, Any] = {
-        k: v for k, v in vars(spec).items() if isinstance(v, Profile | Schedule)
-    }
-    return replace(spec, **{key: type(v).constant(v(time)) for key, v in varying.items()})
-
-
-def _without_bounds(network: Network) -> Network:
-    def lifted(element: Node | Arc) -> Any:
-        changes: dict[str, Any] = {k: v for k, v in _UNBOUNDED.items() if hasattr(element, k)}
-        return replace(element, **changes)
-
-    nodes = {name: lifted(node) for name, node in network.nodes.items()}
-    return replace(network, nodes=nodes, arcs={k: lifted(a) for k, a in network.arcs.items()})
+    frozen = copy(spec)
+    for key, value in vars(spec).items():
+        if isinstance(value, Profile):
+            vars(frozen)[key] = Profile.constant(float(value(time)))
+        elif isinstance(value, Schedule):
+            vars(frozen)[key] = Schedule.constant(value(time))
+    return frozen

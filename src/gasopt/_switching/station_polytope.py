@@ -1,4 +1,4 @@
-"""What an active station can do, as the corners of a convex set in (u_in, u_out, q²).
+"""What an active station can do, as the vertices of a convex set in (u_in, u_out, q²).
 
 In these coordinates a turbo compressor's lines of equal speed are nearly straight, and a field
 grows in proportion to the inlet potential. So the convex hull loses little.
@@ -18,15 +18,12 @@ from gasopt._network.machines import Configuration
 from gasopt._network.network import Station
 from gasopt._physics import laws
 from gasopt._physics.stations.cover import configuration_cover, outline
-from gasopt._switching.limits import head_range
+from gasopt._switching import tuning
 from gasopt._switching.potential import Potential
 from gasopt._switching.snapshot import Range, Snapshot
 
-_LEVEL_STEP = 1.3  # between the suction pressures at which the field is computed
-_WIDER, _NARROWER = 0.03, 0.02
 
-
-def station_corners(
+def station_vertices(
     snapshot: Snapshot,
     station: Station,
     configuration: Configuration | None,
@@ -35,15 +32,15 @@ def station_corners(
     largest: tuple[float, float],
     outer: bool,
 ) -> np.ndarray:
-    """Rows of corners. `largest` are the outlet pressure and the flow that need be covered.
+    """Rows of vertices. `largest` are the outlet pressure and the flow that need be covered.
 
     With `outer` their hull holds every operating point; otherwise it keeps a little inside.
     """
     gas, rows = snapshot.case.gas, [np.empty((0, 3))]
     lowest = max(inlet[0] - station.inlet_loss.fixed, 1.0) / (1.1 if station.inlet_loss.drag else 1)
-    first, last = (math.log(p, _LEVEL_STEP) for p in (lowest, max(inlet[1], lowest)))
+    first, last = (math.log(p, tuning.SUCTION_STEP) for p in (lowest, max(inlet[1], lowest)))
     for level in range(math.floor(first), math.floor(last) + 2):
-        suction = _LEVEL_STEP**level
+        suction = tuning.SUCTION_STEP**level
         polygon = _polygon(snapshot, station, configuration, suction, largest)
         if not len(polygon):
             continue
@@ -54,14 +51,14 @@ def station_corners(
         squared = (flow / laws.volume_flow(gas, suction, 1.0)) ** 2
         discharge = suction * laws.pressure_ratio(gas, suction, head)
         before, after = station.inlet_loss, station.outlet_loss
-        corners = np.column_stack(
+        vertices = np.column_stack(
             [
                 potential(suction + before.fixed) + potential.drag_resistance(before) * squared,
                 potential(discharge - after.fixed) - potential.drag_resistance(after) * squared,
                 squared,
             ]
         )
-        rows.append(corners[_extreme(corners[:, 1:], 48 if outer else 16)])
+        rows.append(vertices[_extreme(vertices[:, 1:], 48 if outer else 16)])
     return np.vstack(rows)
 
 
@@ -73,7 +70,7 @@ def _polygon(
     largest: tuple[float, float],
 ) -> np.ndarray:
     """Points of (Q, H) on the border of the field."""
-    case, (low, high) = snapshot.case, head_range(snapshot, station.id)
+    case, (low, high) = snapshot.case, snapshot.bounds(station.id, "head")
     if configuration:
         polygon = _border(_nameless(configuration), case.gas, suction, case.ambient_temperature)
     elif field := arc_spec(case, station.id).field:
@@ -81,7 +78,7 @@ def _polygon(
         sides = (np.interp(heads, field.heads, side) for side in (field.flow_min, field.flow_max))
         polygon = outline(heads, *sides)
     else:
-        top = laws.adiabatic_head(case.gas, suction, _LEVEL_STEP * max(largest[0], suction))
+        top = laws.adiabatic_head(case.gas, suction, tuning.SUCTION_STEP * max(largest[0], suction))
         most = laws.volume_flow(case.gas, suction, largest[1])
         polygon = outline([0.0, top], [0.0, 0.0], [most, most])
     return np.column_stack([polygon[:, 0], np.clip(polygon[:, 1], low, high)])
@@ -113,8 +110,10 @@ def _border(configuration: Configuration, gas: Gas, suction: float, ambient: flo
 
 def _resized(polygon: np.ndarray, outer: bool) -> np.ndarray:
     if not outer:
-        return polygon + _NARROWER * (polygon.mean(axis=0) - polygon)
-    return np.vstack([polygon * (1 + _WIDER * np.array([x, y])) for x in (-1, 1) for y in (-1, 1)])
+        return polygon + tuning.NARROWER_FIELD * (polygon.mean(axis=0) - polygon)
+    return np.vstack(
+        [polygon * (1 + tuning.WIDER_FIELD * np.array([x, y])) for x in (-1, 1) for y in (-1, 1)]
+    )
 
 
 def _extreme(points: np.ndarray, directions: int) -> np.ndarray:

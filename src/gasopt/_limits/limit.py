@@ -1,0 +1,106 @@
+"""A limit, side × (value − bound) ≥ 0, and the feasibility tolerance by which it may be passed.
+
+Users know the tolerance as the *slack*. The NLP, the MILP and every check read these objects.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+from gasopt._limits import tuning
+from gasopt._network.case import Case
+from gasopt._network.profile import Profile
+from gasopt._network.value import Value
+from gasopt._physics import laws
+from gasopt._physics.view import View
+
+LOWER, UPPER = 1, -1
+
+# "physics" marks what no real element can do, and "prescribed" what the case sets outright.
+# "target" and "settling" are the terminal constraints.
+Origin = Literal["case", "network", "machine", "physics", "prescribed", "target", "settling"]
+Reader = Callable[[View, str], Value | None]
+
+
+@dataclass(frozen=True)
+class Gauge:
+    """A quantity that can be bounded. `read` gives None where it has no meaning."""
+
+    element: str
+    quantity: str
+    unit: str
+    read: Reader
+    absolute_tol: float
+    relative_tol: float = 0.0
+    drift: bool = False  # measured against its own value at the end
+    routed: bool = False  # an arc's flow, to which gas that circles a lossless loop adds
+
+    @classmethod
+    def of(cls, case: Case, element: str, quantity: str, unit: str, read: Reader) -> Gauge:
+        """The gauge with the tolerances that the case has for this unit."""
+        settings = case.optimize
+        absolute, relative = {
+            "bar": (settings.pressure_slack, 0.0),
+            "m3/s": (settings.flow_floor, settings.flow_slack),
+            "actual m3/s": (tuning.VOLUME_FLOW_TOL, settings.flow_slack),
+            "kJ/kg": (tuning.HEAD_TOL, 0.0),
+            "": (tuning.RATIO_TOL, 0.0),
+        }[unit]
+        return cls(element, quantity, unit, read, max(absolute, tuning.LEAST_TOL), relative)
+
+    def feasibility_tol(self, bound: float) -> float:
+        """How far a verifying run may pass the bound: max(absolute, relative × |bound|)."""
+        return max(self.absolute_tol, self.relative_tol * abs(bound))
+
+    def between(
+        self, low: Profile | float | None, high: Profile | float | None, origin: Origin
+    ) -> Iterator[Limit]:
+        """A limit for each bound that is given and finite."""
+        for side, bound in ((LOWER, low), (UPPER, high)):
+            if isinstance(bound, Profile):
+                yield Limit(self, side, bound, origin)
+            elif bound is not None and math.isfinite(bound):
+                yield Limit(self, side, Profile.constant(bound), origin)
+
+
+@dataclass(frozen=True, eq=False)
+class Limit:
+    """`side × (value − bound) ≥ 0` from the time `since` on.
+
+    A field's bound is a `curve` over the station's head, and not a profile over time.
+    """
+
+    gauge: Gauge
+    side: int
+    bound: Profile
+    origin: Origin
+    since: float = -math.inf
+    curve: tuple[tuple[float, ...], tuple[float, ...]] | None = None
+    at_rest: float | None = None  # the bound if B were A; by default its value at the start
+
+    @property
+    def end(self) -> Literal["min", "max"]:
+        return "min" if self.side == LOWER else "max"
+
+    @property
+    def name(self) -> str:
+        return f"{self.gauge.element} {self.gauge.quantity} {self.end}"
+
+    @property
+    def is_terminal(self) -> bool:
+        return self.origin in ("target", "settling")
+
+    @property
+    def typical_tol(self) -> float:
+        """One feasibility tolerance for all times, by which violations are weighed."""
+        bounds = self.curve[1] if self.curve else self.bound.values
+        return self.gauge.feasibility_tol(sum(map(abs, bounds)) / len(bounds))
+
+    def on_curve(self, view: View, rounded: bool) -> Value:
+        assert self.curve is not None
+        rounding = rounded * tuning.KINK_ROUNDING * (self.curve[0][-1] - self.curve[0][0])
+        head = view.head(self.gauge.element)
+        return laws.piecewise_linear(head, *self.curve, rounding, self.side)

@@ -1,0 +1,98 @@
+"""Completing a case that leaves its switching open."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from gasopt._network.case import Case
+from gasopt._network.inputs import arc_spec, states_at
+from gasopt._network.profile import ArcState, Profile
+from gasopt._switching import tuning
+from gasopt._switching.search import Search
+from gasopt._switching.settings import Settings
+from gasopt._switching.snapshot import Snapshot
+
+
+def search_for(case: Case) -> Search:
+    """For switchings that serve both A and B."""
+    snapshots = [Snapshot.of(case, 0.0, "A"), Snapshot.of(case, case.horizon, "B")]
+    first, last = (snapshot.case for snapshot in snapshots)
+    same = (first.nodes, first.arcs) == (last.nodes, last.arcs)
+    return Search(snapshots[: 2 - same], tuning.TRANSIENT_CLEARANCE)
+
+
+def completed(case: Case, settings: Settings) -> Case:
+    """The case with the states, setpoints and pressure levels that a search has found.
+
+    Setpoints that differ between A and B follow a ramp while the case's conditions change.
+    """
+    idle: dict[str, ArcState] = dict.fromkeys(_idle(case, settings), "closed")
+    settings, ramp = replace(settings, states=settings.states | idle), _time_of_change(case)
+    return replace(settings.applied(case, ramp), notes=(*case.notes, *_notes(settings, ramp)))
+
+
+def _idle(case: Case, settings: Settings) -> list[str]:
+    """One-way arcs into dead ends, whose gas would have to flow back when the pressure falls."""
+    if any(spec.state and len(spec.state.times) > 1 for spec in case.arcs.values()):
+        return []
+    whole, arcs = settings.applied(case), case.network.arcs
+    states = states_at(whole, 0.0)
+    closed = {name for name, state in states.items() if state == "closed"}
+    decided = {s.arc for group in case.decisions for d in group.decisions for s in d.switches}
+    wanted = {*(case.objective.pressure if case.objective else ())}
+    wanted |= {
+        name
+        for name, spec in whole.nodes.items()
+        if spec.pressure
+        or spec.pressure_min
+        or spec.pressure_max
+        or (spec.injection and any(spec.injection.values))
+    }
+    wanted |= {arcs[name].tail for name, state in states.items() if state == "active"}
+    idle = []
+    for name, state in settings.states.items():
+        arc = arcs[name]
+        one_way = 0 in (arc.flow_min, arc.flow_max) and not arc_spec(case, name).flow_min
+        if state in ("open", "bypass") and one_way and name not in decided:
+            sides = [
+                part
+                for part in case.network.parts(closed | {name})
+                if {arc.tail, arc.head} & {*part}
+            ]
+            if len(sides) == 2 and any(wanted.isdisjoint(side) for side in sides):
+                idle.append(name)
+    return idle
+
+
+def _time_of_change(case: Case) -> tuple[float, float]:
+    """From the first to the last change of a flow, or else of a pressure or setpoint."""
+    flows = [spec.injection for spec in case.nodes.values()]
+    others = [spec.pressure for spec in case.nodes.values()]
+    others += [spec.setpoint for spec in case.arcs.values()]
+    for profiles in (flows, others):
+        times = np.clip([t for p in profiles if p for t in _changing(p)], 0.0, case.horizon)
+        if times.size and times.min() < times.max():
+            return float(times.min()), float(times.max())
+    return 0.0, case.horizon
+
+
+def _changing(profile: Profile) -> list[float]:
+    return [
+        profile.times[i + end] for i in np.flatnonzero(np.diff(profile.values)) for end in (0, 1)
+    ]
+
+
+def _notes(settings: Settings, ramp: tuple[float, float]) -> list[str]:
+    counts = ", ".join(f"{n} {s}" for s, n in sorted(Counter(settings.states.values()).items()))
+    notes = [f"The switching was left open, and was chosen: {counts}."] if counts else []
+    for (_, name, key), values in settings.numbers.items():
+        if key == "pressure":
+            notes.append(f"{name} was given the pressure level {values[0]:.4g} bar.")
+    moving = {name for (_, name, _), values in settings.numbers.items() if len(set(values)) > 1}
+    if moving:
+        hours = f"from {ramp[0] / 3600:g} h to {ramp[1] / 3600:g} h"
+        notes.append(f"Setpoints follow a ramp {hours} at {', '.join(sorted(moving))}.")
+    return notes

@@ -1,0 +1,58 @@
+"""The constants of the switching search. Its work is bounded by counts, never by the clock."""
+
+# The search
+MANY_LOOPS = 30  # beyond them, enclosing the pipes' laws makes SCIP slow, so tangents come first
+MOST_PROPOSALS = 40  # from one MILP; one that needs more is far off the physics
+PROPOSALS_ALONE = 2  # for one state alone, before both are searched together
+SETBACKS = 2  # trials that come no closer, after which a descent ends
+PROGRESS = 0.9  # a trial comes closer if it leaves less than this share of the violation
+REFINEMENTS = 2  # of the enclosures, before a proposal is tried all the same
+POLISHES = 2  # further tries at a closer state, once one explains a "no"
+# Errors of the linearised flow laws in bar: good enough to search, to explain, and for a trial.
+ACCURATE, ROUGH, PROMISING = 0.05, 0.5, 8.0
+FAR = 60.0  # bar by which an elastic MILP lets pressures pass their bounds
+
+# The MILP. Its costs count against 1 for an active station, or in an elastic one for 1 bar.
+STATE_COSTS = {"active": 0.02, "closed": 0.01}  # open networks keep more linepack within reach
+ELASTIC_STATION_COST, LINEARISATION_COST = 0.05, 0.02
+STALL_NODES = 200  # without a better solution, after which SCIP's best will do
+RESTARTS = 5  # of a dive that has found nothing, each with three times the nodes
+USUAL_PRESSURES = 0.5, 100.0  # bar, where the search looks unless a bound lies beyond
+VALID_PRESSURES = 0.01, 400.0  # bar; the laws of z hold no further, so a proof covers these
+USUAL_FLOW = 1.5  # throughputs, where the search looks; a proof covers what arcs can carry
+# The factors on a loss that a proof allows. They cover the ram pressure up to a fifth of the speed
+# of sound, friction that follows the Reynolds number, and a resistor that takes half its pressure.
+PIPE_BAND, REYNOLDS_BAND, DRAG_BAND = (0.99, 1.05), (0.7, 3.0), (0.75, 1.01)
+GRAVITY_BAND = 0.2  # the weight of the gas is only nearly a multiple of the potential
+STATION_WEIGHT = 60.0  # bar that the square of a station's greatest flow counts for
+SUCTION_STEP = 1.3  # the ratio of the suction pressures at which a station's field is computed
+WIDER_FIELD, NARROWER_FIELD = 0.03, 0.02  # for a proof, and for a proposal that is likely to run
+
+# The enclosures of q|q|, in bar
+NEGLIGIBLE_CURVATURE = 0.01  # below it a segment needs no tangents
+FIRST_ERROR = 6.0  # that the first segments next to zero flow may be off
+FLATTEST = 0.3  # near zero flow, a secant up to this loss stands in for the tangent
+SEGMENT_GROWTH = 3.0  # from one of the first segments to the next
+
+# The NLP for the setpoints. Its costs count against 1 for each MW.
+VIOLATION_COST = 200.0  # for each unit of the elastic penalty: no power is worth a broken limit
+SETPOINT_MOVE_COST = 0.5  # for each bar or kJ/kg by which a setpoint differs between A and B
+LEVEL_MOVE_COST = 20.0  # for each bar by which the pressure level does
+CENTRING_COST = 1e-4  # for each bar², so that what nothing decides stays in mid-range
+STEADY_CLEARANCE = 0.05  # elastic units from the limits, so that the simulation keeps them too
+TRANSIENT_CLEARANCE = 1.0  # the same for states A and B, since a transient needs room to move
+MESH_ERROR = 0.04  # pressure tolerances that one pipe's model and mesh may be off
+MOST_CELLS, MESH_ROUNDS = 64, 3
+NLP_OPTIONS = {
+    "max_iter": 400,
+    "tol": 1e-7,
+    "bound_relax_factor": 0.0,  # the laws divide by the pressure
+    "obj_scaling_factor": 1.0,
+    "compl_inf_tol": 1e-4,
+}
+
+# The settings
+VERIFYING_CELL = 500.0  # m, in the simulation that confirms a state
+DISTINCT_OUTLETS = 0.5  # bar; between closer outlet pressures, small errors would move large flows
+LEAST_SHARE = 1e-9  # a share has to be positive
+SAME_SETPOINT = 1e-5  # closer values in A and B are IPOPT's noise
