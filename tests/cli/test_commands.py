@@ -7,12 +7,9 @@ from pathlib import Path
 
 import pandas
 import pytest
-from typer.main import get_command
 
 import gasopt as package
-from gasopt._cli.commands import app
-
-COMMANDS = get_command(app).commands
+from gasopt._cli.commands import COMMANDS
 
 
 def test_simulate_meets_the_reference_and_writes_its_files(gasopt, loop):
@@ -106,7 +103,7 @@ def test_all_faults_of_a_case_are_listed(gasopt, small, command):
 
 
 def test_a_crash_is_a_failure_with_one_json_object(gasopt, loop, monkeypatch):
-    monkeypatch.setattr("gasopt._api.optimize.optimize", lambda **_: 1 / 0)
+    monkeypatch.setattr("gasopt._api.optimize.optimize", lambda *_, **__: 1 / 0)
     answer = gasopt("optimize", loop, "--json")
     assert (answer.code, answer.json["status"], answer.json["verdict"]) == (
         1,
@@ -163,14 +160,20 @@ def test_version_and_help(gasopt):
     assert gasopt("optimise").code == 2
 
 
-@pytest.mark.parametrize("name", ["optimize", "simulate", "risk"])
+@pytest.mark.parametrize("name", ["optimize", "simulate", "steady", "risk"])
 def test_every_option_is_a_keyword_of_the_function(name):
-    options = {parameter.name for parameter in COMMANDS[name].params}
+    options = set(COMMANDS[name].options.split())
     keywords = set(inspect.signature(getattr(package, name)).parameters)
-    assert options - keywords <= {"out", "report", "json", "quiet"}
+    assert options - keywords <= {"out", "report"}
 
 
-def test_the_manual_names_every_option_and_no_other():
+def test_the_manual_names_every_option_and_no_other(gasopt):
     manual = (Path(__file__).parents[2] / "docs/commands.md").read_text(encoding="utf-8")
-    options = {o for c in COMMANDS.values() for p in c.params for o in p.opts if o[:2] == "--"}
-    assert set(re.findall(r"--[a-z][a-z-]*", manual)) == options | {"--help", "--version"}
+    helps = " ".join(gasopt(*name, "--help").out for name in [[], *zip(COMMANDS)])
+    assert set(re.findall(r"--[a-z][a-z-]*", manual)) == set(re.findall(r"--[a-z][a-z-]*", helps))
+
+
+def test_options_and_arguments_come_in_any_order(gasopt, loop):
+    answer = gasopt("check", "-q", loop, "--json", loop.with_suffix(".net"))
+    assert len(answer.json["files"]) == 3
+    assert gasopt("example", "--json", "three-compressors", "-q", "copy").json["path"]

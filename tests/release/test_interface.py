@@ -7,16 +7,15 @@ import inspect
 import io
 import json
 import os
+import re
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import redirect_stdout
 from pathlib import Path
 
 import pandas
-from typer.main import get_command
 
 import gasopt
-from gasopt._cli.commands import app
 from gasopt._cli.session import run
 
 HERE = Path(__file__).parent
@@ -80,9 +79,11 @@ def functions():
 
 
 def commands():
-    for name, command in get_command(app).commands.items():
-        options = [p for p in command.params if p.param_type_name == "option"]
-        yield from (f"flag {name} {flag}" for option in options for flag in option.opts)
+    for name in {line[0] for line in COMMAND_LINES.values()}:
+        with redirect_stdout(io.StringIO()) as printed:
+            run([name, "--help"])
+        flags = re.findall(r"(?:^  |, )(--?[a-z-]+)", printed.getvalue(), re.MULTILINE)
+        yield from (f"flag {name} {flag}" for flag in flags)
     text = Path(CASE).read_text().replace(' = "line.', f' = "{HERE.as_posix()}/line.')
     text = text.replace('"mild.', f'"{HERE.as_posix()}/mild.')
     text = text.replace('"cold.', f'"{HERE.as_posix()}/cold.')

@@ -1,188 +1,114 @@
-"""The commands. Each turns its options into a call of the Python function of the same name."""
+"""The commands and their options. Each calls the Python function of the same name.
+
+An option `--some-name` is that function's keyword `some_name`, and its default is the function's.
+"""
 
 from __future__ import annotations
 
-import os
-from typing import Annotated
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
-import typer
-
-from gasopt._cli import options as o
-from gasopt._cli.job import Job, call
-from gasopt._errors import Fault, InputError
-from gasopt._version import VERSION
-
-app = typer.Typer(
-    add_completion=False,
-    rich_markup_mode=None,  # rich would double the start-up time
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-)
-
-
-def _show_version(wanted: bool) -> None:
-    if wanted:
-        print(f"gasopt {VERSION}")
-        raise typer.Exit
-
-
-_VERSION = typer.Option(
-    "--version", callback=_show_version, is_eager=True, help="Show the version."
-)
-
-
-@app.callback()
-def _gasopt(version: Annotated[bool, _VERSION] = False) -> None:
-    """Simulate gas networks and validate nominations, with error control.
-
-    Exit codes: 0 done; 1 not reached, undecided, or tolerance not met; 2 bad input.
-    """
-
-
-@app.command()
-def optimize(
-    case: o.Case,
-    tol: o.Tol = None,
-    abs_tol: o.AbsTol = None,
-    method: o.Method = None,
-    solver: o.Solver = None,
-    order: o.Order = None,
-    window: o.Window = None,
-    start: o.Start = None,
-    time_limit: o.TimeLimit = None,
-    size_limit: o.SizeLimit = None,
-    output_step: o.OutputStep = None,
-    out: o.Out = None,
-    report: o.Report = None,
-    json: o.Json = False,
-    quiet: o.Quiet = False,
-) -> Job:
-    """Validate a nomination, and find the cheapest way to it."""
-    return call("_api.optimize:optimize", locals())
+# What each option takes, and its help. The parser knows the type by the first.
+OPTIONS = {
+    "tol": ("NUMBER", "The relative error allowed in the objective (1e-3)."),
+    "pressure_tol": ("BAR", "The error allowed in every pressure (0.01 without an objective)."),
+    "abs_tol": ("NUMBER", "The error allowed in an objective near zero."),
+    "method": ("NAME", "full-space (the default) or reduced-space."),
+    "solver": ("NAME", "A Pyomo solver in place of the bundled IPOPT."),
+    "order": ("1|2", "The order of the time scheme (2)."),
+    "window": ("SECONDS", "Optimise in windows of this length."),
+    "dt": ("SECONDS", "Fix the grid: its time step."),
+    "dx": ("METRES", "Fix the grid: its longest cell."),
+    "model": ("M1|M2|M3", "Fix the grid: its model."),
+    "start": ("STATE", "Go on from a saved state, or from an --out folder."),
+    "schedule": ("DIR", "Run the schedule in the --out folder of an optimisation."),
+    "time_limit": ("SECONDS", "Then stop, and keep the best result so far."),
+    "size_limit": ("VALUES", "The largest grid that refinement may ask for."),
+    "output_step": ("SECONDS", "Report at exactly these intervals."),
+    "compressors": ("CS", "The machines of the stations."),
+    "decisions": ("CDF", "The combined decisions."),
+    "targets": ("SCN...", "Nominations: files, folders or patterns."),
+    "command": ("NAME", "optimize (the default) or simulate."),
+    "consecutive": ("", "Start each target from the one before it."),
+    "stations": ("ID...", "The stations to take out; by default all that run."),
+    "trip": ("SECONDS", "When each station trips."),
+    "samples": ("N", "The number of days (1000)."),
+    "seed": ("N", "The same seed gives the same days (0)."),
+    "sigma": ("SHARE", "The spread of each withdrawal (0.05)."),
+    "correlation": ("SHARE", "Between any two exits (0.5)."),
+    "correlation_time": ("SECONDS", "An error's memory (6 h)."),
+    "step": ("SECONDS", "Between the errors' points (1 h)."),
+    "confidence": ("SHARE", "Of the intervals (0.95)."),
+    "jobs": ("N", "Local processes; by default one for each core."),
+    "scheduler": ("ADDRESS", "Run on the Dask cluster of this scheduler."),
+    "out": ("DIR", "Write summary.json and the tables into this folder."),
+    "report": ("FILE.html", "Write one page with the verdict and pictures."),
+    "json": ("", "Print one JSON object in place of the words."),
+    "quiet": ("", "Show no progress."),
+}
 
 
-@app.command()
-def simulate(
-    case: o.Case,
-    tol: o.Tol = None,
-    pressure_tol: o.PressureTol = None,
-    abs_tol: o.AbsTol = None,
-    dt: Annotated[o.Number, o.option("SECONDS", "Fix the grid: its time step.")] = None,
-    dx: Annotated[o.Number, o.option("METRES", "Fix the grid: its longest cell.")] = None,
-    model: Annotated[o.Text, o.option("M1|M2|M3", "Fix the grid: its model.")] = None,
-    order: o.Order = None,
-    start: o.Start = None,
-    time_limit: o.TimeLimit = None,
-    size_limit: o.SizeLimit = None,
-    output_step: o.OutputStep = None,
-    out: o.Out = None,
-    report: o.Report = None,
-    json: o.Json = False,
-    quiet: o.Quiet = False,
-) -> Job:
-    """Simulate a case, to a tolerance or on a fixed grid."""
-    return call("_api.simulate:simulate", locals())
+@dataclass(frozen=True)
+class Command:
+    """`arguments` holds the help of each, by its name in the usage: NAME, [NAME] or NAME..."""
+
+    module: str
+    about: str
+    options: str
+    arguments: Mapping[str, str] = field(default_factory=lambda: {"CASE": "A case file."})
+    own_help: Mapping[str, str] = field(default_factory=dict)
 
 
-@app.command()
-def steady(
-    case_or_net: Annotated[str, o.argument("CASE|NET", "A case file, or a network.")],
-    scn: Annotated[o.Text, o.argument("[SCN]", "The network's nomination.")] = None,
-    compressors: Annotated[o.Text, o.option("CS", "The machines of the stations.")] = None,
-    decisions: Annotated[o.Text, o.option("CDF", "The combined decisions.")] = None,
-    time_limit: Annotated[o.Number, o.option("SECONDS", 'Then say "undecided".')] = None,
-    out: o.Out = None,
-    json: o.Json = False,
-    quiet: o.Quiet = False,
-) -> Job:
-    """Find a switching that carries a stationary nomination."""
-    return call("_api.steady:steady", locals())
-
-
-@app.command()
-def check(
-    files: Annotated[list[str], o.argument("FILE...", "Cases, GasLib files, zips, CSV tables.")],
-    json: o.Json = False,
-    quiet: o.Quiet = False,
-) -> Job:
-    """Read and diagnose files, and solve nothing."""
-    return call("_api.check:check", {"json": json, "quiet": quiet}, *files)
-
-
-@app.command()
-def batch(
-    case: o.Case,
-    targets: Annotated[list[str], o.option("SCN...", "Nominations: files, folders or patterns.")],
-    command: o.Command = None,
-    consecutive: o.Consecutive = False,
-    tol: o.Tol = None,
-    pressure_tol: o.PressureTol = None,
-    abs_tol: o.AbsTol = None,
-    method: o.Method = None,
-    solver: o.Solver = None,
-    order: o.Order = None,
-    window: o.Window = None,
-    time_limit: o.RowLimit = None,
-    size_limit: o.SizeLimit = None,
-    jobs: o.Jobs = None,
-    scheduler: o.Scheduler = None,
-    out: o.Journal = None,
-    json: o.Json = False,
-    quiet: o.Quiet = False,
-) -> Job:
-    """Run one case for many nominations, in parallel."""
-    return call("_studies.batch:batch", locals())
-
-
-@app.command()
-def outages(
-    case: o.Case,
-    stations: Annotated[list[str] | None, o.option("ID...", "By default, all that run.")] = None,
-    trip: Annotated[o.Number, o.option("SECONDS", "When each station trips.")] = None,
-    command: o.Command = None,
-    tol: o.Tol = None,
-    time_limit: o.RowLimit = None,
-    jobs: o.Jobs = None,
-    scheduler: o.Scheduler = None,
-    out: o.Journal = None,
-    json: o.Json = False,
-    quiet: o.Quiet = False,
-) -> Job:
-    """Run one case with each station out in turn."""
-    return call("_studies.outages:outages", locals())
-
-
-@app.command()
-def risk(
-    case: o.Case,
-    schedule: Annotated[o.Text, o.option("DIR", "The --out folder of an optimisation.")] = None,
-    samples: Annotated[o.Count, o.option("N", "The number of days (1000).")] = None,
-    seed: Annotated[o.Count, o.option("N", "The same seed gives the same days (0).")] = None,
-    sigma: Annotated[o.Number, o.option("SHARE", "The spread of each withdrawal (0.05).")] = None,
-    correlation: Annotated[o.Number, o.option("SHARE", "Between any two exits (0.5).")] = None,
-    correlation_time: Annotated[o.Number, o.option("SECONDS", "An error's memory (6 h).")] = None,
-    step: Annotated[o.Number, o.option("SECONDS", "Between the errors' points (1 h).")] = None,
-    confidence: Annotated[o.Number, o.option("SHARE", "Of the intervals (0.95).")] = None,
-    pressure_tol: Annotated[o.Number, o.option("BAR", "The error allowed (0.02).")] = None,
-    jobs: o.Jobs = None,
-    scheduler: o.Scheduler = None,
-    out: o.Out = None,
-    json: o.Json = False,
-    quiet: o.Quiet = False,
-) -> Job:
-    """How likely is uncertain demand to break each bound?"""
-    if out and schedule and os.path.realpath(out) == os.path.realpath(schedule):
-        cause = "The study would replace the result that it takes its schedule from"
-        raise InputError(Fault(out, "", cause, "Name another folder for --out."))
-    return call("_studies.risk:risk", locals())
-
-
-@app.command()
-def example(
-    name: Annotated[o.Text, o.argument("[NAME]", "The case to copy.")] = None,
-    folder: Annotated[str, o.argument("[DIR]", "Where to; by default the working folder.")] = ".",
-    json: o.Json = False,
-    quiet: o.Quiet = False,
-) -> Job:
-    """List the bundled cases, or copy one out."""
-    return call("_api.examples:example", locals())
+_RUN = "order start time_limit size_limit output_step out report"
+_ROWS = {"time_limit": "The time limit of each row.", "out": "Keep the table here, and resume."}
+COMMANDS = {
+    "optimize": Command(
+        "_api.optimize",
+        "Validate a nomination, and find the cheapest way to it.",
+        f"tol abs_tol method solver window {_RUN}",
+    ),
+    "simulate": Command(
+        "_api.simulate",
+        "Simulate a case, to a tolerance or on a fixed grid.",
+        f"tol pressure_tol abs_tol dt dx model {_RUN}",
+    ),
+    "steady": Command(
+        "_api.steady",
+        "Find a switching that carries a stationary nomination.",
+        "compressors decisions time_limit out",
+        {"CASE|NET": "A case file, or a network.", "[SCN]": "The network's nomination."},
+        {"time_limit": 'Then say "undecided".'},
+    ),
+    "check": Command(
+        "_api.check",
+        "Read and diagnose files, and solve nothing.",
+        "",
+        {"FILE...": "Cases, GasLib files, zips, tables."},
+    ),
+    "batch": Command(
+        "_studies.batch",
+        "Run one case for many nominations, in parallel.",
+        "targets command consecutive tol pressure_tol abs_tol method solver order window "
+        "time_limit size_limit jobs scheduler out",
+        own_help=_ROWS,
+    ),
+    "outages": Command(
+        "_studies.outages",
+        "Run one case with each station out in turn.",
+        "stations trip command tol time_limit jobs scheduler out",
+        own_help=_ROWS,
+    ),
+    "risk": Command(
+        "_studies.risk",
+        "How likely is uncertain demand to break each bound?",
+        "schedule samples seed sigma correlation correlation_time step confidence pressure_tol "
+        "jobs scheduler out",
+        own_help={"pressure_tol": "The error allowed in each day's pressures (0.02)."},
+    ),
+    "example": Command(
+        "_api.examples",
+        "List the bundled cases, or copy one out.",
+        "",
+        {"[NAME]": "The case to copy.", "[DIR]": "Where to; by default the working folder."},
+    ),
+}

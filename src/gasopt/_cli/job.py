@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import os
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from inspect import signature
 from pathlib import Path
@@ -28,12 +29,23 @@ class OutputError(GasoptError):
 
 @dataclass(frozen=True)
 class Job:
-    """A call that is yet to be made, and where its result is to be written."""
+    """A call of "module:function" that is yet to be made, and where its result is to be written."""
 
-    work: Callable[[], BaseResult]
-    quiet: bool = False
-    out: str | None = None
-    report: str | None = None
+    function: str
+    arguments: Sequence[str]
+    options: Mapping[str, object]
+    quiet: bool
+    out: str | None
+    report: str | None
+
+    def work(self) -> BaseResult:
+        """The module is loaded only now, so that `--help` and a typing slip cost no time."""
+        function, options = resolve_name(f"gasopt.{self.function}"), dict(self.options)
+        for name in _SAVED.keys() & options:
+            options[name] = resolve_name(f"gasopt.{_SAVED[name]}")(options[name])
+        if "progress" in signature(function).parameters:
+            options["progress"] = not self.quiet
+        return function(*self.arguments, **options)
 
     def check_outputs(self) -> None:
         """Nobody should wait for a solve to learn that its result cannot be kept."""
@@ -41,6 +53,10 @@ class Job:
             from gasopt._api.result import FILE_NAMES
 
             check_result_folder(self.out, FILE_NAMES)
+            schedule = self.options.get("schedule")
+            if schedule and os.path.realpath(self.out) == os.path.realpath(str(schedule)):
+                cause = "The run would replace the result that it takes its schedule from"
+                raise InputError(Fault(self.out, "", cause, "Name another folder for --out."))
         if self.report is not None:
             check_file(self.report)
             # A slip such as `--report case.toml` must not cost the user a file.
@@ -69,26 +85,3 @@ class Job:
         if faults:
             raise OutputError(str(InputError(faults)))
         return written
-
-
-def call(function: str, options: Mapping[str, object], *arguments: str | None) -> Job:
-    """The job of calling "module:function" with the options that were given.
-
-    The module is loaded only when the job runs, so that `--help` and a typing slip cost no time.
-    """
-    given = {name: value for name, value in options.items() if value is not None}
-    given.pop("json")  # the session sees to it, also where no command could be read
-    quiet = bool(given.pop("quiet"))
-    outputs = {name: str(given.pop(name)) for name in ("out", "report") if name in given}
-    if function.endswith(("batch", "outages")):  # they write as they go
-        given["out"] = outputs.pop("out", None)
-
-    def work() -> BaseResult:
-        for name in _SAVED.keys() & given:
-            given[name] = resolve_name(f"gasopt.{_SAVED[name]}")(given[name])
-        run = resolve_name(f"gasopt.{function}")
-        if "progress" in signature(run).parameters:
-            given["progress"] = not quiet
-        return run(*arguments, **given)
-
-    return Job(work, quiet, **outputs)

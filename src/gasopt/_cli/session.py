@@ -10,16 +10,13 @@ from contextlib import redirect_stdout, suppress
 from dataclasses import asdict, dataclass, replace
 from typing import TextIO
 
-from typer.main import get_command
-
-from gasopt._cli.commands import app
 from gasopt._cli.job import Job, OutputError
+from gasopt._cli.parser import parse
 from gasopt._errors import Fault, GasoptError, InputError
 from gasopt._io.output.files import json_text
 from gasopt._status import Status, Verdict
 
 _WITH_VERDICT = ("optimize", "steady")
-_LISTS = ("--targets", "--stations")
 _DONE, _SHORT, _BAD_INPUT = 0, 1, 2
 
 
@@ -36,12 +33,14 @@ def run(arguments: Sequence[str], stdout: Callable[[], TextIO] = lambda: sys.std
     started, stream = time.perf_counter(), None
     command = arguments[0] if arguments and not arguments[0].startswith("-") else None
     try:
-        job = _parse(arguments)
-        if not isinstance(job, Job):  # it printed the help or the version
-            return job
+        job = parse(arguments)
         stream = stdout()
         with redirect_stdout(sys.stderr):
             answer = _do(job)
+    except SystemExit:
+        if stream:
+            raise
+        return _DONE  # the parser has printed the help or the version
     except InputError as error:
         answer = _refusal([_as_typed(fault, arguments) for fault in error.faults])
     except KeyboardInterrupt:
@@ -63,36 +62,6 @@ def run(arguments: Sequence[str], stdout: Callable[[], TextIO] = lambda: sys.std
     with suppress(BrokenPipeError):  # such as `gasopt … | head`
         print(text, end="", file=stream or sys.stdout, flush=True)
     return answer.code
-
-
-def _parse(arguments: Sequence[str]) -> Job | int:
-    try:
-        parsed = get_command(app).main(
-            _spread_lists(arguments) or ["--help"], "gasopt", standalone_mode=False
-        )
-    except Exception as error:
-        # Some releases of typer bring their own click, so its errors are known by their shape.
-        if not hasattr(error, "format_message"):
-            raise
-        path = getattr(getattr(error, "ctx", None), "command_path", "gasopt")
-        cure = f"See `{path} --help`."
-        raise InputError(Fault("", "", error.format_message(), cure)) from None
-    if parsed == 130:  # how typer reports Ctrl-C
-        raise KeyboardInterrupt
-    return parsed
-
-
-def _spread_lists(arguments: Sequence[str]) -> list[str]:
-    """`--targets A B` as `--targets A --targets B`, for typer's options take one value each."""
-    spread: list[str] = []
-    option = ""
-    for argument in arguments:
-        if argument.startswith("-"):
-            option = argument.partition("=")[0]
-        elif option in _LISTS and spread[-1] != option:
-            spread.append(option)
-        spread.append(argument)
-    return spread
 
 
 def _do(job: Job) -> _Answer:
