@@ -54,6 +54,7 @@ def stoppable(time_limit: float | None) -> Iterator[None]:
 
 
 def seconds_left() -> float:
+    """Until the run has to stop: 0 after Ctrl-C, and infinite without a time limit."""
     watch = _WATCH.get()
     if watch is None:
         return math.inf
@@ -65,6 +66,7 @@ def should_stop() -> bool:
 
 
 def check_for_stop() -> None:
+    """Raise `Stopped` if the run has to stop."""
     watch = _WATCH.get()
     if watch is not None and should_stop():
         raise Stopped("it was interrupted" if watch.interrupted else "its time limit was reached")

@@ -1,7 +1,7 @@
 """The error of an optimal value, from the solver's multipliers.
 
 At an optimum the multipliers of the flow equations are the adjoints of the Lagrangian, active
-limits included. Weighted with the residuals, they give the change of the optimal value.
+limits included. So they are the dual weights of the DWR estimate, J(u) − J(u_h) ≈ Σ λᵀ R(u_h).
 """
 
 from __future__ import annotations
@@ -28,6 +28,7 @@ from gasopt._simulation.sweeps import backward_sweep
 def optimal_value_error(
     problem: Formulation, optimum: Optimum, check: Verification, shifts: Shifts, floor: float
 ) -> ObjectiveError:
+    """The indicators in space, time and model, and what the tightened limits have cost."""
     trajectory, finer = optimum.trajectory, check.errors.corrected
     coarse, fine = trajectory.discretization, finer.discretization
     shared = shared_levels(fine, coarse)

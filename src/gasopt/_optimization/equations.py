@@ -4,22 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cache, partial
-from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
-from pyomo.core.expr.numeric_expr import (
-    LinearExpression,
-    MonomialTermExpression,
-    ProductExpression,
-    SumExpression,
-)
+from pyomo.core.base.constraint import ConstraintData
+from pyomo.core.expr import numeric_expr as pe
 
 from gasopt._discretization.layout import Layout
 from gasopt._discretization.triplets import Triplets
 from gasopt._interrupt import check_for_stop
+from gasopt._network.value import Value
 from gasopt._optimization.variables import Name, Variables
 
+_Recipes = dict[int, tuple[Callable[..., Value], list[int], list[float]]]
 _DOCS = {
     "balance": "m3/s: what leaves a junction equals what enters it",
     "link_law": "the law or the setpoint of a resistor, station or control valve",
@@ -30,6 +27,7 @@ _DOCS = {
 
 
 def row_names(layout: Layout) -> list[Name]:
+    """The component and index of each equation of a level."""
     topology, mesh = layout.topology, layout.mesh
     names: list[Name] = [("balance", (node,)) for node in topology.junction_names]
     names += [("link_law", (link.id,)) for link in topology.links]
@@ -40,9 +38,9 @@ def row_names(layout: Layout) -> list[Name]:
     return names + [("continuity", cells[cell]) for cell in np.flatnonzero(layout.dynamic_cells)]
 
 
-def _recipes(layout: Layout) -> dict[int, tuple[Callable[..., Any], list[int], list[float]]]:
+def _recipes(layout: Layout) -> _Recipes:
     """For each nonlinear feature its law, operands and parameters."""
-    recipes: dict[int, tuple[Callable[..., Any], list[int], list[float]]] = {}
+    recipes: _Recipes = {}
     for laws, operands, parameters, feature in layout.terms:
         for law in laws:
             for arguments in zip(operands.T.tolist(), parameters.T.tolist(), strict=True):
@@ -51,20 +49,20 @@ def _recipes(layout: Layout) -> dict[int, tuple[Callable[..., Any], list[int], l
     return recipes
 
 
-class _Features(dict[int, Any]):
+class _Features(dict[int, Value]):
     """The features of one level. Each law is applied once, and only if a row needs it."""
 
-    def __init__(self, state: list[Any], recipes: dict[int, Any]) -> None:
+    def __init__(self, state: list[Value], recipes: _Recipes) -> None:
         super().__init__(enumerate(state))
         self._recipes = recipes
 
-    def __missing__(self, feature: int) -> Any:
+    def __missing__(self, feature: int) -> Value:
         law, operands, parameters = self._recipes[feature]
         value = self[feature] = law(*[self[operand] for operand in operands], *parameters)
         return value
 
 
-def add_equations(variables: Variables) -> dict[int, list[Any]]:
+def add_equations(variables: Variables) -> dict[int, list[ConstraintData]]:
     """The constraints of each free level, in the order of its layout's rows."""
     model, discretization = variables.model, variables.discretization
     layouts, recipes, names = discretization.layouts, cache(_recipes), cache(row_names)
@@ -76,7 +74,7 @@ def add_equations(variables: Variables) -> dict[int, list[Any]]:
     for level in variables.free:
         check_for_stop()
         layout, time = layouts[level], variables.hours[level]
-        terms: list[list[Any]] = [[] for _ in range(layout.size)]
+        terms: list[list[Value]] = [[] for _ in range(layout.size)]
         _add(terms, layout.static, features[level], layout.width)
         now = level, discretization.differences[level, 0], layout.storage_matrix(layout.mesh)
         for earlier, factor, storage in (now, *discretization.history(level)) if level else ():
@@ -90,13 +88,13 @@ def add_equations(variables: Variables) -> dict[int, list[Any]]:
     return rows
 
 
-def _add(terms: list[list[Any]], entries: Triplets, features: _Features, width: int) -> None:
+def _add(terms: list[list[Value]], entries: Triplets, features: _Features, width: int) -> None:
     # Built directly: Pyomo's operators would spend longer on dispatch than IPOPT on the solve.
     for row, column, factor in zip(*(part.tolist() for part in entries[:3]), strict=True):
-        product = MonomialTermExpression if column < width else ProductExpression
+        product = pe.MonomialTermExpression if column < width else pe.ProductExpression
         terms[row].append(product((factor, features[column])))
 
 
-def _total(terms: list[Any]) -> Any:
-    linear = all(term.__class__ is MonomialTermExpression for term in terms)
-    return LinearExpression(terms) if linear else SumExpression(terms)
+def _total(terms: list[Value]) -> Value:
+    linear = all(term.__class__ is pe.MonomialTermExpression for term in terms)
+    return pe.LinearExpression(terms) if linear else pe.SumExpression(terms)

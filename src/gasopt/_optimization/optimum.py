@@ -17,7 +17,8 @@ from gasopt._optimization.bridge.problem import read_suffix
 from gasopt._optimization.formulation import Formulation
 from gasopt._optimization.model import Emitted, uncollected
 from gasopt._optimization.multipliers import Prices, prices_of, warm_start
-from gasopt._optimization.solvers import QUICK_OPTIONS, WARM_OPTIONS, Attempt, Solver
+from gasopt._optimization.solvers import Attempt, Solver
+from gasopt._optimization.tuning import QUICK_OPTIONS, WARM_OPTIONS
 from gasopt._simulation.trajectory import Trajectory
 
 

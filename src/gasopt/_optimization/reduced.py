@@ -6,24 +6,19 @@ It works on the emitted Pyomo model, so whatever a hook has added counts here to
 from __future__ import annotations
 
 import time
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from kvxopt import klu, matrix, spmatrix
 from pyomo.opt import SolverResults, TerminationCondition
-from scipy import optimize, sparse
+from scipy import sparse
+from scipy.optimize import Bounds, OptimizeResult, minimize
 
 from gasopt._errors import Fault, InputError
 from gasopt._interrupt import check_for_stop
-from gasopt._optimization.bridge.ipopt import solver_results
+from gasopt._optimization import tuning
+from gasopt._optimization.bridge.ipopt import Options, solver_results
 from gasopt._optimization.bridge.problem import Problem
 from gasopt._optimization.model import Emitted
-
-MOST_CONTROLS = 2000  # SQP with an active set works on dense matrices
-_MOST_SENSITIVITIES = 100_000_000
-_NEAR = 2.0  # constraints with a wider margin, in their own units, wait until they are passed
-_FEASIBLE = 1e-6
 
 
 class _NoStates(ArithmeticError):
@@ -52,19 +47,17 @@ class Reduced:
         self.controls = np.setdiff1d(np.arange(len(arrays.variables)), self.states)
         self.others = np.setdiff1d(np.arange(len(arrays.rows)), self.equations)
         count = len(self.controls)
-        if count > MOST_CONTROLS or count * len(self.states) > _MOST_SENSITIVITIES:
+        if count > tuning.MOST_CONTROLS or count * len(self.states) > tuning.MOST_SENSITIVITIES:
             raise _refusal(f"{count:,} controls on {len(self.states):,} states are too many for it")
         lower = np.r_[arrays.row_lower[self.others], arrays.lower[self.states]]
         upper = np.r_[arrays.row_upper[self.others], arrays.upper[self.states]]
-        below, above = (
-            np.flatnonzero(lower > -np.inf),
-            np.flatnonzero((upper < np.inf) & (upper > lower)),
-        )
+        below = np.flatnonzero(lower > -np.inf)
+        above = np.flatnonzero((upper < np.inf) & (upper > lower))
         self.source, self.bound = np.r_[below, above], np.r_[lower[below], upper[above]]
         self.sign = np.r_[np.ones(len(below)), -np.ones(len(above))]
         self.is_equation = (lower == upper)[self.source]
         self.x, self._solved_for = arrays.start.copy(), np.empty(0)
-        self._analysis: Any = None
+        self._analysis: object = None
 
     def _linearise(self, x: np.ndarray) -> None:
         self._jacobian = self.arrays.jacobian_matrix(x)
@@ -99,9 +92,8 @@ class Reduced:
                 self._linearise(x)
             step, last = self._solve(residual), size
             room = x[self.states] / np.maximum(step, 1e-300)
-            x[self.states] -= (
-                min(1.0, 0.5 * room[arrays.lower[self.states] > 0].min(initial=2.0)) * step
-            )
+            length = min(1.0, 0.5 * room[arrays.lower[self.states] > 0].min(initial=2.0))
+            x[self.states] -= length * step
         raise _NoStates
 
     def margins(self) -> np.ndarray:
@@ -118,9 +110,8 @@ class Reduced:
         """The derivative of every variable by the controls, at the last linearisation."""
         tangents = np.zeros((len(self.x), len(self.controls)))
         tangents[self.controls] = np.eye(len(self.controls))
-        tangents[self.states] = -self._solve(
-            self._jacobian[self.equations][:, self.controls].toarray()
-        )
+        by_controls = self._jacobian[self.equations][:, self.controls]
+        tangents[self.states] = -self._solve(by_controls.toarray())
         return tangents
 
     def margin_gradients(self, chosen: np.ndarray) -> sparse.csr_array:
@@ -134,51 +125,44 @@ class Reduced:
         arrays, weights = self.arrays, np.zeros(len(self.arrays.rows))
         weights[self.equations] = self.adjoint(arrays.gradient(self.x))[0]
         shape = len(self.x), len(self.x)
-        lower = sparse.csr_array(
-            (arrays.hessian(self.x, weights, 1.0), arrays.hessianstructure()), shape
-        )
+        entries = arrays.hessian(self.x, weights, 1.0)
+        lower = sparse.csr_array((entries, arrays.hessianstructure()), shape)
         tangents = self.tangents()
         hessian = lower + sparse.triu(lower.T, 1)
         return np.abs(np.einsum("ij,ij->j", tangents, hessian @ tangents))
 
 
-def solve_reduced(emitted: Emitted, options: Mapping[str, Any]) -> SolverResults:
+def solve_reduced(emitted: Emitted, options: Options) -> SolverResults:
+    """SQP on a working set of constraints, which grows until no other one is broken."""
     started, iterations = time.perf_counter(), 0
+
+    def ended(condition: str, message: str) -> SolverResults:
+        return solver_results(TerminationCondition(condition), message, iterations, started)
+
     reduced = Reduced(emitted)
-    arrays = reduced.arrays
+    arrays, equal = reduced.arrays, reduced.is_equation
+    chosen, working, prices = equal.copy(), np.empty(0, dtype=int), np.empty(0)
     try:
         with np.errstate(all="ignore"):
-            lower, upper = arrays.lower[reduced.controls], arrays.upper[reduced.controls]
-            reduced.move_to(np.clip(arrays.start[reduced.controls], lower, upper))
-            chosen, prices = reduced.is_equation | (reduced.margins() < _NEAR), np.empty(0)
+            reduced.move_to(np.clip(arrays.start, arrays.lower, arrays.upper)[reduced.controls])
             while len(reduced.controls):
-                working = np.r_[
-                    np.flatnonzero(reduced.is_equation),
-                    np.flatnonzero(chosen & ~reduced.is_equation),
-                ]
+                chosen |= reduced.margins() < tuning.NEARLY_ACTIVE
+                working = np.r_[np.flatnonzero(equal), np.flatnonzero(chosen & ~equal)]
                 outcome = _sqp(reduced, working, options)
                 iterations, prices = iterations + outcome.nit, outcome.multipliers
                 if not outcome.success:
-                    return solver_results(
-                        TerminationCondition.error, outcome.message, iterations, started
-                    )
-                if not np.any(reduced.margins()[~chosen] < -_FEASIBLE):
+                    return ended("error", outcome.message)
+                if not np.any(reduced.margins()[~chosen] < -tuning.SQP_FEASIBILITY_TOL):
                     break
-                chosen |= reduced.margins() < _NEAR
-            else:
-                working = np.empty(0, dtype=int)
     except ArithmeticError:
-        message = "the flow equations have no solution for the controls that SQP tried"
-        return solver_results(TerminationCondition.error, message, iterations, started)
-    if arrays.broken or np.any(reduced.margins() < -100 * _FEASIBLE):
-        return solver_results(
-            TerminationCondition.infeasible, "a limit is broken", iterations, started
-        )
+        return ended("error", "the flow equations have no solution for the controls that SQP tried")
+    if arrays.broken or np.any(reduced.margins() < -100 * tuning.SQP_FEASIBILITY_TOL):
+        return ended("infeasible", "a limit is broken")
     _store(reduced, emitted, working, prices)
-    return solver_results(TerminationCondition.optimal, "SQP converged", iterations, started)
+    return ended("optimal", "SQP converged")
 
 
-def _sqp(reduced: Reduced, working: np.ndarray, options: Mapping[str, Any]) -> Any:
+def _sqp(reduced: Reduced, working: np.ndarray, options: Options) -> OptimizeResult:
     """SLSQP, in variables that make its first Hessian, the identity, roughly right."""
     arrays = reduced.arrays
     size = max(abs(arrays.objective(reduced.x)), 1e-3)
@@ -204,23 +188,19 @@ def _sqp(reduced: Reduced, working: np.ndarray, options: Mapping[str, Any]) -> A
         return known[y.tobytes()]
 
     equal = reduced.is_equation[working]
-    constraints = [
-        {
-            "type": kind,
-            "fun": lambda y, r=rows: values(y)[1][r],
-            "jac": lambda y, r=rows: slopes(y)[1][r],
-        }
-        for kind, rows in (("eq", equal), ("ineq", ~equal))
-        if rows.any()
-    ]
+
+    def constraint(kind: str, rows: np.ndarray) -> dict[str, object]:
+        functions = {"fun": lambda y: values(y)[1][rows], "jac": lambda y: slopes(y)[1][rows]}
+        return {"type": kind, **functions}
+
     ends = ((end[reduced.controls] - origin) / scale for end in (arrays.lower, arrays.upper))
-    outcome = optimize.minimize(
+    outcome = minimize(
         lambda y: values(y)[0],
         np.zeros(len(origin)),
         jac=lambda y: slopes(y)[0],
         method="SLSQP",
-        bounds=optimize.Bounds(*ends),
-        constraints=constraints,
+        bounds=Bounds(*ends),
+        constraints=[constraint(*c) for c in (("eq", equal), ("ineq", ~equal)) if c[1].any()],
         options={"maxiter": 1000, "ftol": 1e-9, **options},
     )
     reduced.move_to(origin + scale * outcome.x)
@@ -233,9 +213,8 @@ def _store(reduced: Reduced, emitted: Emitted, working: np.ndarray, prices: np.n
     arrays, multipliers = reduced.arrays, np.zeros(len(reduced.arrays.rows))
     gradient = arrays.gradient(reduced.x)
     reduced.adjoint(gradient)
-    multipliers[reduced.equations] = reduced.adjoint(
-        gradient - prices @ reduced.margin_gradients(working)
-    )[0]
+    lagrangian = gradient - prices @ reduced.margin_gradients(working)
+    multipliers[reduced.equations] = reduced.adjoint(lagrangian)[0]
     of_rows = reduced.source[working] < len(reduced.others)
     rows = reduced.others[reduced.source[working][of_rows]]
     np.add.at(multipliers, rows, -(reduced.sign[working] * prices)[of_rows])
@@ -244,6 +223,5 @@ def _store(reduced: Reduced, emitted: Emitted, working: np.ndarray, prices: np.n
 
 def _refusal(cause: str) -> InputError:
     cure = "Use the full-space method, or a longer control step."
-    return InputError(
-        Fault("", "method", f"the reduced-space method cannot be used: {cause}", cure)
-    )
+    cause = f"the reduced-space method cannot be used: {cause}"
+    return InputError(Fault("", "method", cause, cure))

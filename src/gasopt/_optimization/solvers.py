@@ -5,65 +5,28 @@ from __future__ import annotations
 import logging
 import math
 import shutil
-from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from importlib import import_module
-from typing import Any
 
 import pyomo.core as pyo
-from pyomo.opt import SolverFactory, TerminationCondition
+from pyomo.opt import OptSolver, SolverFactory, SolverResults, TerminationCondition
 
 from gasopt._errors import Fault, InputError
 from gasopt._interrupt import check_for_stop, seconds_left, should_stop
-from gasopt._optimization.bridge.ipopt import SOLVER_NAME, Ipopt, Iterate
+from gasopt._optimization import tuning
+from gasopt._optimization.bridge.ipopt import SOLVER_NAME, Ipopt, Iterate, Options
 from gasopt._optimization.model import Emitted
 
 FULL_SPACE, REDUCED_SPACE = "full-space", "reduced-space"
 
-# MUMPS's own scaling triples the time of a solve, and the model is already in bar and m³/s.
-_IPOPT_OPTIONS = {
-    "mumps_permuting_scaling": 0,
-    "mumps_scaling": 0,
-    "mumps_pivot_order": 6,  # QAMD
-    "perturb_always_cd": "yes",  # else MUMPS reports a wrong inertia, and IPOPT crawls
-    "mumps_pivtol": 1e-4,
-    "mumps_mem_percent": 150,
-    "constr_mult_init_max": 0.0,
-    "min_refinement_steps": 0,
-    "residual_ratio_max": 1e-8,
-    "max_iter": 300,
-}
-# A simulation is a close guess, and most bounds are far away. If that fails, IPOPT's defaults do.
-QUICK_OPTIONS = {
-    "mu_init": 1e-3,
-    "bound_mult_init_val": 1e-2,
-    "barrier_tol_factor": 1e3,
-    "fast_step_computation": "yes",
-    "mumps_pivtol": 1e-6,
-    "max_iter": 100,
-}
-WARM_OPTIONS = {
-    **QUICK_OPTIONS,
-    "warm_start_init_point": "yes",
-    "mu_init": 1e-5,
-    "warm_start_bound_push": 1e-4,
-    "warm_start_bound_frac": 1e-4,
-    "warm_start_slack_bound_push": 1e-4,
-    "warm_start_slack_bound_frac": 1e-4,
-    "warm_start_mult_bound_push": 1e-6,
-    "max_iter": 60,
-}
-_OBJECTIVE_SIZE = 30.0
-_SOLVED = (
-    TerminationCondition.optimal,
-    TerminationCondition.locallyOptimal,
-    TerminationCondition.globallyOptimal,
-)
+_SOLVED = ("optimal", "locallyOptimal", "globallyOptimal")  # Pyomo's conditions equal their names
 
 
 @dataclass(frozen=True)
 class Attempt:
+    """How one solve ended."""
+
     solved: bool
     message: str
     iterations: int | None
@@ -75,13 +38,13 @@ class Solver:
 
     name: str = SOLVER_NAME
     method: str = FULL_SPACE
-    options: Mapping[str, Any] = field(default_factory=dict)
+    options: Options = field(default_factory=dict)
     tol: float = 1e-3  # of the run
     floor: float = 0.1  # the size of objective below which its tolerance is absolute
 
     @classmethod
     def named(
-        cls, name: str | None, method: str = FULL_SPACE, options: Mapping[str, Any] | None = None
+        cls, name: str | None, method: str = FULL_SPACE, options: Options | None = None
     ) -> Solver:
         """Refuses a solver that is not there, but "ipopt" falls back on the bundled one."""
         if name is None or (name == "ipopt" and not shutil.which("ipopt")):
@@ -105,7 +68,7 @@ class Solver:
     def solve(
         self,
         emitted: Emitted,
-        defaults: Mapping[str, Any] | None = None,
+        defaults: Options | None = None,
         patience: int | None = None,
     ) -> Attempt:
         """IPOPT is slow to prove infeasibility, so it may be stuck for `patience` steps only."""
@@ -118,11 +81,9 @@ class Solver:
         elif self.name == SOLVER_NAME:
             for name in ("ipopt_zL_out", "ipopt_zU_out"):
                 model.add_component(name, pyo.Suffix(direction=pyo.Suffix.IMPORT))
-            ipopt = Ipopt(
-                {**_IPOPT_OPTIONS, **self._accuracy(model), **(defaults or {}), **self.options}
-            )
-            ipopt._stops = lambda iterates: should_stop() or _is_stuck(iterates, patience)
-            results = ipopt.solve(model)
+            options = {**tuning.IPOPT_OPTIONS, **self._accuracy(model), **(defaults or {})}
+            ipopt = Ipopt(options, stops=lambda steps: should_stop() or _is_stuck(steps, patience))
+            results = ipopt.solve(model, options=self.options)
         else:
             try:
                 results = self._solve_externally(model)
@@ -141,19 +102,19 @@ class Solver:
         message = str(results.solver.message).replace("\\x3a", ":")
         return Attempt(solved, message, iterations if isinstance(iterations, int) else None)
 
-    def _accuracy(self, model: Any) -> dict[str, float]:
+    def _accuracy(self, model: pyo.Block) -> dict[str, float]:
         """IPOPT's tolerances are absolute, so the objective is brought to a fixed size."""
         goal = next(model.component_data_objects(pyo.Objective, active=True), None)
         size = abs(pyo.value(goal, exception=False) or 0.0) if goal is not None else 0.0
         # An objective that starts near zero tells nothing of its size.
+        size /= tuning.OBJECTIVE_SIZE
         return {
-            "obj_scaling_factor": _OBJECTIVE_SIZE / size if size > self.floor else 1.0,
+            "obj_scaling_factor": 1 / size if size * tuning.OBJECTIVE_SIZE > self.floor else 1.0,
             "tol": min(max(1e-2 * self.tol, 1e-9), 1e-5),
-            "compl_inf_tol": min(max(1e-3 * self.tol, 1e-10), 1e-6)
-            * max(size / _OBJECTIVE_SIZE, 1.0),
+            "compl_inf_tol": min(max(1e-3 * self.tol, 1e-10), 1e-6) * max(size, 1.0),
         }
 
-    def _solve_externally(self, model: Any) -> Any:
+    def _solve_externally(self, model: pyo.Block) -> SolverResults:
         limit = {} if math.isinf(seconds_left()) else {"timelimit": math.ceil(seconds_left())}
         solver = _external(self.name)
         results = solver.solve(model, options=dict(self.options), load_solutions=False, **limit)
@@ -164,13 +125,13 @@ class Solver:
 
 def _is_stuck(iterates: list[Iterate], patience: int | None) -> bool:
     """In its restoration phase, or taking tiny steps far from feasibility."""
-    if patience is None or len(iterates) <= patience or iterates[-1].infeasibility < 1e-3:
+    if patience is None or len(iterates) <= patience:
         return False
-    recent = iterates[-patience:]
-    return sum(each.primal_step * (not each.restoring) for each in recent) < 0.15
+    steps = sum(each.primal_step for each in iterates[-patience:] if not each.restoring)
+    return steps < tuning.STUCK_PROGRESS and iterates[-1].infeasibility > tuning.STUCK_INFEASIBILITY
 
 
-def _external(name: str) -> Any:
+def _external(name: str) -> OptSolver:
     import_module("pyomo.environ")
     with suppress(ImportError):
         import_module("pyomo_pounce")  # registers itself

@@ -32,3 +32,50 @@ ELASTIC_OPTIONS = {"obj_scaling_factor": 1.0, "tol": 1e-5, "compl_inf_tol": 1e-5
 # How much of each unit of a machine's diagram weighs like 1 bar.
 DIAGRAM_UNITS = {"kJ/kg": 2.0, "": 0.03, "actual m3/s": 0.1, "MW": 0.3}
 DIAGRAM_PENALTY = 10.0  # a bound is easier to move than a diagram
+
+# IPOPT
+IPOPT_OPTIONS: dict[str, float | str] = {
+    # MUMPS's own scaling triples the time of a solve, and the model is already in bar and m³/s.
+    "mumps_permuting_scaling": 0,
+    "mumps_scaling": 0,
+    "mumps_pivot_order": 6,  # QAMD
+    "perturb_always_cd": "yes",  # else MUMPS reports a wrong inertia, and IPOPT crawls
+    "mumps_pivtol": 1e-4,
+    "mumps_mem_percent": 150,
+    "constr_mult_init_max": 0.0,
+    "min_refinement_steps": 0,
+    "residual_ratio_max": 1e-8,
+    "max_iter": 300,
+}
+# A simulation is a close guess, and most bounds are far away. If that fails, IPOPT's defaults do.
+QUICK_OPTIONS: dict[str, float | str] = {
+    "mu_init": 1e-3,
+    "bound_mult_init_val": 1e-2,
+    "barrier_tol_factor": 1e3,
+    "fast_step_computation": "yes",
+    "mumps_pivtol": 1e-6,
+    "max_iter": 100,
+}
+# The optimum of the last grid is closer still, and has multipliers.
+WARM_OPTIONS: dict[str, float | str] = {
+    **QUICK_OPTIONS,
+    "warm_start_init_point": "yes",
+    "mu_init": 1e-5,
+    "warm_start_bound_push": 1e-4,
+    "warm_start_bound_frac": 1e-4,
+    "warm_start_slack_bound_push": 1e-4,
+    "warm_start_slack_bound_frac": 1e-4,
+    "warm_start_mult_bound_push": 1e-6,
+    "max_iter": 60,
+}
+OBJECTIVE_SIZE = 30.0  # IPOPT's tolerances are absolute, so the objective is scaled to this
+STUCK_INFEASIBILITY = 1e-3  # closer to feasibility than this, short steps are no bad sign
+STUCK_PROGRESS = 0.15  # of a full step, in all of the recent iterations together
+CONSTANT_ROW_TOL = 1e-7  # rounding, by which a constraint without a free variable may be missed
+LEAST_PIVOT = 0.1  # of a row's largest entry: the presolve keeps the problem's scaling
+
+# The reduced-space method
+MOST_CONTROLS = 2000  # SQP with an active set works on dense matrices
+MOST_SENSITIVITIES = 100_000_000  # 800 MB of tangents
+NEARLY_ACTIVE = 2.0  # constraints with a wider margin, in their own units, wait until passed
+SQP_FEASIBILITY_TOL = 1e-6  # what SLSQP reaches on the constraints that it is given

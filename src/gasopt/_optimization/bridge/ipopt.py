@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from pyomo.common.collections import Bunch
+from pyomo.core import Block
 from pyomo.opt import SolverFactory, SolverResults, TerminationCondition
 
 from gasopt._errors import Fault, InputError
@@ -15,6 +16,7 @@ from gasopt._optimization.bridge.presolve import Presolved
 from gasopt._optimization.bridge.problem import Problem, export_suffix, read_suffix
 
 SOLVER_NAME = "gasopt.ipopt"
+Options = Mapping[str, float | str]
 
 _TERMINATION = {
     0: TerminationCondition.optimal,
@@ -29,8 +31,9 @@ _TERMINATION = {
 
 
 def solver_results(
-    termination: Any, message: str, iterations: int, started: float
+    termination: TerminationCondition, message: str, iterations: int, started: float
 ) -> SolverResults:
+    """What Pyomo's solvers return. `started` is a reading of `time.perf_counter`."""
     results = SolverResults()
     results.solver.termination_condition = termination
     results.solver.status = TerminationCondition.to_solver_status(termination)
@@ -56,19 +59,19 @@ class Iterate(NamedTuple):
     line_searches: int
 
 
-class _Callbacks:
-    """A problem's callbacks, and the one that records iterations and can stop them."""
+Stops = Callable[[list[Iterate]], bool]
 
-    def __init__(self, problem: Presolved, stops: Callable[[list[Iterate]], bool]) -> None:
-        self._problem, self._stops = problem, stops
-        self.iterates: list[Iterate] = []
 
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._problem, name)
+class _Callbacks(Presolved):
+    """Adds the callback that records the iterations and can stop them."""
 
-    def intermediate(self, *progress: Any) -> bool:
-        self.iterates.append(Iterate(*progress))
-        return not self._stops(self.iterates)
+    def __init__(self, problem: Problem, stops: Stops | None) -> None:
+        super().__init__(problem)
+        self._stops, self.iterates = stops, list[Iterate]()
+
+    def intermediate(self, *progress: float) -> bool:
+        self.iterates.append(Iterate._make(progress))
+        return not (self._stops and self._stops(self.iterates))
 
 
 @SolverFactory.register(SOLVER_NAME, doc="IPOPT through cyipopt, with gasopt's derivatives")
@@ -77,9 +80,10 @@ class Ipopt:
 
     name = SOLVER_NAME
 
-    def __init__(self, options: Mapping[str, Any] | None = None, **_ignored: Any) -> None:
-        self.options = Bunch(**(options or {}))
-        self._stops: Callable[[list[Iterate]], bool] = lambda _: False
+    def __init__(
+        self, options: Options | None = None, stops: Stops | None = None, **_ignored: object
+    ) -> None:
+        self.options, self._stops = Bunch(**(options or {})), stops
 
     def available(self, exception_flag: bool = False) -> bool:
         return True
@@ -95,10 +99,10 @@ class Ipopt:
 
     def solve(
         self,
-        model: Any,
+        model: Block,
         *,
         tee: bool = False,
-        options: Mapping[str, Any] | None = None,
+        options: Options | None = None,
         load_solutions: bool = True,
         timelimit: float | None = None,
     ) -> SolverResults:
@@ -117,20 +121,14 @@ class Ipopt:
         if not problem.variables:
             return solver_results(TerminationCondition.optimal, "nothing is free", 0, started)
 
-        small = Presolved(problem)
-        columns, rows, callbacks = small.columns, small.rows, _Callbacks(small, self._stops)
-        variables, constraints = (
-            [problem.variables[i] for i in columns],
-            [problem.rows[i] for i in rows],
-        )
-        bounds = (
-            problem.lower[columns],
-            problem.upper[columns],
-            problem.row_lower[rows],
-            problem.row_upper[rows],
-        )
-        engine = cyipopt.Problem(len(columns), len(rows), callbacks, *bounds)
-        settings: dict[str, Any] = {"sb": "yes", "print_level": 5 if tee else 0}
+        small = _Callbacks(problem, self._stops)
+        columns, rows = small.columns, small.rows
+        variables = [problem.variables[i] for i in columns]
+        constraints = [problem.rows[i] for i in rows]
+        bounds = problem.lower[columns], problem.upper[columns]
+        row_bounds = problem.row_lower[rows], problem.row_upper[rows]
+        engine = cyipopt.Problem(len(columns), len(rows), small, *bounds, *row_bounds)
+        settings: dict[str, float | str] = {"sb": "yes", "print_level": 5 if tee else 0}
         if timelimit is not None:
             settings["max_wall_time"] = float(timelimit)
         if model.component("scaling_factor"):
@@ -141,7 +139,12 @@ class Ipopt:
                 read_suffix(model, "scaling_factor", constraints, 1.0),
             )
         for key, setting in {**settings, **self.options, **(options or {})}.items():
-            _set_option(engine, key, setting)
+            try:
+                engine.add_option(key, setting)
+            except TypeError:
+                cause = f"IPOPT does not take {setting!r} here"
+                cure = "Check the name, and write real numbers with a decimal point."
+                raise InputError(Fault("", f"solver option {key}", cause, cure)) from None
         sense = problem.sense
         y, info = engine.solve(
             problem.start[columns],
@@ -154,27 +157,13 @@ class Ipopt:
             export_suffix(model, "ipopt_zL_out", variables, sense * info["mult_x_L"])
             export_suffix(model, "ipopt_zU_out", variables, -sense * info["mult_x_U"])
         termination = _TERMINATION.get(info["status"], TerminationCondition.error)
-        message = info["status_msg"].decode()
-        return solver_results(
-            termination,
-            message,
-            callbacks.iterates[-1].number if callbacks.iterates else 0,
-            started,
-        )
+        iterations = small.iterates[-1].number if small.iterates else 0
+        return solver_results(termination, info["status_msg"].decode(), iterations, started)
 
 
-def ipopt(**options: Any) -> Any:
+def ipopt(**options: float | str) -> Ipopt:
     """The bundled IPOPT as a Pyomo solver for any smooth model: `gasopt.ipopt(tol=1e-9).solve(m)`.
 
     After the first use it is also known as `SolverFactory("gasopt.ipopt")`.
     """
     return Ipopt(options)
-
-
-def _set_option(engine: Any, key: str, setting: Any) -> None:
-    try:
-        engine.add_option(key, setting)
-    except TypeError:
-        cause = f"IPOPT does not take {setting!r} here"
-        cure = "Check the name, and write real numbers with a decimal point."
-        raise InputError(Fault("", f"solver option {key}", cause, cure)) from None

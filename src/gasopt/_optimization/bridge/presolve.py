@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from gasopt._discretization.triplets import ragged_range
+from gasopt._optimization import tuning
 from gasopt._optimization.bridge.problem import Problem
 
 
@@ -25,23 +26,18 @@ class Presolved:
         alone = np.bincount(equations.col, minlength=size) == 1
         largest = np.zeros(len(rows))
         np.maximum.at(largest, equations.row, np.abs(equations.data))
-        usable = (free & alone)[equations.col] & (
-            np.abs(equations.data) > 0.1 * largest[equations.row]
-        )
+        large = np.abs(equations.data) > tuning.LEAST_PIVOT * largest[equations.row]
+        usable = (free & alone)[equations.col] & large
         entries = np.flatnonzero(usable)[np.unique(equations.row[usable], return_index=True)[1]]
         entries = entries[: size - 1]  # IPOPT needs one variable
         gone = equations.row[entries]
-        self._gone, self._defined, self._pivots = (
-            rows[gone],
-            equations.col[entries],
-            equations.data[entries],
-        )
+        self._gone, self._defined = rows[gone], equations.col[entries]
+        self._pivots = equations.data[entries]
         self.columns = np.setdiff1d(np.arange(size), self._defined)
         self.rows = np.setdiff1d(np.arange(len(problem.rows)), self._gone)
 
-        definitions = (
-            sparse.diags_array(-1 / self._pivots) @ equations.tocsr()[gone][:, self.columns]
-        )
+        remainder = equations.tocsr()[gone][:, self.columns]
+        definitions = sparse.diags_array(-1 / self._pivots) @ remainder
         stacked = sparse.vstack([sparse.eye_array(len(self.columns)), definitions], format="csr")
         self._basis = stacked[np.argsort(np.r_[self.columns, self._defined])]
         self._origin = np.zeros(size)
@@ -60,18 +56,16 @@ class Presolved:
 
         def summed(keys: np.ndarray, entry: np.ndarray, factors: np.ndarray, count: int) -> tuple:
             places, slots = np.unique(keys, return_inverse=True)
-            return np.divmod(places, size), sparse.csr_array(
-                (factors, (slots, entry)), (len(places), count)
-            )
+            matrix = sparse.csr_array((factors, (slots, entry)), (len(places), count))
+            return np.divmod(places, size), matrix
 
         rows, columns = problem.jacobianstructure()
         number = np.full(len(problem.rows), -1)
         number[self.rows] = np.arange(len(self.rows))
         kept = np.flatnonzero(number[rows] >= 0)
         entry, y, factors = self._expanded(columns[kept])
-        self._first, self._first_map = summed(
-            number[rows[kept[entry]]] * size + y, kept[entry], factors, len(rows)
-        )
+        keys = number[rows[kept[entry]]] * size + y
+        self._first, self._first_map = summed(keys, kept[entry], factors, len(rows))
 
         rows, columns = problem.hessianstructure()
         outer, a, left = self._expanded(rows)
@@ -79,9 +73,8 @@ class Presolved:
         entry, a, factors = outer[inner], a[inner], left[inner] * right
         # Only one triangle is stored, so entries count half from the diagonal, and twice onto it.
         factors *= np.where(rows[entry] == columns[entry], 0.5, 1.0) * np.where(a == b, 2.0, 1.0)
-        self._second, self._second_map = summed(
-            np.maximum(a, b) * size + np.minimum(a, b), entry, factors, len(rows)
-        )
+        keys = np.maximum(a, b) * size + np.minimum(a, b)
+        self._second, self._second_map = summed(keys, entry, factors, len(rows))
 
     def point(self, y: np.ndarray) -> np.ndarray:
         return self._basis @ y + self._origin
@@ -117,6 +110,5 @@ class Presolved:
         return self._second
 
     def hessian(self, y: np.ndarray, multipliers: np.ndarray, scale: float) -> np.ndarray:
-        return self._second_map @ self._problem.hessian(
-            self.point(y), self._spread(multipliers), scale
-        )
+        x, multipliers = self.point(y), self._spread(multipliers)
+        return self._second_map @ self._problem.hessian(x, multipliers, scale)

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
-from pyomo.core import Constraint, Objective
+from pyomo.core import Block, Constraint, Objective
+from pyomo.core.base.constraint import ConstraintData
 from scipy import sparse
 
-from gasopt._errors import Fault, InputError
-from gasopt._optimization.bridge.shapes import Group, Shape, Splitter, compile_shape
+from gasopt._optimization import tuning
+from gasopt._optimization.bridge.shapes import Group, Shape, Splitter, compile_shape, refusal
 
 _OBJECTIVE = 0  # the objective is row 0, and constraint i is row i + 1
 
@@ -20,16 +21,13 @@ class _Terms:
     def __init__(self, shape: Shape, group: Group, rows: int) -> None:
         self.columns = np.array(group.variables).T
         numbers = np.array(group.numbers, dtype=float).T
-        compiled = compile_shape(shape, len(self.columns), len(numbers))
-        self.pairs = compiled.pairs
+        binders, self.pairs = compile_shape(shape, len(self.columns), len(numbers))
         with np.errstate(all="ignore"):
-            self.value = compiled.value(*numbers)
-            self.gradient = compiled.gradient(*numbers)
-            self.hessian = compiled.hessian(*numbers)
+            self.value, self.gradient, self.hessian = (bind(*numbers) for bind in binders)
         self.count = len(group.variables)
         self.uses = _matrix(group.uses, (rows, self.count))
 
-    def stacked(self, function: Any, x: np.ndarray) -> np.ndarray:
+    def stacked(self, function: Callable[..., Sequence[np.ndarray]], x: np.ndarray) -> np.ndarray:
         parts = function(*x[self.columns])
         result = np.empty((len(parts), self.count))
         for target, part in zip(result, parts, strict=True):
@@ -44,17 +42,16 @@ class Problem:
     left out; those among them that do not hold are listed in `broken`.
     """
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: Block) -> None:
         objectives = list(model.component_data_objects(Objective, active=True))
         if len(objectives) > 1:
-            cause = f"it has {len(objectives)} active objectives"
-            raise InputError(Fault("", "the Pyomo model", cause, "Deactivate all but one."))
+            raise refusal(f"it has {len(objectives)} active objectives", "Deactivate all but one.")
         self.goal = objectives[0] if objectives else None
         self.sense = 1 if self.goal is None else int(self.goal.sense)
         splitter = Splitter()
         offsets = [0.0 if self.goal is None else splitter.add(0, self.goal.expr, self.sense)]
-        self.rows: list[Any] = []
-        self.broken: list[Any] = []
+        self.rows: list[ConstraintData] = []
+        self.broken: list[ConstraintData] = []
         bounds = []
         for constraint in model.component_data_objects(Constraint, active=True):
             lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
@@ -65,7 +62,7 @@ class Problem:
                 self.rows.append(constraint)
                 offsets.append(offset)
                 bounds.append((lower, upper))
-            elif not lower - 1e-7 <= offset <= upper + 1e-7:
+            elif not max(lower - offset, offset - upper) <= tuning.CONSTANT_ROW_TOL:
                 self.broken.append(constraint)
         self.variables = splitter.variables
         self.row_lower, self.row_upper = np.array(bounds, dtype=float).reshape(-1, 2).T
@@ -80,7 +77,7 @@ class Problem:
         for variable in self.variables:
             if not variable.is_continuous():
                 cause = f"{variable.name} is discrete, and IPOPT is a continuous solver"
-                raise InputError(Fault("", "the Pyomo model", cause, "Fix or relax it."))
+                raise refusal(cause, "Fix or relax it.")
         bounds = [_interval(*variable.bounds) for variable in self.variables]
         self.lower, self.upper = np.array(bounds, dtype=float).reshape(-1, 2).T
         self.start = np.array([variable.value or 0.0 for variable in self.variables], dtype=float)
@@ -112,7 +109,7 @@ class Problem:
         equations.eliminate_zeros()
         return rows, equations.tocoo(), self.row_lower[rows] - self._offsets[rows + 1]
 
-    def _cached(self, function: Any, x: np.ndarray) -> np.ndarray:
+    def _cached(self, function: Callable[[np.ndarray], np.ndarray], x: np.ndarray) -> np.ndarray:
         last = self._cache.get(function.__name__)
         if last is None or not np.array_equal(last[0], x):
             with np.errstate(all="ignore"):
@@ -166,21 +163,22 @@ class Problem:
             ]
         return np.bincount(self._second_slots, np.concatenate([[], *parts])).astype(float)
 
-    def store(self, model: Any, x: np.ndarray, multipliers: np.ndarray) -> None:
+    def store(self, model: Block, x: np.ndarray, multipliers: np.ndarray) -> None:
         """Write a point into the model, and the multipliers of f + λᵀg into its `dual` suffix."""
         for variable, number in zip(self.variables, x.tolist(), strict=True):
             variable.set_value(number, skip_validation=True)
         export_suffix(model, "dual", self.rows, -self.sense * multipliers)
 
 
-def export_suffix(model: Any, name: str, components: list[Any], numbers: np.ndarray) -> None:
+def export_suffix(model: Block, name: str, components: Sequence, numbers: np.ndarray) -> None:
+    """Fill a suffix, if the model has it and asks for it."""
     suffix = model.component(name)
     if suffix is not None and suffix.import_enabled():
         suffix.clear()
         suffix.update(zip(components, numbers.tolist(), strict=True))
 
 
-def read_suffix(model: Any, name: str, components: list[Any], default: float) -> np.ndarray:
+def read_suffix(model: Block, name: str, components: Sequence, default: float) -> np.ndarray:
     suffix = model.component(name)
     if not suffix:
         return np.full(len(components), default)

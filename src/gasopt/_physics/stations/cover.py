@@ -9,17 +9,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import lru_cache, reduce
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gasopt._network.gas import Gas
 from gasopt._network.machines import Configuration, Machine, Piston
 from gasopt._physics import laws
 from gasopt._physics.stations.machine import head_limit, power_limit, shaft_power
-
-BANDS = 320
-_CELLS = 288  # along each side of a diagram
+from gasopt._physics.stations.tuning import BANDS, CELLS
 
 
 @dataclass(frozen=True)
@@ -41,10 +39,10 @@ class Cover:
         return outline(heads, self.low[bands].repeat(2), self.high[bands].repeat(2))
 
 
-def outline(heads: Any, low: Any, high: Any) -> np.ndarray:
+def outline(heads: ArrayLike, low: ArrayLike, high: ArrayLike) -> np.ndarray:
     """The closed polygon of (Q, H) up along `low` and down along `high`."""
-    corners = np.column_stack([np.r_[low, high[::-1]], np.r_[heads, heads[::-1]]])
-    return np.vstack([corners, corners[:1]])
+    up, down = np.column_stack([low, heads]), np.column_stack([high, heads])[::-1]
+    return np.vstack([up, down, up[:1]])
 
 
 @dataclass(frozen=True)
@@ -111,7 +109,7 @@ def _in_parallel(
         least, most = _rasterised(heads, cells.flow, cells.head, level, len(densities) + 1)
         low += np.minimum.accumulate(least[::-1])[-2::-1]
         high += np.maximum.accumulate(most[::-1])[-2::-1]
-        limit = np.broadcast_to(head_limit(machine, gas, suction), suction.shape).max(axis=0)
+        limit = head_limit(machine, gas, suction).max(axis=0)
         beyond = heads[:-1] >= limit[:, None]
         low[beyond], high[beyond] = np.inf, -np.inf
     return heads, low, high
@@ -148,27 +146,27 @@ def _rasterised(
 
 @lru_cache(maxsize=16)
 def _cells(machine: Machine, gas: Gas, ambient: float) -> _Cells:
-    speed = np.linspace(machine.speed_min, machine.speed_max, _CELLS + 1)[:, None]
+    speed = np.linspace(machine.speed_min, machine.speed_max, CELLS + 1)[:, None]
     if isinstance(machine, Piston):
         highest = head_limit(machine, gas, np.geomspace(0.1, 300, 16)).max()
-        flow, head = machine.flow(speed), np.linspace(0, highest, _CELLS + 1)
-        margins: tuple[Any, ...] = ()
+        flow, head = machine.flow(speed), np.linspace(0, highest, CELLS + 1)
+        margins: tuple[np.ndarray, ...] = ()
     else:
-        flow = np.geomspace(*(machine.flow_span() or (1.0, 1.0)), _CELLS + 1)
+        flow = np.geomspace(*(machine.flow_span() or (1.0, 1.0)), CELLS + 1)
         head = machine.head(flow, speed)
         margins = (head, *machine.margins(flow, head))
     flow, head = np.broadcast_arrays(flow, np.maximum(head, 0.0))
-    needed = shaft_power(machine, gas, 1.0, flow, head, speed) / gas.density(1.0)
+    needed = shaft_power(machine, gas, np.ones(1), flow, head, speed) / gas.density(1.0)
     density = power_limit(machine, speed, ambient) / np.maximum(needed, 1e-12)
-    keep = reduce(np.logical_and, (_corners(np.maximum, m) > 0 for m in (density, *margins)))
-    return _Cells(
-        (_corners(np.minimum, flow)[keep], _corners(np.maximum, flow)[keep]),
-        (_corners(np.minimum, head)[keep], _corners(np.maximum, head)[keep]),
-        _corners(np.maximum, density)[keep],
-    )
+    keep = reduce(np.logical_and, (_over_cells(np.maximum, m) > 0 for m in (density, *margins)))
+
+    def span(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return _over_cells(np.minimum, values)[keep], _over_cells(np.maximum, values)[keep]
+
+    return _Cells(span(flow), span(head), _over_cells(np.maximum, density)[keep])
 
 
-def _corners(extreme: np.ufunc, values: np.ndarray) -> np.ndarray:
+def _over_cells(extreme: np.ufunc, values: np.ndarray) -> np.ndarray:
     """The extreme over the four corners of each cell."""
     rows = extreme(values[1:], values[:-1])
     return extreme(rows[:, 1:], rows[:, :-1])

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-_DEGREE = 3
+from gasopt._network.value import V
+from gasopt._physics.stations.tuning import DEGREE
 
 
 @dataclass(frozen=True)
@@ -19,12 +20,12 @@ class Efficiency:
     # terms[i][j] goes with Qⁱ Hʲ.
     terms: tuple[tuple[float, ...], ...] = ((0.0,),)
 
-    def __call__(self, flow: Any, head: Any) -> Any:
+    def __call__(self, flow: V, head: V) -> V:
         shape = _horner([_horner(row, head) for row in self.terms], flow)
         return self.least + self.spread / (1 + shape**2)
 
 
-def _horner(coefficients: Any, x: Any) -> Any:
+def _horner(coefficients: Sequence, x: V) -> V:
     value = coefficients[-1]
     for coefficient in coefficients[-2::-1]:
         value = coefficient + x * value
@@ -33,7 +34,7 @@ def _horner(coefficients: Any, x: Any) -> Any:
 
 def fit_efficiency(flow: np.ndarray, head: np.ndarray, efficiency: np.ndarray) -> Efficiency:
     """The least-squares fit to samples; their mean if they are few or all alike."""
-    powers = [(i, j) for i in range(_DEGREE + 1) for j in range(_DEGREE + 1 - i)]
+    powers = [(i, j) for i in range(DEGREE + 1) for j in range(DEGREE + 1 - i)]
     span = float(np.ptp(efficiency))
     if len(efficiency) < 2 * len(powers) or span < 1e-3:
         return Efficiency(float(efficiency.mean()))
@@ -45,5 +46,5 @@ def fit_efficiency(flow: np.ndarray, head: np.ndarray, efficiency: np.ndarray) -
     basis = np.column_stack([flow**i * head**j for i, j in powers]) / scale
     solution = np.linalg.lstsq(basis * weight[:, None], shape * weight, rcond=1e-5)[0] / scale
     found = iter(solution.tolist())
-    terms = tuple(tuple(next(found) for _ in range(_DEGREE + 1 - i)) for i in range(_DEGREE + 1))
+    terms = tuple(tuple(next(found) for _ in range(DEGREE + 1 - i)) for i in range(DEGREE + 1))
     return Efficiency(float(least), float(spread), terms)

@@ -33,21 +33,17 @@ def station_field(
 
     The pressure matters because the drives limit the mass flow, and stages in series share it.
     """
-    cover = station_cover(machines, gas, inlet_pressure, ambient_temperature)
-    heads, low, high = semiconvex_hull(cover, breakpoints)
-    efficiency = _efficiency(machines, gas, inlet_pressure, ambient_temperature, cover)
-    return Field(tuple(heads.tolist()), tuple(low.tolist()), tuple(high.tolist()), efficiency)
-
-
-def station_cover(machines: StationMachines, gas: Gas, inlet: float, ambient: float) -> Cover:
-    """The cover of all configurations together."""
-    covers = [configuration_cover(c, gas, inlet, ambient) for c in machines.configurations]
+    conditions = gas, inlet_pressure, ambient_temperature
+    covers = [configuration_cover(option, *conditions) for option in machines.configurations]
     if not any(cover.filled.any() for cover in covers):
         raise EmptyField(
-            f"No configuration of {machines.id} can run at {inlet:.4g} bar and {ambient:.5g} K. "
-            "Check the power of its drives, or close or bypass it."
+            f"No configuration of {machines.id} can run at {inlet_pressure:.4g} bar and "
+            f"{ambient_temperature:.5g} K. Check the power of its drives, or close or bypass it."
         )
-    return united(covers)
+    cover = united(covers)
+    heads, low, high = semiconvex_hull(cover, breakpoints)
+    efficiency = _efficiency(machines, *conditions, cover)
+    return Field(tuple(heads.tolist()), tuple(low.tolist()), tuple(high.tolist()), efficiency)
 
 
 def _efficiency(

@@ -7,18 +7,14 @@ import math
 import numpy as np
 
 from gasopt._physics.stations.cover import Cover
-
-_CANDIDATES = 64
-# Nearly vertical steps in Q(H) would stall IPOPT.
-_LEAST_WIDTH = 0.015  # of the range of heads
+from gasopt._physics.stations.tuning import CANDIDATES, LEAST_WIDTH
 
 
 def semiconvex_hull(cover: Cover, breakpoints: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Heads, Q_min and Q_max. The cover's first and last bands must be filled."""
     heads, filled = cover.heads, np.flatnonzero(cover.filled)
-    low, high = (
-        np.interp(range(len(heads) - 1), filled, s[filled]) for s in (cover.low, cover.high)
-    )
+    bands = np.arange(len(heads) - 1)
+    low, high = (np.interp(bands, filled, side[filled]) for side in (cover.low, cover.high))
     # Each edge has to hold both of its bands. With Q_min negated, both sides are upper bounds.
     sides = np.array([-low, high])
     sides = np.maximum(np.hstack([sides[:, :1], sides]), np.hstack([sides, sides[:, -1:]]))
@@ -33,13 +29,12 @@ def semiconvex_hull(cover: Cover, breakpoints: int) -> tuple[np.ndarray, np.ndar
 def _choose_edges(sides: np.ndarray, weights: np.ndarray, count: int) -> np.ndarray:
     """The edges whose chords, lifted clear of the sides, add the least area: a shortest path."""
     size = sides.shape[1]
-    bends = (np.abs(sides[:, :-6] - 2 * sides[:, 3:-3] + sides[:, 6:]) * weights[:, 3:-3]).max(
-        axis=0
-    )
-    even = np.linspace(0, size - 1, max(_CANDIDATES - 24, min(count, 64))).round().astype(int)
+    curvature = np.abs(sides[:, :-6] - 2 * sides[:, 3:-3] + sides[:, 6:])
+    bends = (curvature * weights[:, 3:-3]).max(axis=0)
+    even = np.linspace(0, size - 1, max(CANDIDATES - 24, min(count, 64))).round().astype(int)
     # A step needs one breakpoint on it, and one as close beside it as is allowed.
     steps = np.argsort(-(np.abs(np.diff(sides)) * weights[:, 1:]).max(axis=0))[:4, None]
-    beside = math.ceil(_LEAST_WIDTH * size)
+    beside = math.ceil(LEAST_WIDTH * size)
     at_steps = np.clip(steps + np.array([0, 1, beside, 1 - beside]), 0, size - 1)
     edges = np.unique(np.r_[even, 3 + np.argsort(-bends)[:24], at_steps.ravel()])
     cost = np.full((len(edges), len(edges)), np.inf)
@@ -52,7 +47,7 @@ def _choose_edges(sides: np.ndarray, weights: np.ndarray, count: int) -> np.ndar
         excess = np.einsum("sij,sj->i", lifted, weights[:, start:])
         # Lifting a chord lifts its ends, and with them about half of each neighbour.
         excess -= size / count * (gap.min(axis=2) * weights[:, start, None]).sum(axis=0)
-        cost[index, index + 1 :] = np.where(widths >= _LEAST_WIDTH * size, excess, np.inf)
+        cost[index, index + 1 :] = np.where(widths >= LEAST_WIDTH * size, excess, np.inf)
     best, paths = cost[0], [[0, end] for end in range(len(edges))]
     for _ in range(min(count, len(edges)) - 2):
         longer = best[:, None] + cost

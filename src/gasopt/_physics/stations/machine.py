@@ -4,24 +4,15 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from gasopt._network.gas import Gas
 from gasopt._network.machines import Machine, Piston, Turbo, in_speed
 from gasopt._physics import laws
+from gasopt._physics.stations.tuning import LEAST_EFFICIENCY
 
-LIMITS = (
-    "minimal speed",
-    "maximal speed",
-    "surge line",
-    "choke line",
-    "maximal ratio",
-    "maximal power",
-    "minimal power",
-)
-_LEAST_EFFICIENCY = 0.05  # the fits turn negative far outside the diagram
+_DIAGRAM_LIMITS = ("minimal speed", "maximal speed", "surge line", "choke line")
 
 
 @dataclass(frozen=True)
@@ -30,13 +21,18 @@ class Running:
 
     speed: np.ndarray
     power: np.ndarray
-    # For each of LIMITS that the machine has: how far the point lies beyond it, to first order,
+    # For each limit that the machine has: how far the point lies beyond it, to first order,
     # as a distance in the plane of log Q and log H. It is negative inside.
     excess: dict[str, np.ndarray]
 
 
 def run(
-    machine: Machine, gas: Gas, suction: Any, flow: Any, head: Any, ambient_temperature: float
+    machine: Machine,
+    gas: Gas,
+    suction: np.ndarray,
+    flow: np.ndarray,
+    head: np.ndarray,
+    ambient_temperature: float,
 ) -> Running:
     """The machine at positive actual flows and heads."""
     if isinstance(machine, Turbo):
@@ -57,14 +53,21 @@ def run(
     return Running(speed, power, excess)
 
 
-def shaft_power(machine: Machine, gas: Gas, suction: Any, flow: Any, head: Any, speed: Any) -> Any:
+def shaft_power(
+    machine: Machine,
+    gas: Gas,
+    suction: np.ndarray,
+    flow: np.ndarray,
+    head: np.ndarray,
+    speed: np.ndarray,
+) -> np.ndarray:
     """kW."""
-    efficiency = np.clip(machine.efficiency(flow, speed), _LEAST_EFFICIENCY, 1.0)
-    standard_flow = flow / laws.volume_flow(gas, suction, 1.0)
+    efficiency = np.clip(machine.efficiency(flow, speed), LEAST_EFFICIENCY, 1.0)
+    standard_flow = flow * gas.density(suction) / gas.norm_density
     return 1000 * laws.compressor_power(gas, standard_flow, head, efficiency)
 
 
-def power_limit(machine: Machine, speed: Any, ambient_temperature: float) -> Any:
+def power_limit(machine: Machine, speed: np.ndarray, ambient_temperature: float) -> np.ndarray:
     """kW, from the drive and a piston machine's torque."""
     limit = machine.drive.power_max(speed, ambient_temperature)
     if isinstance(machine, Piston) and math.isfinite(machine.torque_max):
@@ -72,16 +75,16 @@ def power_limit(machine: Machine, speed: Any, ambient_temperature: float) -> Any
     return limit
 
 
-def head_limit(machine: Machine, gas: Gas, suction: Any) -> Any:
+def head_limit(machine: Machine, gas: Gas, suction: np.ndarray) -> np.ndarray:
     """The head of a piston machine's maximal ratio."""
     if isinstance(machine, Turbo):
-        return math.inf
+        return np.full_like(suction, np.inf)
     return laws.adiabatic_head(gas, suction, machine.ratio_max * suction)
 
 
-def _turbo_speed(turbo: Turbo, flow: Any, head: Any) -> np.ndarray:
+def _turbo_speed(turbo: Turbo, flow: np.ndarray, head: np.ndarray) -> np.ndarray:
     """The speed in range that comes closest to the head, where head rises with speed."""
-    middle = 0.5 * (turbo.speed_min + turbo.speed_max)
+    middle = np.array(0.5 * (turbo.speed_min + turbo.speed_max))
     _, linear, square = in_speed(turbo.head_fit, flow)
     slope, missing = linear + 2 * square * middle, head - turbo.head(flow, middle)
     root = np.sqrt(np.maximum(slope**2 + 4 * square * missing, 0.0))
@@ -89,15 +92,11 @@ def _turbo_speed(turbo: Turbo, flow: Any, head: Any) -> np.ndarray:
     return np.clip(speed, turbo.speed_min, turbo.speed_max)
 
 
-def _outside_diagram(turbo: Turbo, flow: Any, head: Any) -> dict[str, np.ndarray]:
-    def margins(at: Any) -> tuple[Any, ...]:
-        slowest, fastest = turbo.head(at, turbo.speed_min), turbo.head(at, turbo.speed_max)
+def _outside_diagram(turbo: Turbo, flow: np.ndarray, head: np.ndarray) -> dict[str, np.ndarray]:
+    def margins(at: np.ndarray) -> tuple[np.ndarray, ...]:
+        slowest, fastest = (turbo.head(at, np.array(n)) for n in (turbo.speed_min, turbo.speed_max))
         return head - slowest, fastest - head, *turbo.margins(at, head)
 
     step = 1e-6
-    return {
-        name: -margin / np.sqrt(head**2 + ((moved - margin) / step) ** 2)
-        for name, margin, moved in zip(
-            LIMITS, margins(flow), margins(flow * (1 + step)), strict=False
-        )
-    }
+    limits = zip(_DIAGRAM_LIMITS, margins(flow), margins(flow * (1 + step)), strict=True)
+    return {name: -at / np.hypot(head, (moved - at) / step) for name, at, moved in limits}

@@ -4,18 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from functools import reduce
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gasopt._network.gas import Gas
 from gasopt._network.machines import Configuration, Machine, StationMachines
 from gasopt._physics import laws
 from gasopt._physics.stations.machine import Running, run
-
-_TINY = 1e-9  # stands for a head or flow of zero or less
-_ROUNDING = 1e-6
-_POINTS_AT_ONCE = 256
+from gasopt._physics.stations.tuning import POINTS_AT_ONCE, ROUNDING, TINY
 
 
 @dataclass(frozen=True)
@@ -49,9 +47,9 @@ class _Best:
 def realise(
     machines: StationMachines,
     gas: Gas,
-    inlet_pressure: Any,
-    head: Any,
-    volume_flow: Any,
+    inlet_pressure: ArrayLike,
+    head: ArrayLike,
+    volume_flow: ArrayLike,
     ambient_temperature: float = 288.15,
     *,
     slack: float = 0.0,
@@ -64,7 +62,7 @@ def realise(
     `rounds` ever finer rounds.
     """
     given = np.broadcast_arrays(inlet_pressure, head, volume_flow)
-    points = np.maximum(np.array(given, dtype=float).reshape(3, -1), _TINY)
+    points = np.maximum(np.array(given, dtype=float).reshape(3, -1), TINY)
     options = machines.configurations
     with np.errstate(all="ignore"):
         found = [_best(option, gas, points, ambient_temperature, rounds) for option in options]
@@ -74,10 +72,10 @@ def realise(
         return np.array(values)[choice, np.arange(len(choice))]
 
     distance = chosen([best.distance for best in found])
-    runs = distance <= slack + _ROUNDING
+    runs = distance <= slack + ROUNDING
     blank, still = np.where(runs, 1.0, np.nan), np.zeros(len(choice))
     nearest = tuple(options[index].id for index in choice)
-    limits = chosen([best.limit for best in found])
+    limits, outside = chosen([best.limit for best in found]), ~(distance <= ROUNDING)
     return Realisation(
         configuration=tuple(name if ok else None for name, ok in zip(nearest, runs, strict=True)),
         speeds={
@@ -88,22 +86,20 @@ def realise(
         fuel=blank * chosen([best.fuel for best in found]) / 1000,
         nearest=nearest,
         distance=distance,
-        limit=tuple(
-            None if d <= _ROUNDING else str(n) for n, d in zip(limits, distance, strict=True)
-        ),
+        limit=tuple(str(n) if out else None for n, out in zip(limits, outside, strict=True)),
     )
 
 
 def _cost(distance: np.ndarray, fuel: np.ndarray) -> np.ndarray:
     """It orders the points that run by their fuel, ahead of the others by their distance."""
     by_fuel = -1 / (1 + np.nan_to_num(np.maximum(fuel, 0.0), nan=1e12))
-    return np.where(distance <= _ROUNDING, by_fuel, np.nan_to_num(distance, nan=np.inf))
+    return np.where(distance <= ROUNDING, by_fuel, np.nan_to_num(distance, nan=np.inf))
 
 
 def _best(
     configuration: Configuration, gas: Gas, points: np.ndarray, ambient: float, rounds: int
 ) -> _Best:
-    blocks = np.array_split(points, 1 + points.shape[1] // _POINTS_AT_ONCE, axis=1)
+    blocks = np.array_split(points, 1 + points.shape[1] // POINTS_AT_ONCE, axis=1)
     cuts = np.hstack([_search(configuration, gas, block, ambient, rounds) for block in blocks])
     running = dict(_shared_out(configuration, gas, points, cuts, ambient))
     excess = {
@@ -123,13 +119,9 @@ def _best(
 
 def _totals(running: dict[Machine, Running]) -> tuple[np.ndarray, np.ndarray]:
     """The distance, and the fuel in kW."""
-    distance: Any = 0.0
-    fuel: Any = 0.0
-    for machine, state in running.items():
-        fuel = fuel + machine.drive.fuel(state.power)
-        for excess in state.excess.values():
-            distance = np.maximum(distance, excess)
-    return distance, fuel
+    excesses = (excess for state in running.values() for excess in state.excess.values())
+    fuels = (machine.drive.fuel(state.power) for machine, state in running.items())
+    return reduce(np.maximum, excesses, np.zeros(1)), reduce(np.add, fuels)
 
 
 def _search(
@@ -164,16 +156,16 @@ def _shared_out(
     stages = configuration.stages
     for stage, exponent in zip(stages, _shares(len(stages), unused), strict=True):
         discharge = suction * ratio**exponent
-        stage_head = np.maximum(laws.adiabatic_head(gas, suction, discharge), _TINY)
+        stage_head = np.maximum(laws.adiabatic_head(gas, suction, discharge), TINY)
         stage_flow = laws.volume_flow(gas, suction, standard_flow)
         for machine, share in zip(stage, _shares(len(stage), unused), strict=True):
             yield machine, run(machine, gas, suction, share * stage_flow, stage_head, ambient)
         suction = discharge
 
 
-def _shares(count: int, cuts: Iterator[np.ndarray]) -> list[Any]:
+def _shares(count: int, cuts: Iterator[np.ndarray]) -> list[np.ndarray]:
     """Shares that add up to 1, from count − 1 cuts in (0, 1). Cuts of ½ give equal shares."""
-    shares, left = [], 1.0
+    shares, left = [], np.ones(1)
     for others in range(count - 1, 0, -1):
         cut = next(cuts)
         shares.append(left * cut / (cut + others * (1 - cut)))

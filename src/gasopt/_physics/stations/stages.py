@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from gasopt._network.gas import Gas
 from gasopt._network.machines import Configuration, StationMachines
-from gasopt._physics.stations.cover import Cover, configuration_cover, outline
+from gasopt._physics.stations.cover import configuration_cover, outline
 from gasopt._physics.stations.field import station_field
 
 
@@ -32,25 +33,21 @@ def field_stages(
 ) -> FieldStages:
     """The polygons at this suction pressure. What cannot run there is left out."""
 
-    def covers(options: list[Configuration]) -> dict[str, Cover]:
-        found = {
-            c.id: configuration_cover(c, gas, inlet_pressure, ambient_temperature) for c in options
-        }
-        return {name: cover for name, cover in found.items() if cover.filled.any()}
+    conditions = gas, inlet_pressure, ambient_temperature
 
-    field = station_field(machines, gas, inlet_pressure, ambient_temperature, breakpoints)
-    alone = covers([Configuration(machine.id, ((machine,),)) for machine in machines.machines])
-    together = [*covers(list(machines.configurations)).items()]
-    return FieldStages(
-        machines={name: cover.outline() for name, cover in alone.items()},
-        configurations={name: cover.outline() for name, cover in together},
-        outer=_outer([cover.outline() for _, cover in together]),
-        semiconvex=outline(field.heads, field.flow_min, field.flow_max),
-    )
+    def outlines(options: Iterable[Configuration]) -> dict[str, np.ndarray]:
+        covers = {option.id: configuration_cover(option, *conditions) for option in options}
+        return {name: cover.outline() for name, cover in covers.items() if cover.filled.any()}
+
+    field = station_field(machines, *conditions, breakpoints)
+    alone = outlines(Configuration(machine.id, ((machine,),)) for machine in machines.machines)
+    together = outlines(machines.configurations)
+    semiconvex = outline(field.heads, field.flow_min, field.flow_max)
+    return FieldStages(alone, together, _outer(list(together.values())), semiconvex)
 
 
 def _outer(polygons: list[np.ndarray]) -> tuple[np.ndarray, ...]:
-    """Polygons with few corners round the union of these."""
+    """Polygons with few vertices round the union of these."""
     import shapely
 
     scale = np.vstack(polygons).max(axis=0)
