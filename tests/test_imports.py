@@ -20,7 +20,8 @@ def imports(node, place="top"):
         yield from ((alias.name, place) for alias in node.names)
     elif isinstance(node, ast.ImportFrom):
         names = (f"{node.module}.{alias.name}" for alias in node.names)
-        yield from ((name if name in SOURCES else node.module, place) for name in names)
+        whole = node.module == "scipy"  # each of its parts is a library of its own
+        yield from ((name if name in SOURCES or whole else node.module, place) for name in names)
     elif isinstance(node, ast.FunctionDef):
         place = "function"
     elif isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING":
@@ -64,6 +65,7 @@ def test_no_private_module_imports_the_public_one():
     [
         ("gasopt._cli.session", {"numpy"}),
         ("gasopt._api.simulate", {"pyomo", "pandas", "matplotlib", "pyscipopt", "openpyxl"}),
+        ("gasopt._api.optimize", {"scipy.stats", "pandas", "matplotlib", "openpyxl"}),
     ],
 )
 def test_a_quick_start_loads_no_heavy_library(module, absent):

@@ -177,3 +177,31 @@ def test_options_and_arguments_come_in_any_order(gasopt, loop):
     answer = gasopt("check", "-q", loop, "--json", loop.with_suffix(".net"))
     assert len(answer.json["files"]) == 3
     assert gasopt("example", "--json", "three-compressors", "-q", "copy").json["path"]
+
+
+@pytest.mark.parametrize("command", ["optimize", "simulate", "steady", "check", "outages", "risk"])
+def test_every_command_prints_the_notes(gasopt, small, command):
+    case = small()
+    case.write_text(case.read_text() + 'nodes.nA.withdrawal = "1 m3/s"')
+    options = {
+        "optimize": ["--tol", 0.5],
+        "outages": ["--command", "simulate", "--jobs", 1, "--tol", 0.5],
+        "risk": ["--samples", 1, "--jobs", 1, "--pressure-tol", 0.5],
+    }
+    assert "Note: nA is an inner node" in gasopt(command, case, *options.get(command, [])).out
+
+
+def test_simulate_runs_a_saved_schedule_also_once_it_is_edited(gasopt, small):
+    optimum = gasopt("optimize", small(), "--tol", 0.01, "--out", "best", "--json").json
+    again = gasopt("simulate", small(), "--schedule", "best", "--json").json
+    assert again["objective"] == pytest.approx(optimum["objective"], rel=0.01)
+    assert again["violations"] == []
+
+    Path("best/schedule.toml").write_text('arcs.cs.head = "25 kJ/kg"')
+    edited = gasopt("simulate", small(), "--schedule", "best", "--json").json
+    assert edited["objective"] > 1.1 * optimum["objective"]
+
+    Path("best/schedule.toml").write_text('arcs.sc.head = "25 kJ/kg"')
+    refused = gasopt("simulate", small(), "--schedule", "best", "--json")
+    assert refused.code == 2 and refused.json["faults"][0]["file"].endswith("schedule.toml")
+    assert gasopt("simulate", small(), "--schedule", "nowhere").code == 2

@@ -151,3 +151,17 @@ def test_what_is_not_there_is_named(tmp_path, stopped):
                 load(path)
     with pytest.raises(gasopt.InputError, match="no state"):
         gasopt.load_state(stopped.save(tmp_path))
+
+
+@pytest.mark.parametrize("objective", [None, {"power": 2.0, "flow": {"T": {"weight": 0.03}}}])
+def test_a_schedule_of_tracked_flows_keeps_their_targets(objective, tmp_path):
+    case = gasopt.vary(
+        gasopt.load_case(FORMAT_1.parents[1] / "release" / "case.toml"),
+        objective=objective,
+        optimize={"flows": "tracked", "flow_weight": 0.02},
+    )
+    optimum = gasopt.optimize(case, tol=2e-3, progress=False)
+    assert (optimum.injection_m3_per_s - optimum.target_m3_per_s)["T"].abs().max() > 0.5
+    for schedule in (optimum, optimum.save(tmp_path)):
+        again = gasopt.simulate(case, schedule=schedule, progress=False)
+        assert again.objective == pytest.approx(optimum.objective, rel=3e-3)

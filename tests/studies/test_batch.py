@@ -166,3 +166,12 @@ def test_flows_that_the_case_sets_itself_are_not_passed_off_as_validated(case, d
 def test_wrong_options_are_refused_at_once(case, run, options, complaint):
     with pytest.raises(gasopt.InputError, match=complaint):
         run(case, **{"targets": "a.scn", **options})
+
+
+def test_the_notes_of_the_rows_are_printed_and_kept(case, day, run, tmp_path):
+    leaky = gasopt.vary(case, nodes={"a": {"withdrawal": "1 m3/s"}})
+    targets = [day(40), day(75)]
+    first, again = (run(leaky, targets, out=tmp_path / "out") for _ in range(2))
+    assert first.notes == again.notes and again.summary()["resumed"] == 2
+    assert first.notes[1].startswith("a is an inner node") and "Note: a is an" in str(again)
+    assert first.notes[2].startswith(f"{targets[1]}: The run breaks bounds")

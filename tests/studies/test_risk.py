@@ -162,3 +162,8 @@ def test_an_optimal_schedule_is_followed_and_shown(case, threads, tmp_path):
 def test_wrong_options_are_refused(pipe, options, complaint):
     with pytest.raises(gasopt.InputError, match=complaint):
         gasopt.risk(pipe(), **options)
+
+
+def test_a_time_limit_ends_the_study(case, threads):
+    result = gasopt.risk(case, samples=10**5, time_limit=0.2, executor=threads)
+    assert result.status == "unfinished" and "time limit" in str(result)

@@ -73,7 +73,7 @@ def test_tasks_are_made_only_as_workers_come_free(threads):
     tasks = (made.append(n) or (n, (n,)) for n in range(30))
     with Workers(executor=threads).pool() as pool:
         ahead = [len(made) - done for done, _ in enumerate(completed(pool, abs, tasks))]
-    assert len(ahead) == 30 and max(ahead) <= 3
+    assert len(ahead) == 30 and max(ahead) <= 5  # two that ended, two that run, and the next
 
 
 def test_a_borrowed_worker_that_hangs_is_not_waited_for():
@@ -93,11 +93,37 @@ def test_a_hung_row_is_unfinished_and_the_others_go_on(case, day, threads, monke
         return Row(status="ok", message="")
 
     monkeypatch.setattr(Recipe, "run", run)
-    monkeypatch.setattr("gasopt._studies.rows.GRACE", 1.0)
+    monkeypatch.setattr("gasopt._studies.pools.Pool.startup", 0.0)
     result = gasopt.batch(case, [day(50), day(55), day(60)], time_limit=0.01, executor=threads)
     release.set()
     assert list(result.table.status) == ["unfinished", "ok", "ok"]
     assert result.table.verdict[0] == "undecided" and "hung" in result.table.message[0]
+
+
+@posix
+def test_ctrl_c_does_not_reach_a_solver_in_a_worker():
+    def solver():
+        caught = []
+        signal.signal(signal.SIGINT, lambda *_: caught.append(True))
+        os.kill(os.getpid(), signal.SIGINT)
+        time.sleep(0.05)
+        return caught
+
+    with Workers(jobs=1).pool() as pool:
+        assert list(completed(pool, solver, [(0, ())])) == [(0, [])]
+
+
+def test_ctrl_c_inside_a_row_keeps_the_other_rows(case, day, tmp_path, monkeypatch):
+    def run(recipe, case):
+        if case.nodes["T"].injection.values[-1] == -55:
+            raise KeyboardInterrupt
+        return Row(status="ok", message="")
+
+    monkeypatch.setattr(Recipe, "run", run)
+    with ThreadPoolExecutor(1) as executor:
+        result = gasopt.batch(case, [day(50), day(55), day(60)], executor=executor, out=tmp_path)
+    assert (result.status, len(result.table)) == ("unfinished", 1)
+    assert "interrupted" in str(result) and "50.scn" in (tmp_path / "batch.csv").read_text()
 
 
 def test_a_broken_executor_leaves_the_batch_unfinished(case, day, threads):

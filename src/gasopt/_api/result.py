@@ -27,8 +27,8 @@ if TYPE_CHECKING:
 
     from gasopt._plotting.plots import Plots
 
-_SCHEDULE = "schedule.toml"
-FILE_NAMES = (ARCHIVE, STATE, _SCHEDULE, *(f"{name}.csv" for name in TABLES))
+SCHEDULE = "schedule.toml"
+FILE_NAMES = (ARCHIVE, STATE, SCHEDULE, *(f"{name}.csv" for name in TABLES))
 _COMPLETE = '<meta name="gasopt-run" content="complete">'  # marks the report of a complete run
 
 
@@ -94,7 +94,7 @@ class Result(RunData, BaseResult):
             if name in TABLES and (len(table) or name == "violations")
         }
         if self._schedule:
-            files[_SCHEDULE] = fragment_text(self._schedule)
+            files[SCHEDULE] = fragment_text(self._schedule)
         if len(self._history.times):
             files[STATE] = state_text(self.state())
         return files | {ARCHIVE: archive_bytes(self)}

@@ -17,6 +17,7 @@ from gasopt._api.draft import Draft
 from gasopt._api.prepare import MODELS, CaseLike, as_case, check_choice, check_positive, prepared
 from gasopt._api.progress import Progress
 from gasopt._api.result import Result
+from gasopt._api.schedule import ScheduleLike, scheduled
 from gasopt._discretization.discretization import Discretization, System
 from gasopt._discretization.grid import Grid
 from gasopt._discretization.initial_grids import (
@@ -57,6 +58,7 @@ def simulate(
     order: int = 2,
     output_step: float | None = None,
     start: State | None = None,
+    schedule: ScheduleLike | None = None,
     time_limit: float | None = None,
     size_limit: float = SIZE_LIMIT,
     progress: bool | None = None,
@@ -73,11 +75,13 @@ def simulate(
         output_step: Seconds between the rows of the tables; by default every step has one, or
             under `pressure_tol` some 48 round times.
         start: A state to start from, at its own time, in place of the stationary one.
+        schedule: The result of `optimize`, its `schedule`, or the folder that it was saved in. Its
+            settings replace the case's.
         time_limit: Seconds after which the best result so far is returned as "unfinished".
         size_limit: The most values, over all time levels, that refinement may ask for.
         progress: Whether to print each round to standard error; by default only on long runs.
     """
-    started, given = time.perf_counter(), as_case(case)
+    started, given = time.perf_counter(), scheduled(as_case(case), schedule)
     check_positive(tol=tol, pressure_tol=pressure_tol, abs_tol=abs_tol, dt=dt, dx=dx)
     check_positive(output_step=output_step, time_limit=time_limit, size_limit=size_limit)
     check_choice("order", order, (1, 2))

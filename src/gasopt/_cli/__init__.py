@@ -5,9 +5,11 @@ from __future__ import annotations
 import gc
 import os
 import sys
+from types import ModuleType
 from typing import NoReturn
 
 from gasopt._cli.console import prepare_console, reserve_stdout
+from gasopt._cli.session import run
 
 _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
@@ -19,7 +21,8 @@ def main() -> NoReturn:
         os.environ.update(dict.fromkeys(_THREADS, "1"))
     # Imports and models make many objects and little garbage, and at the end none needs collecting.
     gc.set_threshold(100_000)
-    from gasopt._cli.session import run
+    # cyipopt would load all of scipy.optimize for this module, which no command uses.
+    sys.modules.setdefault("cyipopt.scipy_interface", ModuleType("cyipopt.scipy_interface"))
 
     prepare_console()
     code = run(sys.argv[1:], reserve_stdout)

@@ -70,7 +70,7 @@ COMMANDS = {
     "simulate": Command(
         "_api.simulate",
         "Simulate a case, to a tolerance or on a fixed grid.",
-        f"tol pressure_tol abs_tol dt dx model {_RUN}",
+        f"tol pressure_tol abs_tol dt dx model schedule {_RUN}",
     ),
     "steady": Command(
         "_api.steady",
@@ -102,7 +102,7 @@ COMMANDS = {
         "_studies.risk",
         "How likely is uncertain demand to break each bound?",
         "schedule samples seed sigma correlation correlation_time step confidence pressure_tol "
-        "jobs scheduler out",
+        "time_limit jobs scheduler out",
         own_help={"pressure_tol": "The error allowed in each day's pressures (0.02)."},
     ),
     "example": Command(

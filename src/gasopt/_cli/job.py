@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from inspect import signature
@@ -19,8 +20,8 @@ from gasopt._io.output.folder import check_result_folder
 if TYPE_CHECKING:
     from gasopt._api.base_result import BaseResult
 
-# The options that name what was saved, with their readers.
-_SAVED = {"start": "_io.output.state_file:load_state", "schedule": "_api.result:load_result"}
+
+PER_ROW = ("batch", "outages")  # they write as they go, and their time limit is that of a row
 
 
 class OutputError(GasoptError):
@@ -40,9 +41,16 @@ class Job:
 
     def work(self) -> BaseResult:
         """The module is loaded only now, so that `--help` and a typing slip cost no time."""
-        function, options = resolve_name(f"gasopt.{self.function}"), dict(self.options)
-        for name in _SAVED.keys() & options:
-            options[name] = resolve_name(f"gasopt.{_SAVED[name]}")(options[name])
+        started, options = time.perf_counter(), dict(self.options)
+        function = resolve_name(f"gasopt.{self.function}")
+        if "start" in options:
+            from gasopt._io.output.state_file import load_state
+
+            options["start"] = load_state(str(options["start"]))
+        limit = options.get("time_limit")
+        if isinstance(limit, float) and limit > 0 and not self.function.endswith(PER_ROW):
+            # The limit is the command's, so loading the libraries counts.
+            options["time_limit"] = max(limit - (time.perf_counter() - started), limit / 2)
         if "progress" in signature(function).parameters:
             options["progress"] = not self.quiet
         return function(*self.arguments, **options)

@@ -13,6 +13,7 @@ from typing import TextIO
 from gasopt._cli.job import Job, OutputError
 from gasopt._cli.parser import parse
 from gasopt._errors import Fault, GasoptError, InputError
+from gasopt._interrupt import Stopped
 from gasopt._io.output.files import json_text
 from gasopt._status import Status, Verdict
 
@@ -45,6 +46,8 @@ def run(arguments: Sequence[str], stdout: Callable[[], TextIO] = lambda: sys.std
         answer = _refusal([_as_typed(fault, arguments) for fault in error.faults])
     except KeyboardInterrupt:
         answer = _stopped(Status.UNFINISHED, "The run was interrupted, and has no result.")
+    except Stopped as reason:
+        answer = _stopped(Status.UNFINISHED, f"The run has no result, because {reason}.")
     except (GasoptError, MemoryError) as error:
         answer = _stopped(Status.FAILED, str(error) or "The memory ran out. Lower the size limit.")
     except Exception as error:

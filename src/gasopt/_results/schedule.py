@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
-from gasopt._network.case import SETPOINT_UNITS, Case
-from gasopt._network.inputs import Inputs, arc_spec, inputs_of
+from gasopt._network.case import SETPOINT_UNITS, Case, Tracking
+from gasopt._network.inputs import Inputs, arc_spec, inputs_of, node_spec
 from gasopt._network.profile import Profile
 
 Setting = str | float | list[list[str | float]]  # one value, or pairs of a time and a value
-ScheduleTables = dict[str, dict[str, dict[str, Setting]]]  # by section, element and key
+ScheduleTables = dict[str, dict[str, Any]]  # those of a case file: nodes, arcs and objective
 
 
 def schedule_of(given: Case, case: Case, inputs: Inputs) -> ScheduleTables:
@@ -31,7 +32,24 @@ def schedule_of(given: Case, case: Case, inputs: Inputs) -> ScheduleTables:
         # Within its tolerance a solver may end just below what a case file allows.
         least = {"injection": -math.inf, "ratio": 1.0}.get(quantity, 0.0)
         tables[section].setdefault(key.element, {})[quantity] = _points(profile, unit, least)
+    moved = [node for node, table in tables["nodes"].items() if "injection" in table]
+    if given.optimize.flows == "tracked" and moved:
+        tables["objective"] = _tracking(given, moved)
     return {section: table for section, table in tables.items() if table}
+
+
+def _tracking(case: Case, nodes: Sequence[str]) -> dict[str, object]:
+    """The terms that the optimiser had for these flows.
+
+    A target is by default the node's own flow, which the schedule replaces; so it is spelt out.
+    """
+    terms, flows = case.objective.flow if case.objective else {}, {}
+    for node in nodes:
+        nominated = node_spec(case, node).injection or Profile.constant(0.0)
+        term = terms.get(node, Tracking(nominated, case.optimize.flow_weight))
+        target = term.target.scaled(-1.0 if case.network.nodes[node].kind == "exit" else 1.0)
+        flows[node] = {"target": _points(target, "m3/s", -math.inf), "weight": term.weight}
+    return {"flow": flows} if case.objective else {"power": 1.0, "flow": flows}
 
 
 def _points(profile: Profile, unit: str, least: float) -> Setting:

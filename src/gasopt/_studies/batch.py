@@ -10,9 +10,9 @@ from gasopt._api.prepare import CaseLike, as_case
 from gasopt._io.output.files import PathLike
 from gasopt._studies.batch_result import BatchResult
 from gasopt._studies.pools import Workers
-from gasopt._studies.rows import Recipe
+from gasopt._studies.rows import Recipe, module_of
 from gasopt._studies.sweep import sweep
-from gasopt._studies.targets import Target, plan_targets
+from gasopt._studies.targets import Target, pairs_of, plan_targets
 
 
 def batch(
@@ -44,6 +44,9 @@ def batch(
         options: Those of the command, such as `tol`. None stands for the default.
     """
     started, workers = time.perf_counter(), Workers(jobs, executor, scheduler)
-    recipe = Recipe.checked(command, options, time_limit)
-    plan = plan_targets(as_case(case), targets, consecutive)
-    return sweep(plan, recipe, workers, out, progress, started)
+    pairs = pairs_of(targets)
+    with workers.pool() as pool:
+        pool.warm_up(module_of(command), len(pairs))
+        recipe = Recipe.checked(command, options, time_limit)
+        plan = plan_targets(as_case(case), pairs, consecutive)
+        return sweep(plan, recipe, pool, out, progress, started)

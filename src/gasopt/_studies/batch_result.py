@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, fields
 from typing import TYPE_CHECKING
@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gasopt._api.base_result import BaseResult
+from gasopt._errors import listing
 from gasopt._io.output.tables import table_csv
 from gasopt._results.tables import Records
 from gasopt._results.text import counted
@@ -61,7 +62,8 @@ def batch_result(
     kept = f" {resumed:,} kept from earlier runs." if resumed else ""
     errors = [row.estimated_error for _, row in rows if row.estimated_error is not None]
 
-    header = [plan.columns[0], *(field.name for field in fields(Row)), *plan.columns[1:]]
+    own = [field.name for field in fields(Row) if field.name != "notes"]
+    header = [plan.columns[0], *own, *plan.columns[1:]]
     cells = [dict(zip(plan.columns, labels, strict=True)) | asdict(row) for labels, row in rows]
     listed = [{name: row[name] for name in header} for row in cells]
     columns = {
@@ -81,8 +83,20 @@ def batch_result(
         message=f"{counted(len(plan.entries), 'row')}: {', '.join(parts)}.{kept}",
         seconds=seconds,
         estimated_error=max(errors, default=None),
-        notes=tuple(notes),
+        notes=tuple(dict.fromkeys([*notes, *_row_notes(rows)])),
         _figures={"counts": counts, "not_run": waiting, "resumed": resumed, "rows": listed},
         _records=Records(columns),
         _digest=Records.of(f"{plan.columns[0]} outcome objective reason", digest),
     )
+
+
+def _row_notes(rows: Sequence[tuple[tuple[str, ...], Row]]) -> list[str]:
+    """Each note once, the most frequent first, and with its rows unless all have it."""
+    owners = defaultdict(list)
+    for labels, row in rows:
+        for note in row.notes:
+            owners[note].append(labels[0])
+    return [
+        note if len(labels) >= len(rows) else f"{listing(labels, 2)}: {note}"
+        for note, labels in sorted(owners.items(), key=lambda pair: -len(pair[1]))
+    ]

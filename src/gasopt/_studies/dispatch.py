@@ -12,12 +12,12 @@ from functools import partial
 from queue import Empty, SimpleQueue
 from typing import TypeVar
 
-from gasopt._interrupt import check_for_stop, should_stop
+from gasopt._interrupt import Stopped, check_for_stop, should_stop
 from gasopt._studies.pools import Pool
 
 T = TypeVar("T")
 
-_POLL = 0.2  # seconds between looks at the clocks and at Ctrl-C
+_POLL = 0.1  # seconds between looks at the clocks and at Ctrl-C
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,7 @@ class _Flight:
     number: int
     sent: float = field(default_factory=time.monotonic)
     began: float | None = None
+    interrupted: bool = False
 
 
 def completed(
@@ -50,13 +51,14 @@ def completed(
     flights: dict[Future[T], _Flight] = {}
     stuck: list[Future[T]] = []
     ended: SimpleQueue[Future[T]] = SimpleQueue()
+    answers: list[tuple[int, T | Lost]] = []
     broken, task = None, next(waiting, None)
     try:
-        while flights or (task and not broken):
+        while flights or answers or (task and not broken):
             try:
                 stuck = [future for future in stuck if not future.done()]
                 room = pool.width() - len(stuck)
-                if room <= 0 and not flights:
+                if room <= 0 and task and not flights:
                     raise BrokenExecutor("every worker hangs")
                 while task and not broken and len(flights) < room and not should_stop():
                     future = pool.submit(partial(function, *task[1]))
@@ -65,8 +67,15 @@ def completed(
                     task = next(waiting, None)
             except RuntimeError as error:  # also from an executor that was shut down
                 broken = BrokenExecutor(str(error))
+            # Only now, so that no worker waits while an answer is written to the disk.
+            while answers:
+                yield answers.pop(0)
+            if flights or task:
+                check_for_stop()
+            if any(flight.interrupted for flight in flights.values()):
+                raise Stopped("it was interrupted")
             with suppress(Empty):
-                ended.get(timeout=_POLL)
+                ended.get(timeout=_POLL if flights else 0)
             for future, flight in list(flights.items()):
                 value = _value(pool, future, flight, patience)
                 # Ctrl-C can also kill a worker, which is no fault of its task.
@@ -75,9 +84,7 @@ def completed(
                 del flights[future]
                 if not pool.drop(future):
                     stuck.append(future)
-                yield flight.number, value
-            if flights or task:
-                check_for_stop()
+                answers.append((flight.number, value))
         if broken and task:
             raise broken
     finally:
@@ -92,8 +99,9 @@ def _value(pool: Pool, future: Future[T], flight: _Flight, patience: float) -> T
     if future.done():
         try:
             return future.result()
-        except (KeyboardInterrupt, SystemExit):
-            raise
+        except KeyboardInterrupt:  # it reached the worker first, or alone
+            flight.interrupted = True
+            return flight
         except BaseException as error:  # some cancellations are no Exceptions
             cause = " ".join(str(error).split()[:60])
             return Lost(f"{type(error).__name__}: {cause}", now - flight.sent)

@@ -8,7 +8,7 @@ set. The second covers what has since been read from the same files, and the rel
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, Field, dataclass, fields, is_dataclass
 from functools import partial
 from types import CodeType, FunctionType, MethodType, ModuleType
@@ -17,8 +17,8 @@ import cloudpickle
 import numpy as np
 
 # The classes of the first release, with the fields that count. Never change these names: they are
-# in users' journals. Later fields of the first group are the user's, and those of the second are
-# read from GasLib's files.
+# in users' journals. Later fields of the first group are the user's, if they count in comparisons;
+# all others follow from files that the release also had.
 _CHOSEN = {
     "Case": "network gas horizon nodes arcs objective optimize ambient_temperature machines "
     "decisions",
@@ -57,8 +57,7 @@ _READ = {
     "Switch": "arc states direction configuration",
 }
 _RELEASED = _CHOSEN | _READ
-_LABELS = ("name", "file", "notes")
-_INFERRED = ("ranged", "preset")  # later fields of the first group that no user sets
+_LABELS = ("name", "file", "notes", "recipe")
 
 
 @dataclass(frozen=True)
@@ -103,18 +102,18 @@ class _Walk:
         if isinstance(value, ModuleType | type):
             return value.__name__
         if is_dataclass(value):
-            return self._record(value, [field for field in fields(value) if field.compare])
+            return self._record(value, fields(value))
         return self._behaviour(value)
 
-    def _record(self, value: object, own: list[Field[object]]) -> object:
+    def _record(self, value: object, own: Sequence[Field[object]]) -> object:
         ours = (kind for kind in type(value).__mro__ if kind.__module__.startswith("gasopt."))
         kind = next((kind.__name__ for kind in ours if kind.__name__ in _RELEASED), None)
-        names = _RELEASED[kind].split() if kind else [field.name for field in own]
+        names = _RELEASED[kind].split() if kind else [field.name for field in own if field.compare]
         content = [self.content(getattr(value, name)) for name in names]
-        for field in (field for field in own if field.name not in (*names, *_LABELS)):
+        for field in (field for field in own if kind and field.name not in (*names, *_LABELS)):
             default = field.default if field.default_factory is MISSING else field.default_factory()
             if (later := getattr(value, field.name)) != default:
-                chosen = kind in _CHOSEN and field.name not in _INFERRED
+                chosen = kind in _CHOSEN and field.compare
                 entry = getattr(value, "id", None), field.name, self.content(later)
                 (content if chosen else self.added).append(entry)
         return kind or type(value).__name__, content

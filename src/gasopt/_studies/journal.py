@@ -132,7 +132,7 @@ class Journal:
             self._last_common, self._last_keys = record["common"], list(map(str, record["keys"]))
             return
         row = Row(**record["row"])
-        texts = row.verdict, row.blocking_bound, row.status, row.message
+        texts = row.verdict, row.blocking_bound, row.status, row.message, *row.notes
         numbers = row.objective or 0.0, row.estimated_error or 0.0, row.seconds
         if all(isinstance(t, str) for t in texts) and all(isinstance(n, float) for n in numbers):
             self.rows[record["key"]] = row

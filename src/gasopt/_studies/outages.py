@@ -11,6 +11,7 @@ from functools import partial
 
 from gasopt._api.prepare import CaseLike, as_case, prepared
 from gasopt._errors import Fault, InputError, listing, suggest
+from gasopt._interrupt import stoppable
 from gasopt._io.output.files import PathLike
 from gasopt._network.case import Case
 from gasopt._network.inputs import arc_spec, format_time, states_at, switching_times
@@ -21,7 +22,7 @@ from gasopt._network.topology import topologies_of
 from gasopt._studies.batch_result import BatchResult
 from gasopt._studies.fingerprint import fingerprint
 from gasopt._studies.pools import Workers
-from gasopt._studies.rows import Entry, Plan, Recipe
+from gasopt._studies.rows import Entry, Plan, Recipe, module_of
 from gasopt._studies.sweep import sweep
 from gasopt._units import seconds_of
 
@@ -59,13 +60,16 @@ def outages(
     recipe = Recipe.checked(command, options, time_limit)
     names = _stations(given, stations)
     start = state if isinstance(state := options.get("start"), State) else None
-    settled = prepared(given, start)  # one switching for all rows, so that they compare
+    with stoppable(time_limit):
+        settled = prepared(given, start)  # one switching for all rows, so that they compare
     begin, end = start.time if start else 0.0, settled.horizon
     time_out = begin + (end - begin) / 12 if trip is None else seconds_of("trip", trip)
     if not begin < time_out < end:
         cure = f"Choose a time after {format_time(begin)} and before {format_time(end)}."
         raise InputError(Fault("", "trip", f"{format_time(time_out)} is outside the run", cure))
-    return sweep(_plan(settled, names, time_out), recipe, workers, out, progress, started)
+    with workers.pool() as pool:
+        pool.warm_up(module_of(command), 1)
+        return sweep(_plan(settled, names, time_out), recipe, pool, out, progress, started)
 
 
 def _stations(case: Case, asked: Iterable[str] | None) -> list[str]:

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import ctypes
+import gc
 import multiprocessing
 import os
 import signal
 import sys
 import threading
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from dataclasses import dataclass
+from importlib import import_module
 from multiprocessing.connection import Connection
-from typing import Protocol, TypeVar
+from typing import TypeVar
 
 from loky import ProcessPoolExecutor, cpu_count
 from threadpoolctl import threadpool_limits
@@ -30,16 +33,27 @@ _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in _THREAD_COUNTS} | {
 _SET_PARENT_DEATH_SIGNAL = 1  # PR_SET_PDEATHSIG
 _UNKNOWN_WIDTH = 64  # tasks in flight on an executor that does not tell its size
 _CONNECT_SECONDS = 10
+_STARTUP = 15.0
 
 
-class Pool(Protocol):
+class Pool(ABC):
+    startup = _STARTUP  # seconds that a started task may still spend on loading gasopt
+
+    def warm_up(self, module: str, tasks: int) -> None:
+        """Have workers for so many tasks load the module, while the tasks are being made."""
+        return None
+
+    @abstractmethod
     def width(self) -> int:
         """How many tasks can run at once."""
 
+    @abstractmethod
     def submit(self, task: Callable[[], T]) -> Future[T]: ...
 
+    @abstractmethod
     def has_started(self, future: Future[T]) -> bool: ...
 
+    @abstractmethod
     def drop(self, future: Future[T]) -> bool:
         """Have done with a task. False if it goes on holding a worker."""
 
@@ -85,57 +99,74 @@ def one_thread() -> AbstractContextManager[object]:
     return threadpool_limits(1)
 
 
-class _Processes:
+@dataclass(frozen=True)
+class _Process:
+    executor: ProcessPoolExecutor
+    ready: Future[int]  # done once the process has started and loaded its module
+
+
+class _Processes(Pool):
     """A crash breaks a whole executor, so each worker has its own, and takes no other with it."""
+
+    startup = 0.0
 
     def __init__(self, jobs: int | None) -> None:
         self._width = int(jobs or cpu_count())
-        self._idle: list[ProcessPoolExecutor] = []
-        self._busy: dict[object, ProcessPoolExecutor] = {}
+        self._module = __name__
+        self._idle: list[_Process] = []
+        self._busy: dict[object, _Process] = {}
         self._lifeline, self._held_end = multiprocessing.Pipe(duplex=False)
 
     def width(self) -> int:
         return self._width
 
+    def warm_up(self, module: str, tasks: int) -> None:
+        self._module = module
+        self._idle += [self._new() for _ in range(min(tasks, self._width) - len(self._idle))]
+
+    def _new(self) -> _Process:
+        arguments = self._lifeline, self._module
+        executor = ProcessPoolExecutor(
+            1, initializer=_start_worker, initargs=arguments, env=_ONE_THREAD
+        )
+        return _Process(executor, executor.submit(int))
+
     def submit(self, task: Callable[[], T]) -> Future[T]:
         while self._idle:
-            worker = self._idle.pop()
             with suppress(BrokenExecutor):  # it died while idle
-                return self._assign(worker, task)
-        worker = ProcessPoolExecutor(
-            1, initializer=_start_worker, initargs=(self._lifeline,), env=_ONE_THREAD
-        )
-        return self._assign(worker, task)
+                return self._assign(self._idle.pop(), task)
+        return self._assign(self._new(), task)
 
-    def _assign(self, worker: ProcessPoolExecutor, task: Callable[[], T]) -> Future[T]:
-        future = worker.submit(task)
+    def _assign(self, worker: _Process, task: Callable[[], T]) -> Future[T]:
+        future = worker.executor.submit(task)
+        worker.executor.submit(gc.collect)  # a model is full of cycles; so memory stays flat
         self._busy[future] = worker
         return future
 
     def has_started(self, future: Future[T]) -> bool:
-        return True
+        return self._busy[future].ready.done()
 
     def drop(self, future: Future[T]) -> bool:
         worker = self._busy.pop(future)
         if future.done() and future.exception() is None:
             self._idle.append(worker)
         else:
-            worker.shutdown(kill_workers=True)
+            worker.executor.shutdown(kill_workers=True)
         return True
 
     def close(self) -> None:
-        for worker in self._busy.values():
-            worker.shutdown(kill_workers=True)
-        with ThreadPoolExecutor(self._width) as threads:
-            for worker in self._idle:
-                threads.submit(worker.shutdown)
+        """Workers hold nothing that has to be kept, and would be slow to unload their libraries."""
+        for worker in (*self._busy.values(), *self._idle):
+            worker.executor.shutdown(kill_workers=True)
         self._held_end.close()
         self._lifeline.close()
 
 
-def _start_worker(lifeline: Connection) -> None:
+def _start_worker(lifeline: Connection, module: str) -> None:
     """Leave Ctrl-C to the parent, and end with it, however it ends."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if sys.platform != "win32":  # a solver may install a handler of its own
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     # Under loky's start method, the lock that Pyomo makes is reported as leaked after a kill.
     multiprocessing.set_start_method(None, force=True)
     if sys.platform == "linux":  # this also ends a worker that hangs in C
@@ -147,9 +178,13 @@ def _start_worker(lifeline: Connection) -> None:
         os._exit(1)
 
     threading.Thread(target=wait_for_parent, daemon=True).start()
+    # Imports and models make many objects and little garbage.
+    gc.set_threshold(100_000)
+    import_module(module)
+    gc.freeze()
 
 
-class _Borrowed:
+class _Borrowed(Pool):
     """The user's executor, which is never shut down."""
 
     def __init__(self, executor: Executor) -> None:
@@ -168,7 +203,7 @@ class _Borrowed:
         return bool(future.done() or future.cancel())
 
 
-class _Cluster:
+class _Cluster(Pool):
     """One task at a time for each Dask worker: its threads would only share one interpreter."""
 
     def __init__(self, address: str) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Mapping
 from concurrent.futures import BrokenExecutor, Executor
@@ -12,15 +13,10 @@ import numpy as np
 
 from gasopt._api.prepare import CaseLike, as_case, check_positive, prepared
 from gasopt._api.progress import Progress
-from gasopt._api.result import Result
+from gasopt._api.schedule import ScheduleLike, scheduled
 from gasopt._discretization.discretization import System
 from gasopt._discretization.initial_grids import every
-from gasopt._errors import Fault, InputError
 from gasopt._interrupt import Stopped, stoppable
-from gasopt._io.build import vary
-from gasopt._network.case import Case
-from gasopt._results.schedule import ScheduleTables
-from gasopt._status import Status, Verdict
 from gasopt._studies.days import Ensemble
 from gasopt._studies.demand import Demand, uncertain_flows
 from gasopt._studies.dispatch import Lost, completed
@@ -37,7 +33,7 @@ _TRIES = 2
 def risk(
     case: CaseLike,
     *,
-    schedule: Result | ScheduleTables | None = None,
+    schedule: ScheduleLike | None = None,
     samples: int = 1000,
     seed: int = 0,
     sigma: float | Mapping[str, float] = 0.05,
@@ -46,6 +42,7 @@ def risk(
     step: str | float = "1 h",
     confidence: float = 0.95,
     pressure_tol: float = 0.02,
+    time_limit: float | None = None,
     jobs: int | None = None,
     executor: Executor | None = None,
     scheduler: str | None = None,
@@ -54,7 +51,7 @@ def risk(
     """Simulate many days with random errors in the withdrawals, and count the broken bounds.
 
     Args:
-        schedule: The result of `optimize`, or its `schedule`; by default the case's setpoints.
+        schedule: As in `simulate`; by default the case's own set points.
         samples: The number of days.
         seed: The same seed gives the same result, on any number of workers.
         sigma: The standard deviation of each withdrawal, as a share of it; or one for each node.
@@ -63,6 +60,7 @@ def risk(
         step: The time between the points of the errors, and between those of the pressure bands.
         confidence: The level of the interval around each probability.
         pressure_tol: The error in bar allowed in the pressures of each day.
+        time_limit: Seconds after which the days so far are returned as "unfinished".
         jobs, executor, scheduler: Where to run, as in `batch`.
         progress: Whether to print progress to standard error; by default only on long runs.
     """
@@ -72,9 +70,11 @@ def risk(
     check_share("correlation", correlation)
     check_share("confidence", confidence, ends=False)
     memory, spacing = seconds_of("correlation_time", correlation_time), seconds_of("step", step)
-    check_positive(step=spacing, pressure_tol=pressure_tol)
-    scheduled, notes = _scheduled(as_case(case), schedule)
-    system, say = System(prepared(scheduled, None)), Progress(progress)
+    check_positive(step=spacing, pressure_tol=pressure_tol, time_limit=time_limit)
+    given, say = scheduled(as_case(case), schedule), Progress(progress)
+    deadline, notes = started + (time_limit or math.inf), list(given.notes)
+    with stoppable(deadline - time.perf_counter()):
+        system = System(prepared(given, None))
     sizes = uncertain_flows(system, sigma)
     demand = Demand(
         {key: system.inputs[key] for key in sizes},
@@ -85,8 +85,9 @@ def risk(
         int(seed),
     )
     sample = Sample(system.case, demand.times, int(samples))
-    with workers.pool() as pool, stoppable(None):
+    with workers.pool() as pool, stoppable(deadline - time.perf_counter()):
         try:
+            pool.warm_up(Ensemble.__module__, math.ceil(samples / _CHUNK))
             with one_thread():
                 ensemble = Ensemble.adapted(system, demand, pressure_tol, say.say)
             _run_days(pool, ensemble, sample, say)
@@ -98,27 +99,6 @@ def risk(
             notes.append(f"The study stopped, because {reason}.")
     seconds = time.perf_counter() - started
     return risk_result(sample, float(confidence), pressure_tol, int(seed), notes, seconds)
-
-
-def _scheduled(case: Case, schedule: Result | ScheduleTables | None) -> tuple[Case, list[str]]:
-    notes = []
-    if isinstance(schedule, Result):
-        if (
-            schedule.command == "optimize"
-            and not schedule.schedule
-            and schedule.status != Status.OK
-        ):
-            cause = f"the optimisation ended as {schedule.status!r}, without a schedule"
-            raise InputError(Fault("", "schedule", cause, "Leave it out, or optimise again."))
-        if schedule.verdict not in (None, Verdict.REACHED):
-            notes.append(f"The schedule is that of a nomination that is {schedule.verdict}.")
-        schedule = schedule.schedule
-    if schedule is not None and not isinstance(schedule, Mapping):
-        cure = "Give the result of `optimize`, or its `schedule`."
-        raise InputError(Fault("", "schedule", f"it is {schedule!r}", cure))
-    if schedule:
-        case = vary(case, **schedule)
-    return case, notes
 
 
 def _run_days(pool: Pool, ensemble: Ensemble, sample: Sample, progress: Progress) -> None:

@@ -7,10 +7,10 @@ import math
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from importlib import import_module
 
 from gasopt._api.prepare import MODELS, check_choice, check_positive
 from gasopt._api.result import Result
-from gasopt._api.simulate import simulate
 from gasopt._errors import Fault, GasoptError, InputError, suggest
 from gasopt._network.case import Case
 from gasopt._status import Status, Verdict
@@ -30,7 +30,8 @@ _RELEASED_DEFAULTS: dict[str, dict[str, object]] = {
     "optimize": {"tol": 1e-3, "abs_tol": 1e-4, "method": "full-space", "size_limit": 10**6},
 }
 BAD_INPUT, CRASHED = "bad input", "crashed"  # the statuses of rows without a result
-GRACE = 15.0  # seconds past the time limit, for a worker to start and to reach a safe stop
+# A row that has not stopped by itself this long after its time limit is given up.
+_GRACE_SHARE, _GRACE_SECONDS = 0.1, 1.5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +43,7 @@ class Row:
     blocking_bound: str = ""
     status: str
     message: str
+    notes: Sequence[str] = ()
 
     @property
     def is_final(self) -> bool:
@@ -94,7 +96,6 @@ class Recipe:
     @classmethod
     def checked(cls, command: str, given: Mapping[str, object], time_limit: float | None) -> Recipe:
         """A wrong option is refused once, and not in every row."""
-        check_choice("command", command, ("optimize", "simulate"))
         known = list(inspect.signature(_function(command)).parameters)[1:]
         given = {
             name: tuple(value) if isinstance(value, Iterator) else value
@@ -125,7 +126,7 @@ class Recipe:
     @property
     def patience(self) -> float:
         """Seconds after which a row counts as hung."""
-        return math.inf if self.time_limit is None else 1.25 * self.time_limit + GRACE
+        return (1 + _GRACE_SHARE) * (self.time_limit or math.inf) + _GRACE_SECONDS
 
     def run(self, case: Case) -> Row:
         """In the worker. Only the row travels back, so the batch's memory stays flat."""
@@ -143,6 +144,7 @@ class Recipe:
             blocking_bound=_blocking_bound(result),
             status=str(result.status),
             message=result.message,
+            notes=result.notes,
         )
 
     def failed(self, error: Exception, seconds: float = 0.0) -> Row:
@@ -163,12 +165,14 @@ class Recipe:
         return Row(verdict=verdict, seconds=seconds, status=str(status), message=message)
 
 
-def _function(command: str) -> Callable[..., Result]:
-    if command == "simulate":
-        return simulate
-    from gasopt._api.optimize import optimize
+def module_of(command: str) -> str:
+    """What a worker has to load for its rows."""
+    check_choice("command", command, ("optimize", "simulate"))
+    return f"gasopt._api.{command}"
 
-    return optimize
+
+def _function(command: str) -> Callable[..., Result]:
+    return getattr(import_module(module_of(command)), command)
 
 
 def _blocking_bound(result: Result) -> str:

@@ -9,14 +9,15 @@ from contextlib import ExitStack, closing
 
 from gasopt._api.progress import Progress
 from gasopt._errors import InputError
-from gasopt._interrupt import Stopped, stoppable
+from gasopt._interrupt import Stopped, should_stop, stoppable
 from gasopt._io.output.files import PathLike
 from gasopt._network.case import Case
+from gasopt._status import Verdict
 from gasopt._studies.batch_result import BatchResult, batch_result
 from gasopt._studies.dispatch import Lost, completed
 from gasopt._studies.fingerprint import Fingerprint, fingerprint
 from gasopt._studies.journal import Journal
-from gasopt._studies.pools import Pool, Workers
+from gasopt._studies.pools import Pool
 from gasopt._studies.rows import Plan, Recipe, Row
 from gasopt._version import VERSION
 
@@ -26,14 +27,13 @@ _WRITING_SHARE = 0.05  # of the time, at most, goes into writing the whole table
 def sweep(
     plan: Plan,
     recipe: Recipe,
-    workers: Workers,
+    pool: Pool,
     out: PathLike | None,
     progress: bool | None,
     started: float,
 ) -> BatchResult:
     run = _Sweep(plan, recipe, Progress(progress), started)
     with ExitStack() as stack:
-        pool = stack.enter_context(workers.pool())
         if out is not None:
             run.resume(stack.enter_context(closing(Journal(out, plan.study))))
         with stoppable(None):
@@ -71,7 +71,9 @@ class _Sweep:
         self.next_writing = 0.0
 
     def finish(self, pool: Pool) -> None:
-        answers = completed(pool, self.recipe.run, self._tasks(), self.recipe.patience)
+        answers = completed(
+            pool, self.recipe.run, self._tasks(), self.recipe.patience + pool.startup
+        )
         with closing(answers):
             for number, value in answers:
                 self._keep(number, self.recipe.lost(value) if isinstance(value, Lost) else value)
@@ -86,7 +88,8 @@ class _Sweep:
 
     def _keep(self, number: int, row: Row) -> None:
         self.rows[number] = row
-        if self.journal:
+        # What a solver makes of Ctrl-C is no answer to keep.
+        if self.journal and not (should_stop() and row.verdict == Verdict.UNDECIDED):
             self.journal.add(self.keys[number], row)
             if time.perf_counter() >= self.next_writing:
                 self.publish()

@@ -6,7 +6,7 @@ import glob
 import os
 import pickle
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -24,6 +24,7 @@ from gasopt._studies.fingerprint import Fingerprint, fingerprint
 from gasopt._studies.rows import Entry, Plan
 
 Target = PathLike | tuple[PathLike, PathLike]
+Pair = tuple[PathLike | None, PathLike | Source]  # a target, behind its own state A if it has one
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class _Day:
         return pickle.loads(zlib.decompress(self.packed))
 
 
-def plan_targets(case: Case, targets: PathLike | Iterable[Target], consecutive: bool) -> Plan:
+def plan_targets(case: Case, pairs: Sequence[Pair], consecutive: bool) -> Plan:
     notes = _overrides(case)
     own = (recipe_of(case).tables.get("nomination") or {}).get("start")
     before = own and _Day.of(own.file or own.name, own)
@@ -60,7 +61,7 @@ def plan_targets(case: Case, targets: PathLike | Iterable[Target], consecutive: 
         which = "the first target" if consecutive else "each target"
         notes.append(f"The case has no [nomination], so {which} is also its own state A.")
     entries = []
-    for first, last in _pairs(targets):
+    for first, last in pairs:
         target = _Day.read(case, last)
         start = _Day.read(case, first) if first else before or target
         make = partial(_varied, case, start, target)
@@ -97,16 +98,17 @@ def _overrides(case: Case) -> list[str]:
     return [note] if fixed else []
 
 
-def _pairs(targets: object) -> Iterator[tuple[PathLike | None, PathLike | Source]]:
-    """Each target, with its own state A if it has one."""
+def pairs_of(targets: object) -> list[Pair]:
+    pairs: list[Pair] = []
     for target in targets if isinstance(targets, Iterable) and not _is_path(targets) else [targets]:
         if _is_path(target):
-            yield from ((None, file) for file in _files(os.fspath(target)))
+            pairs += [(None, file) for file in _files(os.fspath(target))]
         elif isinstance(target, tuple | list) and len(target) == 2 and all(map(_is_path, target)):
-            yield target[0], target[1]
+            pairs.append((target[0], target[1]))
         else:
             cure = "Name a .scn file, or a pair of them."
             raise InputError(Fault("", "targets", f"{target!r} is not a path", cure))
+    return pairs
 
 
 def _is_path(value: object) -> TypeGuard[PathLike]:

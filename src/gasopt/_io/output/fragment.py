@@ -4,21 +4,28 @@ from __future__ import annotations
 
 import json
 import re
+from collections.abc import Iterator, Mapping
 
 from gasopt._results.schedule import ScheduleTables
 
 
 def fragment_text(schedule: ScheduleTables) -> str:
     lines = ["# What the run chose. Each setting takes the place of the one in the case file."]
-    for section, elements in schedule.items():
-        for element, table in elements.items():
-            lines += ["", f"[{section}.{_key(element)}]"]
-            for key, value in table.items():
-                if isinstance(value, list):
-                    lines += [f"{key} = [", *(f"    {_value(point)}," for point in value), "]"]
-                else:
-                    lines.append(f"{key} = {_value(value)}")
-    return "\n".join(lines) + "\n"
+    return "\n".join([*lines, *_tables(schedule, "")]) + "\n"
+
+
+def _tables(table: Mapping[str, object], path: str) -> Iterator[str]:
+    values = {key: value for key, value in table.items() if not isinstance(value, Mapping)}
+    if values:
+        yield f"\n[{path[1:]}]"
+    for key, value in values.items():
+        if isinstance(value, list):
+            yield from [f"{key} = [", *(f"    {_value(point)}," for point in value), "]"]
+        else:
+            yield f"{key} = {_value(value)}"
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            yield from _tables(value, f"{path}.{_key(key)}")
 
 
 def _key(name: str) -> str:
