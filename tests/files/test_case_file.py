@@ -130,7 +130,7 @@ def test_a_guessed_code_page_is_named_beside_the_fault_that_it_causes(town, refu
         ('"town.net"', r'"data\town.net"', "with / in place of"),
         ('"town.net"', r'"C:\data\x.net"', "line 2: The TOML is not valid"),
         ('"12 h"', "12 h", "Put a quantity in quotes"),
-        ('"12 h"', "12", 'horizon: 12 has no unit. Write it in quotes with its unit, as in "12 h"'),
+        ('"12 h"', "12", 'horizon: 12 has no unit. Write "12 UNIT", with the unit that it is in'),
         ('"12 h"', '"-1 h"', "has to be positive"),
         ("horizon", "horizn", "Did you mean 'horizon'?"),
         ("z = 0.9", "z = nan", "gas.z: NaN"),
@@ -208,7 +208,12 @@ def test_a_part_behind_a_closed_valve_has_to_balance_by_itself(town, refusal):
     ],
 )
 def test_every_field_has_a_key(values, table):
-    assert {field.name for field in fields(values)} - {"mode", "setpoint"} <= set(table.keys)
+    assert {field.name for field in fields(values)} - {
+        "mode",
+        "setpoint",
+        "ranged",
+        "preset",
+    } <= set(table.keys)
 
 
 def test_the_reference_is_current():

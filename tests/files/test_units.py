@@ -16,6 +16,9 @@ GAS = Gas(283.15, 0.8, 18.0, 46.0, 190.0, calorific_value=40.0)
         ("length", 1609.344, ["1 mi", "5280 ft", "63360 in"]),
         ("pressure", 54, ["54 bar", "5.4 MPa", "5400 kPa", "5.4e6 Pa", "54 BAR", "783.2038 psi"]),
         ("pressure", 54, ["52.98675 barg", "52.98675 bar(g)", "768.5078 psig", "54 bara"]),
+        ("pressure", 1.03625, ["23 mbarg", "23 mbar(g)", "2.3 kPag", "2300 Pa g", "1036.25 mbara"]),
+        ("flow", 50, ["4.32 mcm/d", "4.32 Mio. m³/d", "4.32 MNm3/d", "180 kNm3/h", "180000 nm3/h"]),
+        ("flow", 50 * 273.15 / 288.15, ["180000 Sm3/h", "50 sm³/s", "4.32 MSm3/d", "4.32 mscm/d"]),
         ("flow", 50, ["50 m3/s", "50 m³/s", "180000 m3/h", "180 1000m3/h", "180 1000 Nm^3/h"]),
         ("flow", 50, ["180 1000m_cube_per_hour", "40 kg/s", "144 t/h", "2000 MW", "48 GWh/d"]),
         ("flow", 26791.13 / 86400, ["1 MMSCFD"]),  # one scf is 0.02679113 m³ at 0 °C
@@ -56,6 +59,15 @@ def test_doubtful_quantities_are_refused(value, kind, cause):
     with pytest.raises(BadValue) as caught:
         quantity(value, kind, GAS)
     assert cause in caught.value.cause
+
+
+@pytest.mark.parametrize(
+    ("text", "kind"), [("5 kWh", "flow"), ("5 Bm3/h", "flow"), ("5 bargs", "pressure")]
+)
+def test_no_unit_is_proposed_for_its_spelling(text, kind):
+    with pytest.raises(BadValue) as caught:
+        quantity(text, kind, GAS)
+    assert caught.value.cure.startswith("Convert the value")
 
 
 def test_every_unit_that_the_schemas_allow_in_a_file_is_known(gaslib):

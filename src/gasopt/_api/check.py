@@ -21,7 +21,8 @@ from gasopt._io.gaslib.network import read_network
 from gasopt._io.gaslib.nomination import read_nomination
 from gasopt._io.gaslib.stations import read_stations
 from gasopt._io.output.tables import frame_csv
-from gasopt._io.series.sheet import read_sheet
+from gasopt._io.series.sheet import Sheet
+from gasopt._io.series.workbook import read_table_file
 from gasopt._io.source import PathLike, Source, find
 from gasopt._network.case import Case
 from gasopt._network.network import Network, Pipe
@@ -115,7 +116,7 @@ def _table(rows: Iterable[dict[str, Any]], index: list[str]) -> pandas.DataFrame
 
 
 def check(*inputs: PathLike | Case | Network) -> CheckResult:
-    """Read cases, GasLib files, zip archives of them and CSV tables, and say what they hold.
+    """Read cases, GasLib files, zip archives of them and tables, and say what they hold.
 
     `.scn`, `.cs` and `.cdf` files are checked against the network or case given with them.
     An InputError lists the faults of all the files.
@@ -163,6 +164,8 @@ def _kind(source: Source) -> str:
     """By the file's ending, else by its content."""
     if source.suffix in _KINDS:
         return source.suffix
+    if source.suffix in (".xlsx", ".xlsm", ".xls", ".ods", ".tsv"):
+        return ".csv"
     if not source.read_text(Faults(source.name)).lstrip().startswith("<"):
         return ".toml"
     root = xml.tag(xml.parse(source, Faults(source.name)))
@@ -190,8 +193,10 @@ class _Inspection:
         elif kind == ".net":
             self._network(item.name, read_network(item))
         elif kind == ".csv":
-            sheet = read_sheet(item)
-            self._add(item.name, digest.of_sheet(sheet), sheet.notes)
+            file = read_table_file(item)
+            tables = [sheet for sheet in file.sheets.values() if isinstance(sheet, Sheet)]
+            for sheet in tables or [file.sheet(None)]:
+                self._add(sheet.file, digest.of_sheet(sheet), sheet.notes)
         else:
             self._companion(kind, item)
 

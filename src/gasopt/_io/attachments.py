@@ -10,11 +10,12 @@ from pathlib import Path
 
 from gasopt._errors import Fault, InputError, quoted, suggest
 from gasopt._io.faults import Faults
+from gasopt._io.frames import is_pandas, rows_of
 from gasopt._io.gaslib.decisions import read_decisions
 from gasopt._io.gaslib.network import read_network
 from gasopt._io.gaslib.nomination import check_ids, read_nomination
 from gasopt._io.gaslib.stations import read_stations
-from gasopt._io.series.sheet import Sheet, read_sheet
+from gasopt._io.series.workbook import TableFile, read_table_file
 from gasopt._io.source import PathLike, Source, find
 from gasopt._io.tables import join
 from gasopt._io.value_types import T
@@ -52,11 +53,11 @@ class Attachments:
 
     def __init__(self, folders: list[Path], faults: Faults) -> None:
         self.folders, self.faults = folders, faults
-        self._sheet = cache(read_sheet)
+        self._table_file = cache(read_table_file)
 
     def attach(self, raw: Mapping[str, object]) -> dict[str, object]:
         """A copy of the tables that needs no file."""
-        table = {key: self._with_sheets(value, join("", str(key))) for key, value in raw.items()}
+        table = {key: self._with_tables(value, join("", str(key))) for key, value in raw.items()}
         if table.get("network") is None:
             self.faults.add("network", "No network is named", 'Add network = "file.net".')
         network = self._read(table.get("network"), "network", ".net", read_network, Network)
@@ -92,16 +93,19 @@ class Attachments:
                 cause = f"{content.file} was read for a network with the {kind} {key!r}"
                 self.faults.add(place, cause, suggest(key, arcs, "Name the file for this network."))
 
-    def _with_sheets(self, value: object, place: str) -> object:
+    def _with_tables(self, value: object, place: str) -> object:
         if isinstance(value, list | tuple):
-            return [self._with_sheets(item, place) for item in value]
+            return [self._with_tables(item, place) for item in value]
+        if is_pandas(value):
+            return rows_of(value) if place.endswith(".data") else {"data": rows_of(value)}
         if hasattr(value, "tolist"):  # numpy's arrays and numbers
             return value.tolist()
         if not isinstance(value, Mapping):
             return value
-        table = {k: self._with_sheets(v, join(place, str(k))) for k, v in value.items()}
-        if "csv" in table and not isinstance(table["csv"], dict):
-            table["csv"] = self._read(table["csv"], join(place, "csv"), ".csv", self._sheet, Sheet)
+        table = {k: self._with_tables(v, join(place, str(k))) for k, v in value.items()}
+        for key in table.keys() & {"csv", "file"}:
+            if not isinstance(path := table[key], dict):  # a node may be called "file"
+                table[key] = self._read(path, join(place, key), ".csv", self._table_file, TableFile)
         return table
 
     def _read(

@@ -8,6 +8,7 @@ from gasopt._errors import listing
 from gasopt._io.faults import Faults
 from gasopt._io.transition import Transition
 from gasopt._network.case import Case, NodeSpec
+from gasopt._network.network import Node
 
 # Metered days are off by their rounding, which is far less than this.
 SHARE, FLOOR = 0.01, 0.01  # of the throughput, and in m³/s
@@ -35,7 +36,7 @@ def _check_state(case: Case, time: float, label: str, nominated: bool, faults: F
         flows = [float(spec.injection(time)) for spec in specs.values() if spec.injection]
         inflow, outflow = sum(q for q in flows if q > 0), sum(-q for q in flows if q < 0)
         slack = SHARE * max(inflow, outflow) + FLOOR
-        ranges = [_range(spec, time) for spec in specs.values()]
+        ranges = [_range(spec, case.network.nodes[key], time) for key, spec in specs.items()]
         gap = max(sum(low for low, _ in ranges), -sum(high for _, high in ranges))
         where = f" in the part with {listing(specs, 3)}" if len(parts) > 1 else ""
         totals = f"{inflow:.6g} m3/s enter and {outflow:.6g} m3/s leave{where} {label}"
@@ -55,10 +56,13 @@ def _check_state(case: Case, time: float, label: str, nominated: bool, faults: F
             faults.note(f"As nominated, {totals}; {rest} the difference.")
 
 
-def _range(spec: NodeSpec, time: float) -> tuple[float, float]:
+def _range(spec: NodeSpec, node: Node, time: float) -> tuple[float, float]:
     """The net injections that the node can have."""
     flow = float(spec.injection(time)) if spec.injection else 0.0
     low, high = (-math.inf, math.inf) if spec.pressure else (flow, flow)
+    if spec.ranged and not (spec.injection_min or spec.injection_max):
+        sign = -1 if node.kind == "exit" else 1
+        low, high = sorted((sign * node.flow_min, sign * node.flow_max))
     low = float(spec.injection_min(time)) if spec.injection_min else low
     high = float(spec.injection_max(time)) if spec.injection_max else high
     return (low, high) if spec.pressure else (min(low, flow), max(high, flow))

@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import fields, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from gasopt._errors import BadValue, Fault, InputError, quoted, suggest
 from gasopt._io.assembly import Draft, assemble
@@ -13,6 +14,7 @@ from gasopt._io.case import make_case
 from gasopt._io.conditions import MIRRORED, SET_POINTS
 from gasopt._io.elements import ARCS, NODES
 from gasopt._io.faults import Faults
+from gasopt._io.frames import elements_of, is_pandas
 from gasopt._io.gaslib.network import read_network
 from gasopt._io.gaslib.nomination import read_nomination
 from gasopt._io.source import PathLike, tidy_id
@@ -22,6 +24,9 @@ from gasopt._io.value_types import Amount, Context, Flag, Text, ValueType
 from gasopt._network.case import Case, Recipe
 from gasopt._network.network import Network
 from gasopt._network.nomination import Nomination
+
+if TYPE_CHECKING:
+    import pandas
 
 _ALIASES = {"source": "entry", "sink": "exit", "innode": "inner", "station": "compressor station"}
 _ENDS: dict[str, tuple[str, ValueType[object]]] = {"from": ("tail", Text()), "to": ("head", Text())}
@@ -42,8 +47,8 @@ _RIVALS = {
 
 
 def build_network(
-    nodes: Mapping[str, Mapping[str, object]],
-    arcs: Mapping[str, Mapping[str, object]] | None = None,
+    nodes: Mapping[str, Mapping[str, object]] | pandas.DataFrame,
+    arcs: Mapping[str, Mapping[str, object]] | pandas.DataFrame | None = None,
     *,
     name: str = "network",
 ) -> Network:
@@ -51,12 +56,15 @@ def build_network(
 
     A node is "inner" unless its `kind` is "entry" or "exit". An arc has a `kind`, `from`, `to`,
     and the quantities of its kind: a "pipe" needs `length`, `diameter` and `roughness`.
+    A DataFrame has a row for each id, and may give units in its headings, as in `length [km]`.
     """
     faults = Faults("")
     drafts = [
         _draft(key, table, section, faults)
-        for section, tables in (("nodes", nodes), ("arcs", arcs))
-        for key, table in items(tables, section, faults)
+        for section, given in (("nodes", nodes), ("arcs", arcs))
+        for key, table in items(
+            elements_of(given, section, faults) if is_pandas(given) else given, section, faults
+        )
     ]
     return assemble(name, [draft for draft in drafts if draft], faults)
 
@@ -131,7 +139,9 @@ def recipe_of(case: Case) -> Recipe:
 def _merged(old: object, new: Mapping[str, object], path: tuple[str, ...]) -> dict[str, object]:
     merged = {}
     # A column of another file shares no key with the old one.
-    if isinstance(old, Mapping) and isinstance(new.get("csv", {}), Mapping):
+    if isinstance(old, Mapping) and all(
+        isinstance(new.get(key, {}), Mapping) for key in ("csv", "file", "data")
+    ):
         merged = {tidy_id(str(key)): value for key, value in old.items()}
     for group in _RIVALS.get(path[0], []) if len(path) == 2 else []:
         if any(new.get(key) is not None for key in group):

@@ -6,12 +6,16 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from gasopt._errors import InputError
+from gasopt._errors import InputError, listing
+from gasopt._io.air import Air
 from gasopt._io.attachments import Attachments
 from gasopt._io.balance import check_balance
+from gasopt._io.clock import DAY, Clock, later
 from gasopt._io.conditions import read_arcs, read_nodes
 from gasopt._io.faults import Faults
-from gasopt._io.gas import case_gas
+from gasopt._io.flows import with_flows
+from gasopt._io.gas import calorific_note, case_gas
+from gasopt._io.gaslib.decisions import valid_groups
 from gasopt._io.goals import read_objective, read_optimize
 from gasopt._io.schema import FORMAT, CaseTable, GasTable, NominationTable
 from gasopt._io.source import PathLike, find
@@ -19,6 +23,7 @@ from gasopt._io.toml import TOO_DEEP, read_toml, too_deep
 from gasopt._io.transition import Transition
 from gasopt._io.value_types import Context
 from gasopt._network.case import Case, Recipe
+from gasopt._units import split
 
 
 def load_case(path: PathLike) -> Case:
@@ -34,12 +39,26 @@ def make_case(raw: Mapping[str, object], faults: Faults, folders: list[Path], na
     tables = Attachments(folders, faults).attach(raw)
     context = Context(faults)
     top = CaseTable(tables, "", context)
-    network, horizon = top.network, top.horizon or 0.0
+    with faults.at("start_time"):
+        context.clock = Clock.starting(top.start_time, top.time_zone)
+    if any(fault.place in ("start_time", "time_zone") for fault in faults.found):
+        faults.raise_if_any()  # every table's times would be at fault too
+    network, horizon = top.network, _horizon(top.horizon, tables.get("horizon"), context)
+    context.step_time, context.ids = top.step_time, network.nodes if network else ()
     transition = _transition(top.nomination, horizon, context)
     start = transition.start if transition else None
-    gas = case_gas(GasTable(top.gas, "gas", context).given, network, start, faults)
+    stated_gas = GasTable(top.gas, "gas", context).given
+    gas = case_gas(stated_gas, network, start, faults)
+    ambient = top.ambient_temperature or (start.ambient_temperature if start else None)
     context.gas, context.horizon = gas, horizon
-    nominated = transition.nodes(network, gas, faults) if transition and network else {}
+    context.air = Air(top.air_pressure, ambient or Case.ambient_temperature)
+    if network and "calorific_value" not in stated_gas:
+        context.calorific_note = calorific_note(network, start)
+    nominated = {}
+    if transition and network:
+        nominated = transition.nodes(network, gas, "calorific_value" in stated_gas, faults)
+    if network:
+        nominated = with_flows(top.flows, network, nominated, context)
     nodes = read_nodes(top.nodes, network, nominated, context)
     arcs = read_arcs(top.arcs, network, transition, context)
     # A flow, pressure or state that could not be read would show as a false imbalance.
@@ -48,22 +67,35 @@ def make_case(raw: Mapping[str, object], faults: Faults, folders: list[Path], na
     optimize = read_optimize(top.optimize, network, context)
     if network is None:
         raise InputError([*faults.found, *faults.doubts])
-    ambient = top.ambient_temperature or (start.ambient_temperature if start else None)
+    start_time = context.clock.start_time()
+    if top.time_zone and not start_time:
+        faults.note("time_zone has no effect without a start_time.")
+    exits = network.ids("exit") if top.flows is not None else []
+    if silent := [
+        key for key in exits if not (key in nodes and (nodes[key].injection or nodes[key].pressure))
+    ]:
+        faults.note(
+            f"Neither [flows] nor [nodes] gives a flow at {listing(silent)}, so it is zero."
+        )
+    groups = top.decisions.groups if top.decisions else ()
     case = Case(
         name=top.name or name or network.name,
         file=faults.file,
-        network=transition.limited(network) if transition else network,
+        network=transition.limited(network, faults) if transition else network,
         gas=gas,
         horizon=horizon,
         nodes=nodes,
         arcs=arcs,
         objective=objective,
         optimize=optimize,
-        ambient_temperature=ambient or Case.ambient_temperature,
+        ambient_temperature=context.air.temperature,
         machines=top.compressors.stations if top.compressors else {},
-        decisions=top.decisions.groups if top.decisions else (),
+        decisions=valid_groups(groups, ambient, start_time.date() if start_time else None, faults),
+        start_time=start_time,
+        step_time=top.step_time,
         has_target=transition is not None and transition.has_target,
     )
+    context.air.note_heights(case, faults)
     if flows_known:
         check_balance(case, transition, faults)
     faults.raise_if_any()
@@ -81,6 +113,16 @@ def _check_shape(raw: Mapping[str, object], faults: Faults) -> None:
         cause = f"Format {version} is newer than this version of gasopt, which reads {FORMAT}"
         faults.add("format", cause, "Upgrade gasopt.")
     faults.raise_if_any()
+
+
+def _horizon(seconds: float | None, written: object, context: Context) -> float:
+    """Days are those of the calendar, if there is one."""
+    start = context.clock.start
+    if not (seconds and start) or split(written, "time")[1].factor != DAY:
+        return seconds or 0.0
+    if (horizon := later(start, seconds)) != seconds:
+        context.faults.note(f"The clocks change, so the horizon has {horizon / 3600:g} h.")
+    return horizon
 
 
 def _bears_on_flows(file: str, place: str, case_file: str) -> bool:

@@ -43,7 +43,7 @@ def read_nodes(
     for key, table in items(raw, "nodes", faults):
         place = join("nodes", key)
         known = network is None or is_known(key, network.nodes, "node", place, faults)
-        given = NodeTable(table, place, context).given
+        given = NodeTable(table, place, context.at(network, key)).given
         spec = _node(given, nominated.get(key, NodeSpec()), place, faults)
         if known and network is not None:
             specs[key] = spec
@@ -72,6 +72,8 @@ def _node(given: dict[str, Any], nominated: NodeSpec, place: str, faults: Faults
                 faults.add(join(place, names[bound]), "The node has no nominated flow", cure)
         elif "injection" in fields:  # the nominated range went with the nominated flow
             fields.setdefault(bound, None)
+    if fields.keys() & {"injection", "pressure"}:
+        fields["ranged"] = False
     spec = replace(nominated, **fields)
     for low, high, unit in (
         ("pressure_min", "pressure_max", "bar"),
@@ -124,7 +126,8 @@ def read_arcs(
     for key, table in items(raw, "arcs", faults):
         place = join("arcs", key)
         known = network is None or is_known(key, network.arcs, "arc", place, faults)
-        given = ArcTable(table, place, context).given
+        outlet = network.arcs[key].head if network and known else ""
+        given = ArcTable(table, place, context.at(network, outlet)).given
         if known and network is not None:
             given = _for_kind(given, network.arcs[key], place, faults)
         spec = _arc(given, place, faults)
@@ -136,7 +139,9 @@ def read_arcs(
             if transition:
                 setpoint = transition.pressure_set(arc.id, arc.pressure_set)
             if setpoint:
-                specs[arc.id] = replace(spec, mode="outlet_pressure", setpoint=setpoint)
+                specs[arc.id] = replace(
+                    spec, mode="outlet_pressure", setpoint=setpoint, preset=True
+                )
     return specs
 
 

@@ -86,7 +86,9 @@ def of_sheet(sheet: Sheet) -> Facts:
 def of_case(case: Case) -> Facts:
     flows = [spec.injection(0.0) for spec in case.nodes.values() if spec.injection]
     switchable = case.network.ids("valve", "control valve", "compressor station")
-    settled = {key for key, spec in case.arcs.items() if spec.state or spec.mode}
+    settled = {
+        key for key, spec in case.arcs.items() if spec.state or (spec.mode and not spec.preset)
+    }
     return {
         "kind": "case",
         "name": case.name,

@@ -51,7 +51,7 @@ class Faults:
                 self.add(place, problem.cause, problem.cure)
 
     def note(self, text: str) -> None:
-        if text not in self.notes:
+        if text and text not in self.notes:
             self.notes.append(text)
 
     def raise_if_any(self) -> None:

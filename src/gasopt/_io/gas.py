@@ -15,6 +15,8 @@ from gasopt._network.network import Network, Pipe
 from gasopt._network.nomination import Nominated, Nomination
 
 _MOLAR_VOLUME = 22.414  # m³/kmol of an ideal gas at 0 °C and 1 atm
+_NEEDED = GAS.keys() - {"calorific_value"}
+_ALIKE = 0.005  # calorific values that differ by a smaller share need no note
 NATURAL_GAS = Gas(288.15, 0.8, 17.9, 46.0, 195.0, calorific_value=41.0)
 
 
@@ -23,7 +25,8 @@ def case_gas(
 ) -> Gas:
     if network is None:  # a stand-in, so that flows can still be checked
         return replace(NATURAL_GAS, **given)
-    gas = replace(_mixture(network, start) or _assumed(given, faults), **given)
+    data = mixture(network, start) | given
+    gas = Gas(**data) if data.keys() >= _NEEDED else replace(_assumed(data, faults), **data)
     _check(gas, faults)
     smooth = [a.id for a in network.arcs.values() if isinstance(a, Pipe) and a.roughness == 0]
     if smooth and gas.friction == "nikuradse":
@@ -32,30 +35,62 @@ def case_gas(
     return gas
 
 
-def _mixture(network: Network, start: Nomination | None) -> Gas | None:
-    gases, weights = [], []
-    for node in network.nodes.values():
-        if node.gas is not None:
-            nominated = start.nodes.get(node.id) if start else None
-            gases.append(Gas(**vars(node.gas) | dict(nominated.gas if nominated else {})))
-            weights.append(_inflow(nominated, gases[-1]) if nominated else 0.0)
-    if not gases:
-        return None
-    if not any(weights):
-        weights = [1.0] * len(gases)
+def calorific_note(network: Network, start: Nomination | None) -> str:
+    """What has to be said once a flow of energy is converted, if the entries' gases differ."""
+    own = list(filter(None, (e.get("calorific_value") for e in _entries(network, start).values())))
+    if not own or max(own) <= (1 + _ALIKE) * min(own):
+        return ""
+    return (
+        f"The entries' calorific values range from {min(own):.4g} to {max(own):.4g} MJ/m3. A "
+        ".scn's power at an entry is converted with its own value, and every other flow of "
+        "energy with that of the mixture, which fills the network."
+    )
+
+
+def mixture(network: Network, nomination: Nomination | None) -> dict[str, float]:
+    """The data that all entries have, averaged by nominated inflow, or else equally."""
+    entries, nodes = _entries(network, nomination), nomination.nodes if nomination else {}
+    inflows = {key: _inflow(nodes[key], data) for key, data in entries.items() if key in nodes}
+    weights = {key: flow for key, flow in inflows.items() if flow > 0} or dict.fromkeys(
+        entries, 1.0
+    )
     mixed = {}
-    for key in GAS:
-        parts = [(getattr(g, key), w) for g, w in zip(gases, weights, strict=True) if w > 0]
-        if len({value for value, _ in parts}) == 1:
-            mixed[key] = parts[0][0]
-        elif all(value is not None for value, _ in parts):
-            mixed[key] = math.fsum(value * weight for value, weight in parts) / math.fsum(weights)
-    return Gas(**mixed)
+    for name in GAS:
+        parts = [(entries[key][name], w) for key, w in weights.items() if name in entries[key]]
+        if parts and len(parts) == len(weights):
+            mean = math.fsum(value * w for value, w in parts) / math.fsum(weights.values())
+            mixed[name] = parts[0][0] if len({value for value, _ in parts}) == 1 else mean
+    return mixed
 
 
-def _inflow(nominated: Nominated, gas: Gas) -> float:
-    per_volume = {None: 1.0, "mass": gas.norm_density, "energy": gas.calorific_value}
-    return max(nominated.flow, 0.0) / (per_volume[nominated.basis] or 1.0)
+def nominated_gases(network: Network, nomination: Nomination, gas: Gas) -> dict[str, Gas]:
+    """The case's gas with the calorific value at each node: an entry's own, else the mixture's.
+
+    So a nomination that balances in energy balances in volume too.
+    """
+    entries, mixed = _entries(network, nomination), mixture(network, nomination)
+    name = "calorific_value"
+    return {
+        key: replace(gas, calorific_value=value)
+        for key, node in nomination.nodes.items()
+        if node.basis == "energy" and (value := entries.get(key, {}).get(name) or mixed.get(name))
+    }
+
+
+def _entries(network: Network, nomination: Nomination | None) -> dict[str, dict[str, float]]:
+    """The gas data of each entry that has any: the nomination's over the network's."""
+    found = {}
+    for key in network.ids("entry"):
+        own, nominated = network.nodes[key].gas, nomination.nodes.get(key) if nomination else None
+        data = {name: value for name in GAS if (value := getattr(own, name, None)) is not None}
+        if data := data | dict(nominated.gas if nominated else {}):
+            found[key] = data
+    return found
+
+
+def _inflow(nominated: Nominated, data: Mapping[str, float]) -> float:
+    divisor = {None: "", "mass": "norm_density", "energy": "calorific_value"}[nominated.basis]
+    return nominated.flow / (data.get(divisor) or 1.0)
 
 
 def _assumed(given: Mapping[str, float], faults: Faults) -> Gas:
@@ -84,13 +119,22 @@ def _check(gas: Gas, faults: Faults) -> None:
         )
         faults.add("gas", cause, "Check both temperatures and their units, or give z as a number.")
     ideal = gas.molar_mass / _MOLAR_VOLUME
-    if not 0.85 < gas.norm_density / ideal < 1.15:
+    if not 0.9 < gas.norm_density / ideal < 1.1:
         faults.note(
             f"The norm density of {gas.norm_density:.4g} kg/m3 does not fit the molar mass, which "
             f"suggests {ideal:.4g} kg/m3. Mass flows use the former: set both under [gas]."
         )
-    if isinstance(gas.z, str) and gas.molar_mass < 8 and gas.critical_temperature > 150:
+    # Both lines pass near hydrogen, methane and ethane. Inert gases lie below them.
+    critical = min(11.3 * gas.molar_mass + 10, 8.2 * gas.molar_mass + 59)
+    if isinstance(gas.z, str) and not 0.4 < gas.critical_temperature / critical < 1.4:
         faults.note(
-            "The molar mass is that of a gas rich in hydrogen, but z uses the critical point of "
-            "natural gas. Set z, or critical_pressure and critical_temperature, under [gas]."
+            f"The critical temperature of {gas.critical_temperature:.4g} K does not fit the molar "
+            f"mass, which suggests {critical:.3g} K (hydrogen has 33 K, methane 191 K). Set z, or "
+            "critical_pressure and critical_temperature, under [gas]."
+        )
+    richest = 2.05 * gas.molar_mass + 8.3
+    if gas.calorific_value and not 0.3 < gas.calorific_value / richest < 1.1:
+        faults.note(
+            f"The calorific value of {gas.calorific_value:.4g} MJ/m3 does not fit the molar mass, "
+            f"at which a pure fuel gas has about {richest:.3g} MJ/m3. Set both under [gas]."
         )

@@ -29,7 +29,7 @@ def read_objective(
         place = join("objective.pressure", key)
         if network:
             is_known(key, network.nodes, "node", place, faults)
-        term = PressureTrackingTable(entry, place, context)
+        term = PressureTrackingTable(entry, place, context.at(network, key))
         if term.target:
             pressures[key] = Tracking(term.target, term.weight)
         elif isinstance(entry, Mapping) and entry.get("target") is None:

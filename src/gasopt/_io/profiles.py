@@ -10,20 +10,28 @@ from gasopt._errors import BadValue, quoted
 from gasopt._io.faults import BadValues
 from gasopt._io.ranges import ANY, Range
 from gasopt._io.series.columns import read_column
+from gasopt._io.series.steps import EdgeRule, mean
 from gasopt._io.value_types import TIME, Amount, Context, T, ValueType, Word, read_rows
 from gasopt._network.profile import ArcState, Profile, Schedule
 
 
 class Varying(ValueType[Profile]):
-    """A constant, a list of [time, value] points, or a column of a CSV file."""
+    """A constant, a list of [time, value] points, or a column of a table.
 
-    def __init__(self, kind: str | None = None, allowed: Range = ANY) -> None:
+    `at_edge` is for steps: what holds at the moment of a change. Flows keep their totals, and
+    other quantities pass through the mean.
+    """
+
+    def __init__(
+        self, kind: str | None = None, allowed: Range = ANY, at_edge: EdgeRule = None
+    ) -> None:
+        self.at_edge = at_edge or (None if kind == "flow" else mean)
         self.amount = Amount(kind, allowed)
         self.text = ", ".join(filter(None, [f"{kind or 'number'} over time", allowed.text]))
 
     def read(self, value: object, context: Context) -> Profile:
         if isinstance(value, Mapping):
-            return read_column(value, self.amount, context)
+            return read_column(value, self.amount, self.at_edge, context)
         if isinstance(value, Profile):  # in gasopt's own units
             points = list(zip_longest(value.times, value.values))
             return Profile(*_series(points, Amount(), Amount(None, self.amount.allowed), context))
@@ -61,7 +69,7 @@ def _series(
         raise BadValue("The list is empty", "Give a constant, or [time, value] points.")
     rows = read_rows(points, [time, value], '["2 h", value], inside a list', context)
     times, values = zip(*rows, strict=True)
-    cure = "Let the times increase; write a jump as a short ramp."
+    cure = 'Let the times increase; for jumps, write { data = [...], interpolation = "step" }.'
     problems = [
         BadValue(f"The times are out of order: {quoted(b[0])} follows {quoted(a[0])}", cure)
         for (a, b), (earlier, later) in zip(pairwise(points), pairwise(times), strict=True)

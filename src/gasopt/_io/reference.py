@@ -11,6 +11,7 @@ from pathlib import Path
 
 from gasopt._io import schema  # noqa: F401 (it declares the tables)
 from gasopt._io.elements import ATTRIBUTES
+from gasopt._io.series.keys import SeriesTable
 from gasopt._io.tables import Table
 from gasopt._units import UNITS
 
@@ -35,7 +36,8 @@ def renewed(page: str) -> str:
         [f"`{kind}`", ", ".join(f"**`{k}`**" if a.required else f"`{k}`" for k, a in keys.items())]
         for kind, keys in ATTRIBUTES.items()
     )
-    blocks = {table.__name__: _section(table) for table in Table.__subclasses__()}
+    tables = [*Table.__subclasses__(), *SeriesTable.__subclasses__()]
+    blocks = {table.__name__: _section(table) for table in tables}
     blocks["units"] = _markdown(["Quantity", "Units"], kinds)
     blocks["elements"] = _markdown(["`kind`", "Keys"], elements)
     return _GENERATED.sub(lambda block: f"{block[1]}{blocks[block[2]]}\n{block[3]}", page)
@@ -43,7 +45,7 @@ def renewed(page: str) -> str:
 
 def _section(table: type[Table]) -> str:
     rows = []
-    for name, key in table.keys.items():
+    for name, key in ((name, key) for name, key in table.keys.items() if name in vars(table)):
         default = "" if key.default is None else f"`{key.takes.show(key.default)}`"
         rows.append([f"`{name}`", key.takes.text, default, key.meaning])
     about = textwrap.fill(inspect.getdoc(table) or "", 100)

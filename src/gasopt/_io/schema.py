@@ -7,6 +7,7 @@ from gasopt._io.tables import Key, Table
 from gasopt._io.value_types import (
     Amount,
     Count,
+    DateTime,
     FieldRows,
     Flag,
     Ids,
@@ -15,8 +16,9 @@ from gasopt._io.value_types import (
     Text,
     Word,
     WordOr,
+    Zone,
 )
-from gasopt._network.case import OptimizeSpec
+from gasopt._network.case import Case, OptimizeSpec
 from gasopt._network.gas import Gas
 from gasopt._network.network import Network
 from gasopt._network.nomination import Nomination
@@ -31,10 +33,15 @@ _PRESSURE = Amount("pressure", POSITIVE)
 _HEAD = Amount("head", NOT_NEGATIVE)
 _WEIGHT = Amount(None, NOT_NEGATIVE)
 _PRESSURES = Varying("pressure", POSITIVE)
-_LOWEST_PRESSURES = Varying("pressure", NOT_NEGATIVE)
+# A pressure bound in steps holds for all of each step. A flow bound leaves room for the change.
+_LOWEST_PRESSURES = Varying("pressure", NOT_NEGATIVE, at_edge=max)
+_HIGHEST_PRESSURES = Varying("pressure", POSITIVE, at_edge=min)
+_LEAST_FLOWS = Varying("flow", at_edge=min)
+_GREATEST_FLOWS = Varying("flow", at_edge=max)
 _DIFFERENCES = Varying("pressure difference", NOT_NEGATIVE)
 _FLOWS = Varying("flow")
-_FLOW_BOUND = WordOr(["nomination"], _FLOWS)
+_LEAST_OR_NOMINATED = WordOr(["nomination"], _LEAST_FLOWS)
+_GREATEST_OR_NOMINATED = WordOr(["nomination"], _GREATEST_FLOWS)
 
 
 class CaseTable(Table):
@@ -51,12 +58,28 @@ class CaseTable(Table):
         Nested("path", Decisions), "The GasLib `.cdf` file, with the switchings that are allowed."
     )
     horizon = Key(_DURATION, "The length of the run. Only `steady` does without it.")
+    start_time = Key(
+        DateTime(),
+        "When time 0 is, for [clock times](#clock-times). Default: the first row of dated tables.",
+    )
+    time_zone = Key(
+        Zone(), 'The zone of all clock times, such as `"Europe/Berlin"`, `"CET"` or `"UTC+1"`.'
+    )
+    step_time = Key(
+        _DURATION, "How long a change between two [steps](#steps) takes.", Case.step_time
+    )
     ambient_temperature = Key(
         _TEMPERATURE,
         "The air temperature, which limits gas turbines. Default: the nomination's, else 15 °C.",
     )
+    air_pressure = Key(
+        Amount("pressure", Range("from 0.3 to 1.2 bar", 0.3, 1.2)),
+        "The air pressure at height 0. With it, the case's gauge pressures count from the air at "
+        "each node's height. Default: from 1.01325 bar everywhere.",
+    )
     gas = Key(_TABLE, "The gas and its laws.")
     nomination = Key(_TABLE, "Flows and pressure bounds from `.scn` files.")
+    flows = Key(_TABLE, "The flows of many nodes, from one wide table.")
     nodes = Key(_TABLE, "Conditions and bounds, by node id.")
     arcs = Key(_TABLE, "States, set points and limits, by arc id.")
     objective = Key(_TABLE, "What `simulate` reports and `optimize` minimises.")
@@ -79,7 +102,7 @@ class GasTable(Table):
     critical_temperature = Key(_TEMPERATURE, "The pseudocritical temperature.")
     calorific_value = Key(
         Amount("calorific value", POSITIVE),
-        "Energy in a standard cubic metre. It converts every flow that is given as energy.",
+        "Energy in a standard cubic metre. It converts flows that are given as energy.",
     )
     viscosity = Key(
         Amount("viscosity", POSITIVE),
@@ -126,21 +149,21 @@ class NodeTable(Table):
     withdrawal = Key(_FLOWS, "The flow out of the network.")
     initial_pressure = Key(_PRESSURE, "The pressure in state A, at a node that follows its flow.")
     pressure_min = Key(_LOWEST_PRESSURES, "The lowest pressure allowed.")
-    pressure_max = Key(_PRESSURES, "The highest pressure allowed.")
-    injection_min = Key(_FLOW_BOUND, "The least inflow.")
-    injection_max = Key(_FLOW_BOUND, "The greatest inflow.")
-    withdrawal_min = Key(_FLOW_BOUND, "The least outflow.")
-    withdrawal_max = Key(_FLOW_BOUND, "The greatest outflow.")
+    pressure_max = Key(_HIGHEST_PRESSURES, "The highest pressure allowed.")
+    injection_min = Key(_LEAST_OR_NOMINATED, "The least inflow.")
+    injection_max = Key(_GREATEST_OR_NOMINATED, "The greatest inflow.")
+    withdrawal_min = Key(_LEAST_OR_NOMINATED, "The least outflow.")
+    withdrawal_max = Key(_GREATEST_OR_NOMINATED, "The greatest outflow.")
     nominated_injection = Key(_FLOWS, "The nominated inflow of a node with `pressure`.")
     nominated_withdrawal = Key(_FLOWS, "The nominated outflow of a node with `pressure`.")
     nominated_pressure_min = Key(_LOWEST_PRESSURES, "Replaces the nomination's lower bound.")
-    nominated_pressure_max = Key(_PRESSURES, "Replaces the nomination's upper bound.")
+    nominated_pressure_max = Key(_HIGHEST_PRESSURES, "Replaces the nomination's upper bound.")
 
 
 class ArcTable(Table):
     """For valves, control valves and compressor stations. The last two take one set point. In an
     optimisation it gives state A and the first guess. A control valve without one follows the
-    `pressureSet` of the nomination or the network, if there is one.
+    `pressureSet` of the nomination or the network while it is active.
     """
 
     state = Key(
@@ -172,8 +195,8 @@ class ArcTable(Table):
     )
     head_min = Key(_HEAD, "The least head of an active station.")
     head_max = Key(_HEAD, "The greatest head of an active station.")
-    flow_min = Key(_FLOWS, "The least flow.")
-    flow_max = Key(_FLOWS, "The greatest flow.")
+    flow_min = Key(_LEAST_FLOWS, "The least flow.")
+    flow_max = Key(_GREATEST_FLOWS, "The greatest flow.")
 
 
 class ObjectiveTable(Table):

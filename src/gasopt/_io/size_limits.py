@@ -9,4 +9,6 @@ XML_TAGS = 1_000_000
 XML_ATTRIBUTES = 2_000_000
 CSV_ROWS = 1_000_000
 CSV_CELLS = 5_000_000
+WORKBOOK_BYTES = 16 * 2**20
+WORKBOOK_CELLS = 1_000_000  # in all its sheets; an empty row counts as one
 FAULTS = 100  # listed for one file

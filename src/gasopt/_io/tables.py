@@ -34,10 +34,10 @@ class Key(Generic[T]):
 class Table:
     """Every key has a default, so that a table with a fault can still be checked further."""
 
-    keys: ClassVar[dict[str, Key[object]]]
+    keys: ClassVar[dict[str, Key[object]]] = {}
 
     def __init_subclass__(cls) -> None:
-        cls.keys = {name: key for name, key in vars(cls).items() if isinstance(key, Key)}
+        cls.keys = cls.keys | {name: key for name, key in vars(cls).items() if isinstance(key, Key)}
 
     def __init__(self, raw: object, place: str, context: Context) -> None:
         faults, written = context.faults, dict(items(raw, place, context.faults))

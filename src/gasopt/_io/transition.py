@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 from gasopt._errors import listing
 from gasopt._io.faults import Faults
+from gasopt._io.gas import calorific_note, nominated_gases
 from gasopt._network.case import NodeSpec
 from gasopt._network.gas import Gas
 from gasopt._network.network import Network, Node, Pipe
@@ -31,15 +32,27 @@ class Transition:
     def profile(self, first: float, last: float) -> Profile:
         return Profile.constant(first) if first == last else Profile(self.ramp, (first, last))
 
-    def nodes(self, network: Network, gas: Gas, faults: Faults) -> dict[str, NodeSpec]:
-        specs = {}
+    def nodes(
+        self, network: Network, gas: Gas, one_calorific_value: bool, faults: Faults
+    ) -> dict[str, NodeSpec]:
+        """The flows and bounds at each node that either nomination bears on."""
+        specs, both = {}, (self.start, self.target)
+        gases = [{} if one_calorific_value else nominated_gases(network, n, gas) for n in both]
+        if any(gases):
+            faults.note(calorific_note(network, self.start))
         for node in network.nodes.values():
             if node.id in self.start.nodes or node.id in self.target.nodes:
                 with faults.at("nomination"):
-                    first, last = (_state(node, n, gas) for n in (self.start, self.target))
+                    states = zip(both, gases, strict=True)
+                    first, last = (_state(node, n, own.get(node.id, gas)) for n, own in states)
                     specs[node.id] = self._node(node, first, last)
-        for nomination in (self.start, self.target):
-            _note_open_flows(nomination, network, faults)
+        free = [node for node in network.nodes.values() if all(_is_free(node, n) for n in both)]
+        for node in free:
+            least = min(max(node.flow_min, 0.0), node.flow_max) * (-1 if node.kind == "exit" else 1)
+            flow = Profile.constant(least) if least else None
+            specs[node.id] = replace(specs.get(node.id, NodeSpec()), injection=flow, ranged=True)
+        for nomination in both:
+            _note_open_flows(nomination, network, [node.id for node in free], faults)
         return specs
 
     def pressure_set(self, valve: str, default: float | None) -> Profile | None:
@@ -48,27 +61,43 @@ class Transition:
         known = [value for value in (first, last) if value is not None]
         return self.profile(known[0], known[-1]) if known else None
 
-    def limited(self, network: Network) -> Network:
-        """The network with the pipe pressure limits of both nominations."""
+    def limited(self, network: Network, faults: Faults) -> Network:
+        """The network with the pipe pressure limits of both nominations.
+
+        Their bounds for inner nodes replace the network's, so those must not be the tighter.
+        """
+        nodes = dict(network.nodes)
+        for key, given in [*self.start.nodes.items(), *self.target.nodes.items()]:
+            if given.kind == "inner" and (node := nodes.get(key)):
+                low = min(node.pressure_min, given.pressure_min or math.inf)
+                high = given.pressure_max if math.isfinite(given.pressure_max) else 0.0
+                nodes[key] = replace(
+                    node, pressure_min=low, pressure_max=max(node.pressure_max, high)
+                )
+        if widened := [key for key, node in nodes.items() if node != network.nodes[key]]:
+            faults.note(
+                f"The nomination widens the network's pressure bounds at {listing(widened)}."
+            )
         arcs = dict(network.arcs)
         limits = [*self.start.pipe_pressure_max.items(), *self.target.pipe_pressure_max.items()]
         for key, limit in limits:
             if isinstance(pipe := arcs.get(key), Pipe):
                 arcs[key] = replace(pipe, pressure_max=min(pipe.pressure_max, limit))
-        return replace(network, arcs=arcs) if limits else network
+        return replace(network, nodes=nodes, arcs=arcs) if limits or widened else network
 
     def _node(self, node: Node, first: Nominated, last: Nominated) -> NodeSpec:
         lowest = self._bound(first.pressure_min, last.pressure_min, 0.0, node.pressure_min)
         far = min(node.pressure_max, _FAR_PRESSURE)
         highest = self._bound(first.pressure_max, last.pressure_max, math.inf, far)
         flow = low = high = None
+        ranged = False
         if first.has_flow or last.has_flow:
             first, last = (
                 state if state.has_flow else replace(state, flow_min=0.0, flow_max=0.0)
                 for state in (first, last)
             )
             flow = self.profile(first.flow, last.flow)
-            if first.flow_min != first.flow_max or last.flow_min != last.flow_max:
+            if ranged := first.flow_min != first.flow_max or last.flow_min != last.flow_max:
                 far = min(max(node.flow_min, -_FAR_FLOW), first.flow, last.flow)
                 low = self._bound(first.flow_min, last.flow_min, -math.inf, far)
                 far = max(min(node.flow_max, _FAR_FLOW), first.flow, last.flow)
@@ -79,6 +108,7 @@ class Transition:
             injection=flow,
             injection_min=low,
             injection_max=high,
+            ranged=ranged,
             nominated_pressure_min=lowest,
             nominated_pressure_max=highest,
         )
@@ -104,12 +134,27 @@ def _state(node: Node, nomination: Nomination, gas: Gas) -> Nominated:
     return replace(state, flow_min=low, flow_max=high, basis=None)
 
 
-def _note_open_flows(nomination: Nomination, network: Network, faults: Faults) -> None:
+def _is_free(node: Node, nomination: Nomination) -> bool:
+    """GasLib's schema gives a node without a nominated flow the range that the network has."""
+    given = nomination.nodes.get(node.id)
+    has_range = math.isfinite(node.flow_min + node.flow_max) and (node.flow_min or node.flow_max)
+    return bool(has_range) and not (nomination.others_zero or (given and given.has_flow))
+
+
+def _note_open_flows(
+    nomination: Nomination, network: Network, free: list[str], faults: Faults
+) -> None:
     named = {key: node for key, node in nomination.nodes.items() if node.has_flow}
     if ranges := [key for key, node in named.items() if node.flow_min != node.flow_max]:
         faults.note(
             f"{nomination.name} gives a range of flows at {listing(ranges)}. The flow is its "
             "middle (or its only end), and its ends are bounds."
         )
-    if silent := [key for key in network.ids("entry", "exit") if key not in named]:
+    if free:
+        faults.note(
+            f"{nomination.name} gives no flow at {listing(free)} and no defaultPowerAndFlowZero, "
+            "so the network's bounds are a range there. The flow is its point nearest to zero."
+        )
+    silent = [key for key in network.ids("entry", "exit") if key not in named and key not in free]
+    if silent and not nomination.others_zero:
         faults.note(f"{nomination.name} gives no flow at {listing(silent)}, which counts as zero.")

@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Container, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date, datetime, time, tzinfo
 from itertools import pairwise
 from typing import Generic, TypeVar
 
 from gasopt import _units as units
 from gasopt._errors import BadValue, quoted, suggest
+from gasopt._io import timestamps
+from gasopt._io.air import Air
+from gasopt._io.clock import Clock
 from gasopt._io.faults import BadValues, Faults
 from gasopt._io.ranges import ANY, NOT_NEGATIVE, Range
-from gasopt._io.series.timestamps import Timestamp
 from gasopt._io.source import tidy_id
+from gasopt._network.case import Case
 from gasopt._network.field import Field
 from gasopt._network.gas import Gas
+from gasopt._network.network import Network
 
 T = TypeVar("T")
 T_co = TypeVar("T_co", covariant=True)
@@ -28,7 +33,25 @@ class Context:
     faults: Faults
     gas: Gas | None = None
     horizon: float = 0.0
-    origins: dict[Timestamp, str] = field(default_factory=dict)  # first times of dated CSV files
+    clock: Clock = field(default_factory=Clock)
+    step_time: float = Case.step_time
+    ids: Container[str] = ()  # of the nodes
+    air: Air = field(default_factory=Air)
+    calorific_note: str = ""
+    height: float = 0.0  # of the node whose keys are read
+
+    def at(self, network: Network | None, node: str) -> Context:
+        """The context for the keys of one node."""
+        known = network.nodes.get(node) if network else None
+        return replace(self, height=known.height) if known else self
+
+    def convert(self, amount: float, unit: units.Unit, kind: str) -> float:
+        """In gasopt's own unit. A gauge pressure counts from the air at the node."""
+        if kind == "pressure" and unit.offset:
+            unit = replace(unit, offset=self.air.gauge_zero(self.height))
+        if unit.basis == "energy":
+            self.faults.note(self.calorific_note)
+        return unit.convert(amount, self.gas)
 
 
 class ValueType(Generic[T_co]):
@@ -52,7 +75,8 @@ class Nested(ValueType[T]):
 
     def read(self, value: object, context: Context) -> T:
         if not isinstance(value, self.content):
-            raise BadValue(f"{quoted(value)} is not a {self.text}", "Put it in quotes.")
+            cure = "Put it in square brackets." if self.content is list else "Put it in quotes."
+            raise BadValue(f"{quoted(value)} is not a {self.text}", cure)
         return value
 
 
@@ -64,14 +88,46 @@ class Amount(ValueType[float]):
         self.text = ", ".join(filter(None, [kind or "number", allowed.text]))
 
     def read(self, value: object, context: Context) -> float:
-        amount = units.quantity(value, self.kind, context.gas) if self.kind else units.number(value)
-        return self.allowed.check(amount, quoted(value), self.kind)
+        kind = self.kind
+        amount = context.convert(*units.split(value, kind), kind) if kind else units.number(value)
+        return self.allowed.check(amount, quoted(value), kind)
 
     def show(self, default: object) -> str:
         if self.kind is None:
             return f"{units.number(default):g}"
         name, unit = next(iter(units.UNITS[self.kind].items()))
+        if self.kind == "time" and 0 < units.number(default) < 3600:
+            name, unit = "min", units.UNITS["time"]["min"]
         return f'"{units.number(default) / unit.factor:g} {name}"'
+
+
+class Time(ValueType[float]):
+    """The time since the start, or with `start_time` a date or clock time."""
+
+    def read(self, value: object, context: Context) -> float:
+        if isinstance(value, date | time) or (
+            isinstance(value, str) and timestamps.is_timestamp(value)
+        ):
+            seconds = context.clock.elapsed(timestamps.parse(value))
+            return Range("at start_time or later", 0.0).check(seconds, quoted(str(value)))
+        return Amount("time", NOT_NEGATIVE).read(value, context)
+
+
+class DateTime(ValueType[timestamps.Timestamp]):
+    text = "date and time"
+
+    def read(self, value: object, context: Context) -> timestamps.Timestamp:
+        stamp = timestamps.parse(value)
+        if isinstance(value, datetime) and (name := timestamps.zone_name(value)):
+            return replace(stamp, zone=timestamps.zone_named(name), fold=value.fold)
+        return stamp
+
+
+class Zone(ValueType[tzinfo]):
+    text = "time zone"
+
+    def read(self, value: object, context: Context) -> tzinfo:
+        return timestamps.zone_named(str(value))
 
 
 class Count(ValueType[int]):
@@ -175,7 +231,7 @@ class FieldRows(ValueType[Field]):
         return Field(heads, lows, highs)
 
 
-TIME = Amount("time", NOT_NEGATIVE)
+TIME = Time()
 
 
 def read_rows(

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any, Literal
 
@@ -41,6 +43,9 @@ class NodeSpec:
     # From the nominations; they hold together with the network's bounds.
     nominated_pressure_min: Profile | None = None
     nominated_pressure_max: Profile | None = None
+    # The flow was nominated as a range, and `injection` is only a point in it. The range is that
+    # of `injection_min` and `injection_max`, together with the network's bounds.
+    ranged: bool = field(default=False, compare=False)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,6 +63,8 @@ class ArcSpec:
     head_max: float | None = None
     flow_min: Profile | None = None
     flow_max: Profile | None = None
+    # The set point is a `pressureSet`: it holds while the valve is active, and does not make it so.
+    preset: bool = dataclasses.field(default=False, compare=False)
 
 
 @dataclass(frozen=True)
@@ -114,9 +121,17 @@ class Case:
     machines: Mapping[str, StationMachines] = field(default_factory=dict)
     decisions: tuple[DecisionGroup, ...] = ()
     notes: tuple[str, ...] = ()  # assumptions made while reading, for the user to see
+    start_time: datetime | None = field(default=None, compare=False)
+    step_time: float = field(default=60.0, compare=False)
     # Whether `[nomination]` names a state B of its own.
     has_target: bool = field(default=False, compare=False)
     recipe: Recipe | None = field(default=None, compare=False)
+
+    def clock(self, seconds: float) -> datetime | None:
+        """The date and local time so long after time 0, if the case has a `start_time`."""
+        if (start := self.start_time) is None or start.tzinfo is None:
+            return start and start + timedelta(seconds=float(seconds))
+        return (start.astimezone(UTC) + timedelta(seconds=float(seconds))).astimezone(start.tzinfo)
 
     def __repr__(self) -> str:
         return f"<Case {self.name!r}: {self.network!r}, {self.horizon / 3600:g} h>"

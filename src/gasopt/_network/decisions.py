@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from gasopt._network.profile import ArcState
@@ -27,8 +27,17 @@ class Decision:
 
 
 @dataclass(frozen=True)
+class Validity:
+    """Closed ranges of the air temperature (K) and of the day (its ordinal)."""
+
+    temperatures: tuple[float, float]
+    days: tuple[float, float]
+
+
+@dataclass(frozen=True)
 class DecisionGroup:
-    """Exactly one of its decisions is taken."""
+    """Exactly one of its decisions is taken, always or within any of its `validity`."""
 
     id: str
     decisions: tuple[Decision, ...]
+    validity: tuple[Validity, ...] = field(default=(), compare=False)

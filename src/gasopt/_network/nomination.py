@@ -45,6 +45,8 @@ class Nomination:
     pressure_set: Mapping[str, float] = field(default_factory=dict)  # of control valves
     pipe_pressure_max: Mapping[str, float] = field(default_factory=dict)
     ambient_temperature: float | None = None
+    # Entries and exits without a flow have none. Otherwise the network's bounds are their range.
+    others_zero: bool = field(default=False, compare=False)
     file: str = field(default="", compare=False)
     notes: tuple[str, ...] = field(default=(), compare=False)
 

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterable
+from datetime import date
 from typing import Literal
 
 from gasopt._errors import listing, quoted, suggest
+from gasopt._io.faults import Faults
 from gasopt._io.gaslib.xml import Element, XmlFile, children, tag
 from gasopt._io.source import PathLike
-from gasopt._network.decisions import Decision, DecisionGroup, Switch
+from gasopt._network.decisions import Decision, DecisionGroup, Switch, Validity
 from gasopt._network.network import Network
 from gasopt._network.profile import ArcState
 
@@ -39,7 +43,9 @@ def read_decisions(
     for name, element in file.by_id(children(file.root, "decisionGroup")).items():
         file.only(element, ["decision", "validity", "sourceComment"])
         listed = file.by_id(children(element, "decision"))
-        group = DecisionGroup(name, tuple(_decision(file, *item) for item in listed.items()))
+        decisions = tuple(_decision(file, *item) for item in listed.items())
+        validity = tuple(_validity(file, each) for each in children(element, "validity"))
+        group = DecisionGroup(name, decisions, validity)
         if not listed:
             file.fault(element, "The group has no decision", "Add a <decision>, or remove it.")
         switches = [switch for decision in group.decisions for switch in decision.switches]
@@ -58,6 +64,56 @@ def read_decisions(
     if notes is not None:
         notes += file.faults.notes
     return tuple(groups)
+
+
+def valid_groups(
+    groups: Iterable[DecisionGroup], temperature: float | None, day: date | None, faults: Faults
+) -> tuple[DecisionGroup, ...]:
+    """The groups whose validity does not exclude this air temperature and day, where known."""
+
+    def within(value: float | None, ends: tuple[float, float]) -> bool:
+        return value is None or ends[0] <= value <= ends[1]
+
+    ordinal = day.toordinal() if day else None
+    kept, limited, dropped = [], [], []
+    for group in groups:
+        if not group.validity or any(
+            within(temperature, each.temperatures) and within(ordinal, each.days)
+            for each in group.validity
+        ):
+            kept.append(group)
+            limited += [group.id] if group.validity else []
+        else:
+            dropped.append(group.id)
+    known = (
+        f"the air temperature ({f'{temperature:g} K' if temperature else 'no ambient_temperature'})"
+        f" and the day ({day or 'no start_time'})"
+    )
+    if dropped:
+        faults.note(f"By their validity, {known} rule out the decision groups {listing(dropped)}.")
+    if limited and None in (temperature, day):
+        faults.note(
+            f"The decision groups {listing(limited)} have a limited validity. They apply, since "
+            f"{known} do not rule them out."
+        )
+    return tuple(kept)
+
+
+def _validity(file: XmlFile, validity: Element) -> Validity:
+    file.only(validity, ["min", "minEx", "max", "maxEx"])
+    temperatures, days = [-math.inf, math.inf], [-math.inf, math.inf]
+    for bound in children(validity):
+        file.only(bound, ["referenceTemperature", "date"])
+        side = int(tag(bound).startswith("max"))
+        inwards = (-1 if side else 1) * tag(bound).endswith("Ex")  # an end that is excluded
+        for element in children(bound, "referenceTemperature"):
+            temperatures[side] = file.value(element, "temperature") + 1e-9 * inwards
+        for element in children(bound, "date"):
+            try:
+                days[side] = date.fromisoformat(element.get("day", "")[:10]).toordinal() + inwards
+            except ValueError:
+                file.fault(element, "<date> names no day", 'Write day="2024-02-29".')
+    return Validity((temperatures[0], temperatures[1]), (days[0], days[1]))
 
 
 def _decision(file: XmlFile, name: str, decision: Element) -> Decision:

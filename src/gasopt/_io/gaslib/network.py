@@ -6,7 +6,7 @@ from gasopt import _units as units
 from gasopt._errors import BadValue, listing, suggest
 from gasopt._io.assembly import Draft, assemble
 from gasopt._io.elements import ATTRIBUTES, NODES
-from gasopt._io.gaslib.xml import Element, XmlFile, children, tag
+from gasopt._io.gaslib.xml import Element, XmlFile, children, tag, unbounded
 from gasopt._io.source import PathLike
 from gasopt._network.network import Network
 
@@ -32,12 +32,9 @@ _UNUSED = {
     "cooledOutputTemperature",
     "heatTransferCoefficient",
     "increasedOutputTemperature",
-    "operatingVolumeFlowMax",
-    "operatingVolumeFlowMin",
     "path",
-    "speedLimit",
 }
-_NO_BOUND = {("_min", "-inf"), ("_max", "inf"), ("_max", "+inf")}
+_UNCHECKED = ("operatingVolumeFlowMin", "operatingVolumeFlowMax", "speedLimit")
 _ALL_NAMES = {name for keys in _KEYS.values() for name in keys}
 
 
@@ -45,6 +42,8 @@ def read_network(path: PathLike) -> Network:
     """Read a GasLib `.net` file, which may lie inside a zip archive."""
     file = XmlFile(path, ".net")
     file.only(file.root, ["information", "networkPipeSpeedLimit", *_SECTIONS])
+    for limit in children(file.root, "networkPipeSpeedLimit"):
+        _note_unchecked(file, limit)
     drafts = []
     for section in children(file.root, *_SECTIONS):
         kinds = _SECTIONS[tag(section)]
@@ -73,7 +72,7 @@ def _draft(file: XmlFile, element: Element, kind: str) -> Draft:
         if (quantity := _KEYS[kind].get(name)) is None:
             _pass_over(file, child, tag(element), kind)
             continue
-        if (quantity[-4:], child.get("value", "").strip().lower()) in _NO_BOUND:
+        if quantity.endswith(("_min", "_max")) and unbounded(child, quantity.endswith("_max")):
             continue
         if quantity in draft.quantities:
             file.fault(child, f"<{name}> is given twice", "Remove one of them.")
@@ -94,10 +93,20 @@ def _pass_over(file: XmlFile, child: Element, owner: str, kind: str) -> None:
     name = tag(child)
     if name in _ALL_NAMES:
         file.faults.note(f"{file.source.name}: <{name}> has no meaning in <{owner}>, so is unused.")
+    elif name in _UNCHECKED:
+        _note_unchecked(file, child)
     elif name not in _UNUSED:
-        file.fault(child, f"<{name}> is unknown", suggest(name, [*_KEYS[kind], *_UNUSED]))
+        file.fault(
+            child, f"<{name}> is unknown", suggest(name, [*_KEYS[kind], *_UNUSED, *_UNCHECKED])
+        )
     elif child.get("value") is not None:
         file.value(child)
+
+
+def _note_unchecked(file: XmlFile, limit: Element) -> None:
+    if not unbounded(limit, upper=not tag(limit).endswith("Min")):
+        file.value(limit)
+        file.faults.note(f"{file.source.name}: the limits given by <{tag(limit)}> are not checked.")
 
 
 def _coordinate(file: XmlFile, element: Element, axis: str) -> float:

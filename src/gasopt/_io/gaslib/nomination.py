@@ -9,7 +9,7 @@ from gasopt._errors import InputError, quoted, suggest
 from gasopt._io.elements import GAS
 from gasopt._io.faults import Faults
 from gasopt._io.gaslib.network import HEAT_CAPACITY
-from gasopt._io.gaslib.xml import Element, XmlFile, children, tag
+from gasopt._io.gaslib.xml import Element, XmlFile, children, tag, unbounded
 from gasopt._io.ranges import NOT_NEGATIVE, POSITIVE
 from gasopt._io.source import PathLike
 from gasopt._network.network import Network, NodeKind
@@ -51,6 +51,7 @@ def read_nomination(path: PathLike, network: Network | None = None) -> Nominatio
             for key, valve in file.by_id(children(scenario, "controlValve")).items()
         },
         pipe_pressure_max=_pipe_limits(file, scenario),
+        others_zero=file.flag(scenario, "defaultPowerAndFlowZero", default=False),
         ambient_temperature=_ambient_temperature(file, scenario),
     )
     if network is not None:
@@ -114,7 +115,8 @@ def _pressures(file: XmlFile, node: Element) -> tuple[float, float]:
     sides += [("lower", element) for element in children(node, "contractPressureMin")]
     sides += [("upper", element) for element in children(node, "contractPressureMax")]
     for side, element in sides:
-        given[side].append(file.value(element, "pressure", NOT_NEGATIVE))
+        if not unbounded(element, side == "upper"):
+            given[side].append(file.value(element, "pressure", NOT_NEGATIVE))
     low, high = max(given["lower"]), min(given["upper"])
     if low > high:
         cause = f"The lower pressure bound ({low:g} bar) is above the upper bound ({high:g} bar)"
@@ -125,6 +127,8 @@ def _pressures(file: XmlFile, node: Element) -> tuple[float, float]:
 def _with_flows(file: XmlFile, node: Element, nominated: Nominated) -> Nominated:
     ends, bases = {"lower": -math.inf, "upper": math.inf}, set()
     for side, element in _sides(file, node, "flow", "power").items():
+        if unbounded(element, side == "upper"):
+            continue
         with file.faults.at(file.place(element)):
             unit = file.unit(element, "flow", _DEFAULT_UNITS[tag(element)])
             ends[side] = file.value(element) * unit.factor
@@ -141,8 +145,8 @@ def _pipe_limits(file: XmlFile, scenario: Element) -> dict[str, float]:
     limits = {}
     for key, pipe in file.by_id(children(scenario, "pipe")).items():
         file.only(pipe, [*_PIPE_LIMITS, "soilTemperature"])
-        given = [file.value(e, "pressure", POSITIVE) for e in children(pipe, *_PIPE_LIMITS)]
-        if given:
+        bounds = (e for e in children(pipe, *_PIPE_LIMITS) if not unbounded(e, upper=True))
+        if given := [file.value(bound, "pressure", POSITIVE) for bound in bounds]:
             limits[key] = min(given)
     return limits
 

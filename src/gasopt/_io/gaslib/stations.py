@@ -121,7 +121,7 @@ def _machine(
             **common,
             volume=file.quantity(element, "operatingVolume", "volume", POSITIVE),
             # GasLib writes 0 for a machine without this limit.
-            torque_max=file.quantity(element, "maximalTorque", "torque", NOT_NEGATIVE) or math.inf,
+            torque_max=file.maximum(element, "maximalTorque", "torque", NOT_NEGATIVE) or math.inf,
             ratio_max=file.quantity(element, "maximalCompressionRatio", None, ABOVE_ONE),
             adiabatic_efficiency=file.quantity(element, "adiabaticEfficiency", None, FRACTION),
         )

@@ -54,6 +54,11 @@ def children(element: Element, *names: str) -> Iterator[Element]:
     return element.iterchildren(*("{*}" + name for name in names or "*"))
 
 
+def unbounded(element: Element, upper: bool) -> bool:
+    """Whether its value is the infinity that stands for no bound on that side."""
+    return element.get("value", "").strip().lower() in (("inf", "+inf") if upper else ("-inf",))
+
+
 class XmlFile:
     """One parsed file. Its readers record a fault and carry on; `finish` raises them all.
 
@@ -131,6 +136,12 @@ class XmlFile:
         """The value of the required child `name`."""
         element = self.child(parent, name)
         return math.nan if element is None else self.value(element, kind, allowed)
+
+    def maximum(self, parent: Element, name: str, kind: str | None, allowed: Range = ANY) -> float:
+        """As `quantity`, for an upper limit, which may be INF."""
+        if any(unbounded(element, upper=True) for element in children(parent, name)):
+            return math.inf
+        return self.quantity(parent, name, kind, allowed)
 
     def by_id(self, elements: Iterable[Element], key: str = "id") -> dict[str, Element]:
         """Elements by an attribute that has to be unique among them."""

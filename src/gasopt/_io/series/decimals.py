@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from functools import cached_property
 
 from gasopt._errors import BadValue, quoted
-from gasopt._io.series.sheet import Sheet
+from gasopt._io.series.sheet import Number, Sheet
 
 _CELL = re.compile(
     r"(?P<sign>[-+−]?)(?P<digits>[0-9.,]*[0-9](?:[ \u00a0\u202f'’][0-9]{3}\b[0-9.,]*)*\.?)"
@@ -22,7 +22,11 @@ def _marks(cells: Iterable[str]) -> set[str]:
     marks = set()
     for cell in cells:
         match = _CELL.fullmatch(cell[:100])
-        if match is None or re.match(r"[-:/.]|[0-9]+[:.]", match["unit"]):
+        if (
+            match is None
+            or isinstance(cell, Number)
+            or re.match(r"[-:/.]|[0-9]+[:.]", match["unit"])
+        ):
             continue  # dates, clock times and labels
         digits = match["digits"]
         last = digits[max(digits.rfind("."), digits.rfind(","), 0)]
@@ -39,8 +43,6 @@ class Decimals:
 
     @cached_property
     def marks(self) -> set[str]:
-        if self.chosen:
-            return {self.chosen}
         rows = self.sheet.rows
         return _marks(cells[self.column] for _, cells in rows) or _marks(
             cell for _, cells in rows for cell in cells
@@ -51,9 +53,12 @@ class Decimals:
         match = _CELL.fullmatch(cell[:100])
         if match is None or re.match(r"[-+.,:/]", match["unit"]):
             cause = f"{quoted(cell)} is not a finite number" if cell else "The cell is empty"
-            raise BadValue(cause, "Fill in a number, or remove the row.")
+            formula = " If it is a formula, save the workbook with its values." * (
+                not self.sheet.delimiter and not cell
+            )
+            raise BadValue(cause, f"Fill in a number, or remove the row.{formula}")
         digits = match["digits"]
-        if not digits.isdigit():
+        if not digits.isdigit() and not isinstance(cell, Number):
             whole, mark, fraction = digits.partition(self._mark(digits))
             grouped = _GROUPED.fullmatch(whole)
             if not re.fullmatch("[0-9]*", fraction + ("" if grouped else whole)):
@@ -61,6 +66,11 @@ class Decimals:
                 raise BadValue(cause, "Write all numbers alike, without thousands separators.")
             digits = re.sub("[^0-9]", "", whole) + ("." if mark else "") + fraction
         return match["sign"] + digits + (match["power"] or ""), match["unit"]
+
+    @staticmethod
+    def unit_of(cell: str) -> str:
+        match = _CELL.fullmatch(cell[:100])
+        return match["unit"] if match else ""
 
     def _mark(self, digits: str) -> str:
         if self.chosen:
@@ -71,7 +81,7 @@ class Decimals:
             return next(iter(self.marks))
         # Semicolons exist for the sake of decimal commas.
         usual = "," if self.sheet.delimiter == ";" else "."
-        if not self.marks and usual in digits:
+        if not self.marks and usual in digits and self.sheet.delimiter:
             return usual
-        cure = 'Add decimal = "." or decimal = "," beside csv in the case.'
+        cure = 'Add decimal = "." or decimal = "," beside file in the case.'
         raise BadValue(f"{digits} is ambiguous: its mark may set off decimals or thousands", cure)

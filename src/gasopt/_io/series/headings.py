@@ -1,4 +1,4 @@
-"""What the headings of a CSV file say: which column is which, and in what unit."""
+"""What the headings of a table say: which column is which, and in what unit."""
 
 from __future__ import annotations
 
@@ -10,9 +10,9 @@ from gasopt import _units as units
 from gasopt._errors import BadValue
 
 _TIME_WORDS = {
-    *("time", "times", "timestamp", "datetime", "date", "clock", "elapsed"),
+    *("time", "times", "timestamp", "datetime", "date", "clock", "elapsed", "period", "interval"),
     *("hour", "hours", "minute", "minutes", "second", "seconds"),
-    *("zeit", "uhrzeit", "datum", "zeitstempel", "stunde"),
+    *("zeit", "uhrzeit", "datum", "zeitstempel", "stunde", "zeitraum"),
 }
 _BRACKETS = re.compile(r"(.*?)\s*[\[(]([^\[\]()]*)[\])]")
 
@@ -59,10 +59,12 @@ def unit_in(name: str, kind: str) -> str | None:
     return glued[1] if glued and kind == "time" and is_unit(glued[1], [kind]) else None
 
 
-def foreign_unit_in(name: str) -> str | None:
-    """A unit in brackets, of whatever kind."""
+def foreign_unit_in(name: str, strict: bool) -> str | None:
+    """A unit in brackets, of whatever kind. If `strict`, all that is in square brackets."""
     match = _BRACKETS.fullmatch(name[:200])
-    return match[2] if match and names_a_unit(match[2]) else None
+    return (
+        match[2] if match and (names_a_unit(match[2]) or (strict and name.endswith("]"))) else None
+    )
 
 
 def is_time(name: str) -> bool:

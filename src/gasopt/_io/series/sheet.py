@@ -1,4 +1,4 @@
-"""Splitting a CSV file, as spreadsheets and people save it, into a header and rows."""
+"""Finding the header and the rows of a table, as spreadsheets and people save it."""
 
 from __future__ import annotations
 
@@ -6,12 +6,15 @@ import csv
 import io
 import re
 from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from datetime import date, datetime, time, timedelta
 from itertools import islice
 
+from gasopt._errors import BadValue, Fault, InputError, quoted, suggest
 from gasopt._io import size_limits as limits
 from gasopt._io.faults import Faults
-from gasopt._io.series.headings import is_time, names_a_unit
+from gasopt._io.series.headings import folded, is_time, names_a_unit, stem
 from gasopt._io.source import Source
 
 Row = tuple[int, tuple[str, ...]]  # with its line number
@@ -22,22 +25,48 @@ _COMMENT = re.compile(r"```|#(?!#*$|N/A$|NV$|[A-Z/0]+[!?]$)")
 _VALUE = re.compile(r"[-+−(]?[.,]?\d|[A-Za-z]{3,9}\.? \d{1,2},? \d{4}")
 
 
+_TOTAL = re.compile(r"(?i)(day'?s? |daily |grand |tages)?(totals?|sum|summe|gesamt)\b[^\d]*")
+
+
+class Number(str):
+    """A cell that is a number already, so that its decimal mark is not in doubt."""
+
+
 @dataclass(frozen=True, repr=False)
 class Sheet:
     """Cells as trimmed text. Every row is as wide as the header."""
 
     file: str
-    delimiter: str
+    delimiter: str  # empty for a table that was no text
     names: tuple[str, ...]
     units: tuple[str, ...]  # from a second header row, or empty texts
     rows: tuple[Row, ...]
     notes: tuple[str, ...]
 
+    def place(self, row: int) -> str:
+        return f"{'line' if self.delimiter else 'row'} {self.rows[row][0]}"
+
+    def column(self, name: str) -> int:
+        """The column of that name: exactly, else loosely, else without its unit."""
+        for wanted, headings in (
+            (name, self.names),
+            (folded(name), map(folded, self.names)),
+            (folded(name), map(folded, map(stem, self.names))),
+        ):
+            found = [i for i, heading in enumerate(headings) if heading == wanted]
+            if len(found) > 1:
+                cause = f"{self.file} has {len(found)} columns named {name!r}"
+                raise BadValue(cause, "Give each a name of its own.")
+            if found:
+                return found[0]
+        cure = " ".join([suggest(name, filter(None, self.names)), *self.notes])
+        raise BadValue(f"{self.file} has no column {name!r}", cure)
+
     def __repr__(self) -> str:
         return f"<Sheet {self.file!r}: {len(self.rows)} rows>"
 
 
-def read_sheet(source: Source) -> Sheet:
+def csv_sheet(source: Source) -> Sheet:
     faults = Faults(source.name)
     text = source.read_text(faults)
     separators = sum(text.count(delimiter) for delimiter in _DELIMITERS)
@@ -54,32 +83,104 @@ def read_sheet(source: Source) -> Sheet:
         rows = _split(text, delimiter)
     except (csv.Error, ValueError) as error:
         source.refuse(f"The CSV cannot be read ({error})", "Look for a quote that is not closed.")
+    return table_in(rows, source.name, delimiter, tuple(faults.notes))
+
+
+def data_sheet(data: Sequence[object]) -> Sheet:
+    """From rows given in the case, of which the first may hold names."""
+    rows = []
+    for number, row in enumerate(data, 1):
+        if not isinstance(row, list) or len(row) < 2:
+            raise BadValue(f"{quoted(row)} is not a row", 'Write it as in ["2 h", value].')
+        rows.append((number, tuple(map(cell_text, row))))
+    names: tuple[str, ...] = ("time", "value")
+    if rows and not is_value(rows[0][1][0]):
+        names = rows.pop(0)[1]
+    if not rows or {len(cells) for _, cells in rows} != {len(names)}:
+        raise BadValue(
+            f"The data are not rows of {len(names)} items", "Give a time and a value for each name."
+        )
+    return Sheet("the data", "", names, ("",) * len(names), tuple(rows), ())
+
+
+def cell_text(value: object) -> str:
+    """What a workbook or Python holds in a cell."""
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return Number(
+            int(value)
+            if isinstance(value, float) and value.is_integer() and abs(value) < 1e15
+            else value
+        )
+    if isinstance(value, datetime) and value.year <= 1900:  # Excel's clock times past 24:00
+        value = value - datetime(1899, 12, 31)
+    if isinstance(value, time) and value.tzinfo is None:
+        value = datetime.combine(date.min, value) - datetime.min
+    if isinstance(value, timedelta):
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}" + (f":{seconds:02}" if seconds else "")
+    if isinstance(value, datetime):  # Excel's sums of fractions of a day are a little off
+        value = (value + timedelta(seconds=0.5)).replace(microsecond=0, fold=value.fold)
+        return value.isoformat(" ").removesuffix(" 00:00:00")
+    return "" if value is None else _cell(" ".join(str(value).split()))
+
+
+def table_in(rows: list[Row], file: str, delimiter: str = "", notes: tuple[str, ...] = ()) -> Sheet:
+    """The table among these rows, without titles above it and totals below."""
+    faults = Faults(file)
     at = _header(rows)
     if at is None:
         cause = "No header row with rows of times and values below it was found"
-        source.refuse(cause, "Begin with names such as time_h,demand and put the rows below.")
+        cure = "Begin with names such as time_h,demand and put the rows below."
+        if not delimiter:
+            cure += " Formulas need their values stored: open the workbook and save it."
+        raise InputError(Fault(file, "", cause, cure))
     names, body = rows[at][1], rows[at + 1 :]
     units: tuple[str, ...] = ()
-    if _is_unit_row(body[0][1]):
+    if _is_unit_row(body[0][1][not is_value(body[0][1][0]) :]):
         units, body = body[0][1], body[1:]
     elif at > 0 and _is_unit_row(names) and len(rows[at - 1][1]) >= len(names):
         names, units = rows[at - 1][1], names
     width = len(names)
-    body = [row for row in body if row[1] != names]  # pasted exports repeat their header
-    for line, cells in body:
+    # Pasted exports repeat their header.
+    body = [(n, cells) for n, cells in body if cells != names and not _is_footer(cells)]
+    if not body:
+        faults.add("", "The table has no rows", "Put them below the header.")
+    for line, cells in body if delimiter else ():  # in a workbook, those are remarks
         if len(cells) > width:
             cause = f"The row has {len(cells)} cells, but the header has {width}"
             cure = "Name every column. With decimal commas, separate the cells by semicolons."
             faults.add(f"line {line}", cause, cure)
     faults.raise_if_any()
     if width * len(body) > limits.CSV_CELLS:
-        source.refuse(f"The table is above the limit of {limits.CSV_CELLS:,} cells", "Split it.")
+        cause = f"The table is above the limit of {limits.CSV_CELLS:,} cells"
+        raise InputError(Fault(file, "", cause, "Split it."))
     padded = tuple((line, _padded(cells, width)) for line, cells in body)
-    return Sheet(source.name, delimiter, names, _padded(units, width), padded, tuple(faults.notes))
+    return Sheet(file, delimiter, names, _padded(units, width), padded, notes)
 
 
 def _padded(cells: tuple[str, ...], width: int) -> tuple[str, ...]:
-    return cells + ("",) * (width - len(cells))
+    return (cells + ("",) * (width - len(cells)))[:width]
+
+
+def trimmed(cells: Iterable[str]) -> tuple[str, ...]:
+    """Without the empty cells at the end."""
+    kept = list(cells)
+    while kept and not kept[-1]:
+        kept.pop()
+    return tuple(kept)
+
+
+def is_value(cell: str) -> bool:
+    """Whether it begins like a number or a date."""
+    return bool(_VALUE.match(cell))
+
+
+def is_total(label: str) -> bool:
+    return bool(_TOTAL.fullmatch(stem(label).replace("_", " ")))
+
+
+def _is_footer(cells: tuple[str, ...]) -> bool:
+    return is_total(next(cell for cell in cells if cell))
 
 
 def _split(text: str, delimiter: str, most: int | None = None) -> list[Row]:
@@ -87,15 +188,13 @@ def _split(text: str, delimiter: str, most: int | None = None) -> list[Row]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     rows: list[Row] = []
     for raw in islice(reader, most):
-        cells = [_cell(cell) for cell in raw]
-        while cells and not cells[-1]:
-            cells.pop()
+        cells = list(trimmed(map(_cell, raw)))
         if cells and _COMMENT.match(cells[0]):
             # numpy writes the header as a comment.
             cells[0] = cells[0].lstrip("#` ")
             if rows or len(cells) < 2 or not is_time(cells[0]):
                 continue
-        if cells:
+        if any(cells):
             rows.append((reader.line_num, tuple(cells)))
     return rows
 
@@ -108,7 +207,7 @@ def _cell(text: str) -> str:
 
 def _is_data(cells: tuple[str, ...], time_first: bool) -> bool:
     """A time and a value. Names can be numbers too, but not that of the time."""
-    values = [bool(_VALUE.match(cell)) for cell in cells if cell]
+    values = [is_value(cell) for cell in cells if cell]
     return sum(values) >= 2 and (values[0] or not time_first)
 
 
@@ -118,7 +217,7 @@ def _is_unit_row(cells: tuple[str, ...]) -> bool:
 
 
 def _is_names(cells: tuple[str, ...]) -> bool:
-    return len(cells) >= 2 and not _VALUE.match(next(cell for cell in cells if cell))
+    return len(cells) >= 2 and not is_value(next(cell for cell in cells if cell))
 
 
 def _header(rows: list[Row]) -> int | None:
