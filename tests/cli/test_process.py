@@ -115,3 +115,8 @@ def test_ctrl_c_inside_ipopt_keeps_the_best_schedule_so_far(small, tmp_path):
     assert (process.returncode, summary["status"], summary["rounds"]) == (1, "unfinished", 1)
     assert b"Traceback" not in err
     assert gasopt.load_result(tmp_path / "out").schedule["arcs"]["cs"]["head"]
+
+
+def test_the_command_optimises_in_a_process_of_its_own(small):
+    out, _ = finish(start(["optimize", small(), "--tol", 0.1, "--json"]))
+    assert json.loads(out)["verdict"] == "reached"

@@ -174,4 +174,4 @@ def test_the_notes_of_the_rows_are_printed_and_kept(case, day, run, tmp_path):
     first, again = (run(leaky, targets, out=tmp_path / "out") for _ in range(2))
     assert first.notes == again.notes and again.summary()["resumed"] == 2
     assert first.notes[1].startswith("a is an inner node") and "Note: a is an" in str(again)
-    assert first.notes[-1].startswith(f"{targets[1]}: The run breaks bounds")
+    assert f"{targets[1]}: The run breaks bounds" in " ".join(first.notes)

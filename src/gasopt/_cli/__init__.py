@@ -5,7 +5,6 @@ from __future__ import annotations
 import gc
 import os
 import sys
-from types import ModuleType
 from typing import NoReturn
 
 from gasopt._cli.console import prepare_console, reserve_stdout
@@ -21,8 +20,6 @@ def main() -> NoReturn:
         os.environ.update(dict.fromkeys(_THREADS, "1"))
     # Imports and models make many objects and little garbage, and at the end none needs collecting.
     gc.set_threshold(100_000)
-    # cyipopt would load all of scipy.optimize for this module, which no command uses.
-    sys.modules.setdefault("cyipopt.scipy_interface", ModuleType("cyipopt.scipy_interface"))
 
     prepare_console()
     code = run(sys.argv[1:], reserve_stdout)
