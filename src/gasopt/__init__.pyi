@@ -13,11 +13,14 @@ from ._errors import GasoptError as GasoptError
 from ._errors import InputError as InputError
 from ._io.build import build_case as build_case
 from ._io.build import build_network as build_network
+from ._io.build import build_nomination as build_nomination
 from ._io.build import vary as vary
 from ._io.case import load_case as load_case
 from ._io.gaslib.network import read_network as read_network
+from ._io.gaslib.nomination import read_nomination as read_nomination
 from ._io.output.state_file import State as State
 from ._io.output.state_file import load_state as load_state
+from ._io.writing import save as save
 from ._network.case import Case as Case
 from ._network.network import Network as Network
 from ._optimization.bridge.ipopt import ipopt as ipopt

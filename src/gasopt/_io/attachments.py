@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import os
+import zlib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, partial
 from pathlib import Path
 
@@ -32,6 +33,7 @@ class ArcFile:
     file: str
     arcs: Mapping[str, str]  # id → kind
     notes: tuple[str, ...]
+    packed: bytes = field(compare=False, repr=False)  # the file, to be saved with a case
 
 
 @dataclass(frozen=True)
@@ -131,13 +133,21 @@ class Attachments:
 
 def _machines(source: Source, network: Network | None) -> Machines:
     stations = read_stations(source, network)
-    return Machines(source.name, dict.fromkeys(stations, Station.kind), (), stations)
+    return Machines(
+        source.name, dict.fromkeys(stations, Station.kind), (), _packed(source), stations
+    )
 
 
 def _decisions(source: Source, network: Network | None) -> Decisions:
     notes: list[str] = []
     groups = read_decisions(source, network, notes)
-    return Decisions(source.name, _switchable(network) if network else {}, tuple(notes), groups)
+    return Decisions(
+        source.name, _switchable(network) if network else {}, tuple(notes), _packed(source), groups
+    )
+
+
+def _packed(source: Source) -> bytes:
+    return zlib.compress(source.read_bytes(), 1)
 
 
 def _switchable(network: Network) -> dict[str, str]:

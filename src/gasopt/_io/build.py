@@ -8,6 +8,7 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from gasopt import _units as units
 from gasopt._errors import BadValue, Fault, InputError, quoted, suggest
 from gasopt._io.assembly import Draft, assemble
 from gasopt._io.case import make_case
@@ -17,13 +18,14 @@ from gasopt._io.faults import Faults
 from gasopt._io.frames import elements_of, is_pandas
 from gasopt._io.gaslib.network import read_network
 from gasopt._io.gaslib.nomination import read_nomination
+from gasopt._io.ranges import NOT_NEGATIVE
 from gasopt._io.source import PathLike, tidy_id
-from gasopt._io.tables import items, join
+from gasopt._io.tables import is_known, items, join
 from gasopt._io.toml import TOO_DEEP, too_deep
 from gasopt._io.value_types import Amount, Context, Flag, Text, ValueType
 from gasopt._network.case import Case, Recipe
-from gasopt._network.network import Network
-from gasopt._network.nomination import Nomination
+from gasopt._network.network import Network, NodeKind
+from gasopt._network.nomination import Nominated, Nomination
 
 if TYPE_CHECKING:
     import pandas
@@ -102,6 +104,54 @@ def _draft(key: str, table: object, section: str, faults: Faults) -> Draft | Non
     return draft
 
 
+def build_nomination(
+    network: Network | PathLike, nodes: Mapping[str, object], *, name: str = "nomination"
+) -> Nomination:
+    """Make a nomination, for `steady`, a case's `[nomination]`, or `save`.
+
+    Each node has its flow, as in `{"T": "30 m3/s"}`, or a table of `flow` (or `flow_min` and
+    `flow_max`), `pressure_min` and `pressure_max`. Flows are volumes or energies, into the
+    network at entries and out of it at exits. Nodes that are left out have none.
+    """
+    network = network if isinstance(network, Network) else read_network(network)
+    faults, found = Faults(""), {}
+    for key, given in items(nodes, "nodes", faults):
+        place = join("nodes", key)
+        if is_known(key, network.nodes, "node", place, faults):
+            with faults.at(place):
+                table = given if isinstance(given, Mapping) else {"flow": given}
+                found[key] = _nominated(network.nodes[key].kind, dict(items(table, place, faults)))
+    faults.raise_if_any()
+    return Nomination(name=name, nodes=found, others_zero=True)
+
+
+def _nominated(kind: NodeKind, table: dict[str, object]) -> Nominated:
+    flows, pressures = ["flow", "flow_min", "flow_max"], ["pressure_min", "pressure_max"]
+    known = pressures if kind == "inner" else flows + pressures
+    for key in table.keys() - known:
+        raise BadValue(f"An {kind} node takes no {quoted(key)}", suggest(key, known))
+    if "flow" in table and table.keys() & flows[1:]:
+        raise BadValue("flow and its bounds contradict each other", "Keep one of them.")
+    split = {key: units.split(table[key], "flow") for key in flows if key in table}
+    bases = {unit.basis for _, unit in split.values()}
+    if "mass" in bases or len(bases) > 1:
+        raise BadValue("A nominated flow is a volume or an energy", "Give it in m3/s or in MW.")
+    given = {key: amount * unit.factor for key, (amount, unit) in split.items()}
+    pressure, context = Amount("pressure", NOT_NEGATIVE), Context(Faults(""))
+    given |= {key: pressure.read(table[key], context) for key in pressures if key in table}
+    node = Nominated(
+        kind=kind,
+        flow_min=given.get("flow", given.get("flow_min", -math.inf)),
+        flow_max=given.get("flow", given.get("flow_max", math.inf)),
+        basis=next(iter(bases), None),
+        pressure_min=given.get("pressure_min", 0.0),
+        pressure_max=given.get("pressure_max", math.inf),
+    )
+    if node.flow_min > node.flow_max or node.pressure_min > node.pressure_max:
+        raise BadValue("A lower bound is above the upper bound", "Swap them.")
+    return node
+
+
 def build_case(network: Network | PathLike, **keys: object) -> Case:
     """Make a case from the keys and tables of a case file, given as keywords and dicts.
 
@@ -119,7 +169,7 @@ def vary(case: Case, **changes: object) -> Case:
     recipe = recipe_of(case)
     if too_deep(changes):
         raise InputError(Fault(case.file, "", TOO_DEEP, "Use the tables of a case file."))
-    tables = _merged({**recipe.tables, "name": case.name}, changes, ())
+    tables = merged({**recipe.tables, "name": case.name}, changes)
     return make_case(tables, Faults(case.file), [Path(), recipe.folder], "")
 
 
@@ -131,30 +181,30 @@ def recipe_of(case: Case) -> Recipe:
         for field in fields(case)
         if field.name not in ("name", "file", "notes", "recipe")
     ):
-        cause = "This case was put together or changed without its tables, so it cannot be varied"
-        raise InputError(Fault(case.file, "", cause, "Vary the case that it was made from."))
+        cause = "This case was changed or made without its tables, so it cannot be varied or saved"
+        raise InputError(Fault(case.file, "", cause, "Use the case that it was made from."))
     return recipe
 
 
-def _merged(old: object, new: Mapping[str, object], path: tuple[str, ...]) -> dict[str, object]:
-    merged = {}
+def merged(old: object, new: Mapping[str, object], path: tuple[str, ...] = ()) -> dict[str, object]:
+    result = {}
     # A column of another file shares no key with the old one.
     if isinstance(old, Mapping) and all(
         isinstance(new.get(key, {}), Mapping) for key in ("csv", "file", "data")
     ):
-        merged = {tidy_id(str(key)): value for key, value in old.items()}
+        result = {tidy_id(str(key)): value for key, value in old.items()}
     for group in _RIVALS.get(path[0], []) if len(path) == 2 else []:
         if any(new.get(key) is not None for key in group):
-            merged = {key: value for key, value in merged.items() if key not in group or key in new}
+            result = {key: value for key, value in result.items() if key not in group or key in new}
     for spelt, value in new.items():
         key = tidy_id(str(spelt))
         if value is None:
-            merged.pop(key, None)
+            result.pop(key, None)
         elif isinstance(value, Mapping):
-            merged[key] = _merged(merged.get(key), value, (*path, key))
+            result[key] = merged(result.get(key), value, (*path, key))
         else:
-            merged[key] = value
-    return merged
+            result[key] = value
+    return result
 
 
 def case_from_nomination(

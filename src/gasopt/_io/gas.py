@@ -14,7 +14,7 @@ from gasopt._network.gas import Gas
 from gasopt._network.network import Network, Pipe
 from gasopt._network.nomination import Nominated, Nomination
 
-_MOLAR_VOLUME = 22.414  # m³/kmol of an ideal gas at 0 °C and 1 atm
+MOLAR_VOLUME = 22.414  # m³/kmol of an ideal gas at 0 °C and 1 atm
 _NEEDED = GAS.keys() - {"calorific_value"}
 _ALIKE = 0.005  # calorific values that differ by a smaller share need no note
 NATURAL_GAS = Gas(288.15, 0.8, 17.9, 46.0, 195.0, calorific_value=41.0)
@@ -97,9 +97,9 @@ def _assumed(given: Mapping[str, float], faults: Faults) -> Gas:
     """Natural gas, but with density and molar mass in step when only one is given."""
     gas = NATURAL_GAS
     if "molar_mass" in given:
-        gas = replace(gas, norm_density=given["molar_mass"] / _MOLAR_VOLUME, calorific_value=None)
+        gas = replace(gas, norm_density=given["molar_mass"] / MOLAR_VOLUME, calorific_value=None)
     elif "norm_density" in given:
-        gas = replace(gas, molar_mass=given["norm_density"] * _MOLAR_VOLUME, calorific_value=None)
+        gas = replace(gas, molar_mass=given["norm_density"] * MOLAR_VOLUME, calorific_value=None)
     unit_names = ("K", "kg/m3", "kg/kmol", "bar", "K", "MJ/m3")
     assumed = [
         f"{key} {getattr(gas, key):.4g} {unit}"
@@ -118,7 +118,7 @@ def _check(gas: Gas, faults: Faults) -> None:
             f"{gas.critical_temperature:g} K, where the {gas.z} formula does not hold"
         )
         faults.add("gas", cause, "Check both temperatures and their units, or give z as a number.")
-    ideal = gas.molar_mass / _MOLAR_VOLUME
+    ideal = gas.molar_mass / MOLAR_VOLUME
     if not 0.9 < gas.norm_density / ideal < 1.1:
         faults.note(
             f"The norm density of {gas.norm_density:.4g} kg/m3 does not fit the molar mass, which "

@@ -1,10 +1,12 @@
-"""Parsing TOML within limits, with a cure for the usual slips."""
+"""Parsing TOML within limits, with a cure for the usual slips, and writing it."""
 
 from __future__ import annotations
 
+import json
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from datetime import date, time
 
 from gasopt._io import size_limits as limits
 from gasopt._io.faults import Faults
@@ -67,3 +69,39 @@ def too_deep(value: object, room: int = limits.NESTING) -> bool:
     if not isinstance(value, list | tuple):
         return False
     return room == 0 or any(too_deep(item, room - 1) for item in value)
+
+
+def toml_text(table: Mapping[str, object]) -> str:
+    """As one would type it: a section for each node or arc, and a line for each point."""
+    return "".join(f"{line}\n" for line in _section(table, ""))
+
+
+def _section(table: Mapping[str, object], path: str) -> Iterator[str]:
+    values = {key: value for key, value in table.items() if not isinstance(value, Mapping)}
+    if path and (values or not table):
+        yield f"\n[{path[1:]}]"
+    for key, value in values.items():
+        if isinstance(value, list) and value and isinstance(value[0], list | Mapping):
+            yield from [f"{_key(key)} = [", *(f"    {_value(row)}," for row in value), "]"]
+        else:
+            yield f"{_key(key)} = {_value(value)}"
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            yield from _section(value, f"{path}.{_key(key)}")
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _value(name)
+
+
+def _value(value: object) -> str:
+    """TOML writes texts and finite numbers as JSON does, but for the delete character."""
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(f"{_key(key)} = {_value(v)}" for key, v in value.items()) + " }"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_value, value))}]"
+    if isinstance(value, date | time):
+        return value.isoformat()
+    if isinstance(value, float):
+        return repr(float(value))
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

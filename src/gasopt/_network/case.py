@@ -106,10 +106,31 @@ class OptimizeSpec:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Case:
-    """Everything that a run needs. It refers to no file, so it can be sent to another machine."""
+    """Everything that a run needs. It refers to no file, so it can be sent to another machine.
+
+    Quantities are in bar, standard m³/s, seconds, metres and kelvin. Use `vary` to change one.
+
+    Attributes:
+        name: The name in results.
+        file: Where it was read from, for messages. Empty for a case built in code.
+        network: The network, with the limits that the nominations put on its pipes.
+        gas: The one gas that fills it.
+        horizon: The length of a run. Zero for a stationary case.
+        nodes: The conditions and bounds at each node that has any. Flows are net injections.
+        arcs: The state, set point and limits of each arc that has any.
+        objective: What `simulate` reports and `optimize` minimises, if anything.
+        optimize: The keys of `[optimize]`.
+        ambient_temperature: That of the air.
+        machines: The compressors of each station, from the `.cs` file.
+        decisions: The groups of the `.cdf` file that apply.
+        notes: What was assumed while reading.
+        start_time: The date and time of time 0, with its zone if one is known.
+        step_time: How long a change between two steps takes.
+        has_target: Whether `[nomination]` names a state B of its own.
+    """
 
     name: str
-    file: str  # for messages; empty for a case built in code
+    file: str = field(compare=False)
     network: Network
     gas: Gas
     horizon: float
@@ -120,10 +141,9 @@ class Case:
     ambient_temperature: float = 288.15
     machines: Mapping[str, StationMachines] = field(default_factory=dict)
     decisions: tuple[DecisionGroup, ...] = ()
-    notes: tuple[str, ...] = ()  # assumptions made while reading, for the user to see
+    notes: tuple[str, ...] = field(default=(), compare=False)
     start_time: datetime | None = field(default=None, compare=False)
     step_time: float = field(default=60.0, compare=False)
-    # Whether `[nomination]` names a state B of its own.
     has_target: bool = field(default=False, compare=False)
     recipe: Recipe | None = field(default=None, compare=False)
 

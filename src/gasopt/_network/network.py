@@ -117,12 +117,19 @@ class Station(Regulator):
 
 @dataclass(frozen=True, repr=False)
 class Network:
-    """Nodes and arcs by id, in the order of their file."""
+    """Nodes and arcs by id, in the order of their file.
+
+    Attributes:
+        name: The title of its file.
+        nodes: Each has a `kind`, a `height`, coordinates, and bounds on its pressure and flow.
+        arcs: Each has a `kind`, a `tail` and a `head`, and the quantities of its kind.
+        notes: What was assumed while reading.
+    """
 
     name: str
     nodes: Mapping[str, Node]
     arcs: Mapping[str, Arc]
-    notes: tuple[str, ...] = field(default=(), compare=False)  # assumptions made while reading
+    notes: tuple[str, ...] = field(default=(), compare=False)
 
     def graph(self) -> networkx.MultiDiGraph:
         """A networkx view: edges are keyed by arc id, and carry the attributes of their arc."""

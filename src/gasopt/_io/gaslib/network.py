@@ -6,11 +6,12 @@ from gasopt import _units as units
 from gasopt._errors import BadValue, listing, suggest
 from gasopt._io.assembly import Draft, assemble
 from gasopt._io.elements import ATTRIBUTES, NODES
+from gasopt._io.gaslib.marks import Marks
 from gasopt._io.gaslib.xml import Element, XmlFile, children, tag, unbounded
 from gasopt._io.source import PathLike
 from gasopt._network.network import Network
 
-_SECTIONS = {
+SECTIONS = {
     "nodes": {"source": "entry", "sink": "exit", "innode": "inner"},
     "connections": {
         "pipe": "pipe",
@@ -41,12 +42,12 @@ _ALL_NAMES = {name for keys in _KEYS.values() for name in keys}
 def read_network(path: PathLike) -> Network:
     """Read a GasLib `.net` file, which may lie inside a zip archive."""
     file = XmlFile(path, ".net")
-    file.only(file.root, ["information", "networkPipeSpeedLimit", *_SECTIONS])
+    file.only(file.root, ["information", "networkPipeSpeedLimit", *SECTIONS])
     for limit in children(file.root, "networkPipeSpeedLimit"):
         _note_unchecked(file, limit)
     drafts = []
-    for section in children(file.root, *_SECTIONS):
-        kinds = _SECTIONS[tag(section)]
+    for section in children(file.root, *SECTIONS):
+        kinds = SECTIONS[tag(section)]
         for element in children(section):
             name = tag(element)
             if name in kinds:
@@ -60,7 +61,26 @@ def read_network(path: PathLike) -> Network:
     if level:
         file.faults.note(f"{file.source.name}: {listing(level)} have no height, and lie at 0 m.")
     title = (file.root.findtext("{*}information/{*}title") or "").strip()
-    return assemble(title or file.source.stem, drafts, file.faults)
+    marks = file.marks("{*}information/{*}documentation")
+    for draft in drafts if marks.name else ():
+        _restore(draft, marks)
+    return assemble(marks.name or title or file.source.stem, drafts, file.faults)
+
+
+def _restore(draft: Draft, marks: Marks) -> None:
+    """Undo what gasopt did to keep to the schemas. Stand-ins that were edited since are data."""
+    stand_ins = marks.stand_ins.get(draft.id, {})
+    if stand_ins.items() <= draft.quantities.items():
+        draft.quantities = {k: v for k, v in draft.quantities.items() if k not in stand_ins}
+    for key, value in marks.left_out.get(draft.id, {}).items():
+        if key in ATTRIBUTES[draft.kind]:
+            draft.quantities.setdefault(key, value)
+    section = "nodes" if draft.kind in NODES else "connections"
+    draft.id = marks.ids.get(section, {}).get(draft.id, draft.id)
+    for end in draft.others.keys() & {"tail", "head"}:
+        draft.others[end] = marks.ids.get("nodes", {}).get(
+            str(draft.others[end]), draft.others[end]
+        )
 
 
 def _draft(file: XmlFile, element: Element, kind: str) -> Draft:

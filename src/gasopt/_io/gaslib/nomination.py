@@ -33,7 +33,10 @@ _DEFAULT_UNITS = {"flow": "m3/s", "power": "kW"}  # not those of a .net file
 
 
 def read_nomination(path: PathLike, network: Network | None = None) -> Nomination:
-    """Read a GasLib `.scn` file, and check its ids against the network if one is given."""
+    """Read a GasLib `.scn` file, and check its ids against the network if one is given.
+
+    `steady`, `save` and a case's `[nomination]` take the result in place of a path.
+    """
     file = XmlFile(path, ".scn")
     if (scenario := file.child(file.root, "scenario")) is None:
         raise InputError(file.faults.found)
@@ -43,7 +46,7 @@ def read_nomination(path: PathLike, network: Network | None = None) -> Nominatio
         for key, node in file.by_id(children(scenario, "node", "innode")).items()
     }
     nomination = Nomination(
-        name=file.source.stem,
+        name=file.marks("{*}scenario/{*}meta").name or file.source.stem,
         file=file.source.name,
         nodes=nodes,
         pressure_set={

@@ -13,6 +13,7 @@ from gasopt import _units as units
 from gasopt._errors import BadValue, quoted, suggest
 from gasopt._io import size_limits as limits
 from gasopt._io.faults import Faults
+from gasopt._io.gaslib.marks import Marks
 from gasopt._io.ranges import ANY, Range
 from gasopt._io.source import PathLike, Source, find, tidy_id
 
@@ -76,6 +77,14 @@ class XmlFile:
 
     def finish(self) -> None:
         self.faults.raise_if_any()
+
+    def marks(self, path: str) -> Marks:
+        """What gasopt has left in the text of the element at `path`, if it wrote the file."""
+        try:
+            return Marks.parse(self.root.findtext(path))
+        except ValueError:
+            element = f"<{path.rpartition('}')[2]}>"
+            self.source.refuse(f"gasopt's text in {element} is damaged", "Restore or remove it.")
 
     def place(self, element: Element) -> str:
         """The line, and the nearest element that has an id."""
