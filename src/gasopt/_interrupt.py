@@ -18,10 +18,10 @@ class Stopped(GasoptError):
     """The run was stopped before it had any result."""
 
 
-@dataclass
+@dataclass(frozen=True)
 class _Watch:
     deadline: float
-    interrupted: bool = False
+    interrupted: threading.Event  # shared with the runs that this one is a part of
 
 
 _WATCH: ContextVar[_Watch | None] = ContextVar("watch", default=None)
@@ -29,13 +29,18 @@ _WATCH: ContextVar[_Watch | None] = ContextVar("watch", default=None)
 
 @contextmanager
 def stoppable(time_limit: float | None) -> Iterator[None]:
-    """Inside, the first Ctrl-C asks the run to stop, and the second one interrupts it."""
-    watch = _Watch(time.monotonic() + (math.inf if time_limit is None else time_limit))
+    """Inside, the first Ctrl-C asks the run to stop, and the second one interrupts it.
+
+    A run inside another one also stops when that one has to.
+    """
+    outer = _WATCH.get() or _Watch(math.inf, threading.Event())
+    deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
+    watch = _Watch(min(deadline, outer.deadline), outer.interrupted)
 
     def interrupt(*_: object) -> None:
-        if watch.interrupted:
+        if watch.interrupted.is_set():
             raise KeyboardInterrupt
-        watch.interrupted = True
+        watch.interrupted.set()
 
     # A program that has its own handler, or ignores the signal, keeps it that way.
     listens = (
@@ -58,7 +63,7 @@ def seconds_left() -> float:
     watch = _WATCH.get()
     if watch is None:
         return math.inf
-    return 0.0 if watch.interrupted else max(watch.deadline - time.monotonic(), 0.0)
+    return 0.0 if watch.interrupted.is_set() else max(watch.deadline - time.monotonic(), 0.0)
 
 
 def should_stop() -> bool:
@@ -69,4 +74,5 @@ def check_for_stop() -> None:
     """Raise `Stopped` if the run has to stop."""
     watch = _WATCH.get()
     if watch is not None and should_stop():
-        raise Stopped("it was interrupted" if watch.interrupted else "its time limit was reached")
+        interrupted = watch.interrupted.is_set()
+        raise Stopped("it was interrupted" if interrupted else "its time limit was reached")

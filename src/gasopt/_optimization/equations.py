@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import cache, partial
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import cache
+from itertools import accumulate, pairwise
 
 import numpy as np
 import pyomo.core as pyo
 from pyomo.core.base.constraint import ConstraintData
-from pyomo.core.expr import numeric_expr as pe
+from scipy import sparse
 
-from gasopt._discretization.layout import Layout
-from gasopt._discretization.triplets import Triplets
+from gasopt._discretization.layout import Law, Layout
 from gasopt._interrupt import check_for_stop
-from gasopt._network.value import Value
+from gasopt._optimization.bridge.deferred import Formula, Table
 from gasopt._optimization.variables import Name, Variables
 
-_Recipes = dict[int, tuple[Callable[..., Value], list[int], list[float]]]
 _DOCS = {
     "balance": "m3/s: what leaves a junction equals what enters it",
     "link_law": "the law or the setpoint of a resistor, station or control valve",
@@ -38,63 +38,61 @@ def row_names(layout: Layout) -> list[Name]:
     return names + [("continuity", cells[cell]) for cell in np.flatnonzero(layout.dynamic_cells)]
 
 
-def _recipes(layout: Layout) -> _Recipes:
-    """For each nonlinear feature its law, operands and parameters."""
-    recipes: _Recipes = {}
-    for laws, operands, parameters, feature in layout.terms:
-        for law in laws:
-            for arguments in zip(operands.T.tolist(), parameters.T.tolist(), strict=True):
-                recipes[feature] = partial(law, layout.gas), *arguments
-                feature += 1
-    return recipes
-
-
-class _Features(dict[int, Value]):
-    """The features of one level. Each law is applied once, and only if a row needs it."""
-
-    def __init__(self, state: list[Value], recipes: _Recipes) -> None:
-        super().__init__(enumerate(state))
-        self._recipes = recipes
-
-    def __missing__(self, feature: int) -> Value:
-        law, operands, parameters = self._recipes[feature]
-        value = self[feature] = law(*[self[operand] for operand in operands], *parameters)
-        return value
-
-
 def add_equations(variables: Variables) -> dict[int, list[ConstraintData]]:
     """The constraints of each free level, in the order of its layout's rows."""
-    model, discretization = variables.model, variables.discretization
-    layouts, recipes, names = discretization.layouts, cache(_recipes), cache(row_names)
-    features = {n: _Features(variables.states[n], recipes(layouts[n])) for n in variables.levels}
+    model, layouts, names = variables.model, variables.discretization.layouts, cache(row_names)
     for component, doc in _DOCS.items():
         model.add_component(component, pyo.Constraint(pyo.Any, doc=doc))
     components = {name: model.component(name) for name in _DOCS}
-    rows = {}
+
+    def places() -> Iterator[tuple[pyo.Constraint, tuple[str | float, ...]]]:
+        for level in variables.free:
+            check_for_stop()
+            time = variables.hours[level]
+            yield from [(components[name], (*index, time)) for name, index in names(layouts[level])]
+
+    rows = _table(variables).add_rows(places())
+    spans = pairwise(accumulate((layouts[level].size for level in variables.free), initial=0))
+    return {level: rows[a:b] for level, (a, b) in zip(variables.free, spans, strict=True)}
+
+
+def _table(variables: Variables) -> Table:
+    """`static @ features + Σ factor × storage @ conserved` of all free levels, as one matrix."""
+    discretization, parts, first_row = variables.discretization, [], 0
+    layouts, (formulas, features) = discretization.layouts, _formulas(variables)
     for level in variables.free:
-        check_for_stop()
-        layout, time = layouts[level], variables.hours[level]
-        terms: list[list[Value]] = [[] for _ in range(layout.size)]
-        _add(terms, layout.static, features[level], layout.width)
+        layout, static = layouts[level], layouts[level].static
+        parts.append((first_row + static.rows, features[level][static.columns], static.values))
         now = level, discretization.differences[level, 0], layout.storage_matrix(layout.mesh)
         for earlier, factor, storage in (now, *discretization.history(level)) if level else ():
-            columns = layouts[earlier].conserved_features[storage.columns]
-            entries = Triplets(storage.rows, columns, factor * storage.values, storage.shape)
-            _add(terms, entries, features[earlier], layouts[earlier].width)
-        rows[level] = [
-            components[name].add((*index, time), (_total(row), 0.0))
-            for (name, index), row in zip(names(layout), terms, strict=True)
-        ]
-    return rows
+            columns = features[earlier][layouts[earlier].conserved_features[storage.columns]]
+            parts.append((first_row + storage.rows, columns, factor * storage.values))
+        first_row += layout.size
+    rows, columns, factors = map(np.concatenate, zip(*parts, strict=True))
+    shape = first_row, sum(map(len, features.values()))
+    matrix = sparse.csr_array((factors, (rows.astype(np.int32), columns.astype(np.int32))), shape)
+    matrix.eliminate_zeros()
+    return Table([v for state in variables.states.values() for v in state], formulas, matrix)
 
 
-def _add(terms: list[list[Value]], entries: Triplets, features: _Features, width: int) -> None:
-    # Built directly: Pyomo's operators would spend longer on dispatch than IPOPT on the solve.
-    for row, column, factor in zip(*(part.tolist() for part in entries[:3]), strict=True):
-        product = pe.MonomialTermExpression if column < width else pe.ProductExpression
-        terms[row].append(product((factor, features[column])))
-
-
-def _total(terms: list[Value]) -> Value:
-    linear = all(term.__class__ is pe.MonomialTermExpression for term in terms)
-    return pe.LinearExpression(terms) if linear else pe.SumExpression(terms)
+def _formulas(variables: Variables) -> tuple[list[Formula], dict[int, np.ndarray]]:
+    """Each law at all levels together, and the table's number for each feature of each level."""
+    layouts, features, count = variables.discretization.layouts, {}, 0
+    uses: dict[Law, list[tuple[np.ndarray, np.ndarray, np.ndarray]]] = defaultdict(list)
+    for level, state in variables.states.items():
+        numbers = features[level] = np.empty(layouts[level].feature_count, dtype=int)
+        numbers[: len(state)] = count + np.arange(len(state))
+        for laws, operands, parameters, first in layouts[level].terms:
+            width = operands.shape[1]
+            for place, law in enumerate(laws):
+                own = numbers[first + place * width :][:width]
+                uses[law].append((own, count + operands, parameters))
+        count += len(state)
+    formulas, gas = [], variables.discretization.case.gas
+    for law, members in uses.items():
+        owns, *tables = zip(*members, strict=True)
+        for own in owns:
+            own[:] = count + np.arange(len(own))
+            count += len(own)
+        formulas.append(Formula(law, gas, *map(np.hstack, tables)))
+    return formulas, features

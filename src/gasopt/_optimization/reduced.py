@@ -5,18 +5,17 @@ It works on the emitted Pyomo model, so whatever a hook has added counts here to
 
 from __future__ import annotations
 
-import time
-
 import numpy as np
 from kvxopt import klu, matrix, spmatrix
-from pyomo.opt import SolverResults, TerminationCondition
+from pyomo.opt import TerminationCondition
 from scipy import sparse
 from scipy.optimize import Bounds, OptimizeResult, minimize
 
 from gasopt._errors import Fault, InputError
 from gasopt._interrupt import check_for_stop
 from gasopt._optimization import tuning
-from gasopt._optimization.bridge.ipopt import Options, solver_results
+from gasopt._optimization.bridge.engine import Ending, interior_start
+from gasopt._optimization.bridge.options import Options
 from gasopt._optimization.bridge.problem import Problem
 from gasopt._optimization.model import Emitted
 
@@ -132,33 +131,36 @@ class Reduced:
         return np.abs(np.einsum("ij,ij->j", tangents, hessian @ tangents))
 
 
-def solve_reduced(emitted: Emitted, options: Options) -> SolverResults:
+def solve_reduced(emitted: Emitted, options: Options) -> Ending:
     """SQP on a working set of constraints, which grows until no other one is broken."""
-    started, iterations = time.perf_counter(), 0
+    iterations = 0
 
-    def ended(condition: str, message: str) -> SolverResults:
-        return solver_results(TerminationCondition(condition), message, iterations, started)
+    def ended(condition: str, message: str) -> Ending:
+        return Ending(TerminationCondition(condition), message, iterations)
 
     reduced = Reduced(emitted)
     arrays, equal = reduced.arrays, reduced.is_equation
     chosen, working, prices = equal.copy(), np.empty(0, dtype=int), np.empty(0)
     try:
         with np.errstate(all="ignore"):
-            reduced.move_to(np.clip(arrays.start, arrays.lower, arrays.upper)[reduced.controls])
+            reduced.move_to(interior_start(arrays, {"bound_push": 1e-6})[reduced.controls])
             while len(reduced.controls):
                 chosen |= reduced.margins() < tuning.NEARLY_ACTIVE
                 working = np.r_[np.flatnonzero(equal), np.flatnonzero(chosen & ~equal)]
+                size = abs(arrays.objective(reduced.x))
                 outcome = _sqp(reduced, working, options)
                 iterations, prices = iterations + outcome.nit, outcome.multipliers
                 if not outcome.success:
                     return ended("error", outcome.message)
-                if not np.any(reduced.margins()[~chosen] < -tuning.SQP_FEASIBILITY_TOL):
+                # Its tolerance is relative to the objective at its start.
+                loose = max(abs(arrays.objective(reduced.x)), 1e-3) < tuning.RESCALE_BELOW * size
+                if not (loose or np.any(reduced.margins()[~chosen] < -tuning.SQP_FEASIBILITY_TOL)):
                     break
     except ArithmeticError:
         return ended("error", "the flow equations have no solution for the controls that SQP tried")
     if arrays.broken or np.any(reduced.margins() < -100 * tuning.SQP_FEASIBILITY_TOL):
         return ended("infeasible", "a limit is broken")
-    _store(reduced, emitted, working, prices)
+    _store(reduced, working, prices)
     return ended("optimal", "SQP converged")
 
 
@@ -208,7 +210,7 @@ def _sqp(reduced: Reduced, working: np.ndarray, options: Options) -> OptimizeRes
     return outcome
 
 
-def _store(reduced: Reduced, emitted: Emitted, working: np.ndarray, prices: np.ndarray) -> None:
+def _store(reduced: Reduced, working: np.ndarray, prices: np.ndarray) -> None:
     """One adjoint solve turns SQP's multipliers into those of the whole model."""
     arrays, multipliers = reduced.arrays, np.zeros(len(reduced.arrays.rows))
     gradient = arrays.gradient(reduced.x)
@@ -218,7 +220,7 @@ def _store(reduced: Reduced, emitted: Emitted, working: np.ndarray, prices: np.n
     of_rows = reduced.source[working] < len(reduced.others)
     rows = reduced.others[reduced.source[working][of_rows]]
     np.add.at(multipliers, rows, -(reduced.sign[working] * prices)[of_rows])
-    arrays.store(emitted.model, reduced.x, multipliers)
+    arrays.store(reduced.x, multipliers)
 
 
 def _refusal(cause: str) -> InputError:

@@ -9,13 +9,24 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from importlib import import_module
 
+import numpy as np
 import pyomo.core as pyo
-from pyomo.opt import OptSolver, SolverFactory, SolverResults, TerminationCondition
+from pyomo.opt import OptSolver, SolverFactory, TerminationCondition
 
 from gasopt._errors import Fault, InputError
 from gasopt._interrupt import check_for_stop, seconds_left, should_stop
 from gasopt._optimization import tuning
-from gasopt._optimization.bridge.ipopt import SOLVER_NAME, Ipopt, Iterate, Options
+from gasopt._optimization.bridge.engine import (
+    Ending,
+    Iterate,
+    interior_start,
+    pushed_inside,
+    run_ipopt,
+)
+from gasopt._optimization.bridge.ipopt import SOLVER_NAME
+from gasopt._optimization.bridge.options import Options
+from gasopt._optimization.bridge.problem import Problem, bounds_of
+from gasopt._optimization.bridge.support import check_model
 from gasopt._optimization.model import Emitted
 
 FULL_SPACE, REDUCED_SPACE = "full-space", "reduced-space"
@@ -77,50 +88,75 @@ class Solver:
         if self.method == REDUCED_SPACE:
             from gasopt._optimization.reduced import solve_reduced
 
-            results = solve_reduced(emitted, self.options)
+            ending = solve_reduced(emitted, self.options)
         elif self.name == SOLVER_NAME:
-            for name in ("ipopt_zL_out", "ipopt_zU_out"):
-                model.add_component(name, pyo.Suffix(direction=pyo.Suffix.IMPORT))
-            options = {**tuning.IPOPT_OPTIONS, **self._accuracy(model), **(defaults or {})}
-            ipopt = Ipopt(options, stops=lambda steps: should_stop() or _is_stuck(steps, patience))
-            results = ipopt.solve(model, options=self.options)
+            ending = self._solve_with_ipopt(model, defaults or {}, patience)
         else:
-            try:
-                results = self._solve_externally(model)
-            except Exception as error:  # whatever another program does, it has not solved the model
-                check_for_stop()
-                return Attempt(False, f"{self.name} failed: {error}", None)
-        solved = results.solver.termination_condition in _SOLVED
+            return self._solve_externally(model, needs_duals=bool(emitted.rows))
+        if ending.termination in _SOLVED:
+            return Attempt(True, ending.message, ending.iterations)
+        check_for_stop()
+        stuck = ending.termination == TerminationCondition.userInterrupt
+        message = "it made no progress towards feasibility" if stuck else ending.message
+        return Attempt(False, message, ending.iterations)
+
+    def _solve_with_ipopt(
+        self, model: pyo.Block, defaults: Options, patience: int | None
+    ) -> Ending:
+        """The tolerances follow the objective's size, so it goes on if that was far too large."""
+        for name in ("ipopt_zL_out", "ipopt_zU_out"):
+            if model.component(name) is None:
+                model.add_component(name, pyo.Suffix(direction=pyo.Suffix.IMPORT))
+
+        def stops(iterates: list[Iterate]) -> bool:
+            return should_stop() or _is_stuck(iterates, patience)
+
+        problem, iterations = Problem(model), 0
+        size = abs(problem.objective(interior_start(problem, defaults)))
+        while True:
+            options = {**tuning.IPOPT_OPTIONS, **self._accuracy(size), **defaults}
+            ending = run_ipopt(problem, options, self.options, stops)
+            iterations += ending.iterations
+            if ending.point is None or ending.termination not in _SOLVED:
+                break
+            problem.start, assumed = ending.point.x, size
+            size = max(abs(problem.objective(problem.start)), self.floor)
+            if "obj_scaling_factor" in defaults or not size < tuning.RESCALE_BELOW * assumed:
+                break
+        if ending.point is not None:
+            ending.point.store(problem)
+        return ending._replace(iterations=iterations)
+
+    def _accuracy(self, size: float) -> dict[str, float]:
+        """IPOPT's tolerances are absolute, so the objective is brought to a fixed size."""
+        # An objective that starts near zero tells nothing of its size.
+        scale = size / tuning.OBJECTIVE_SIZE if self.floor < size < math.inf else 1.0
+        return {
+            "obj_scaling_factor": 1 / scale,
+            "tol": min(max(1e-2 * self.tol, 1e-9), 1e-5),
+            "compl_inf_tol": min(max(1e-3 * self.tol, 1e-10), 1e-6) * max(scale, 1.0),
+        }
+
+    def _solve_externally(self, model: pyo.Block, needs_duals: bool) -> Attempt:
+        check_model(model)
+        _move_off_bounds(model)
+        limit = {} if math.isinf(seconds_left()) else {"timelimit": math.ceil(seconds_left())}
+        try:
+            solver = _external(self.name)
+            results = solver.solve(model, options=dict(self.options), load_solutions=False, **limit)
+            if solved := results.solver.termination_condition in _SOLVED:
+                model.solutions.load_from(results)
+        except Exception as error:  # whatever another program does, it has not solved the model
+            check_for_stop()
+            return Attempt(False, f"{self.name} failed: {error}", None)
         if not solved:
             check_for_stop()
-        if solved and self.name != SOLVER_NAME and emitted.rows and len(model.dual) == 0:
+        elif needs_duals and len(model.dual) == 0:
             cause = f"{self.name} returned no duals, and the error estimate needs them"
             raise InputError(Fault("", "solver", cause, "Choose a solver that does."))
-        if results.solver.termination_condition == TerminationCondition.userInterrupt:
-            results.solver.message = "it made no progress towards feasibility"
         iterations = getattr(results.solver, "iterations", None)
         message = str(results.solver.message).replace("\\x3a", ":")
         return Attempt(solved, message, iterations if isinstance(iterations, int) else None)
-
-    def _accuracy(self, model: pyo.Block) -> dict[str, float]:
-        """IPOPT's tolerances are absolute, so the objective is brought to a fixed size."""
-        goal = next(model.component_data_objects(pyo.Objective, active=True), None)
-        size = abs(pyo.value(goal, exception=False) or 0.0) if goal is not None else 0.0
-        # An objective that starts near zero tells nothing of its size.
-        size /= tuning.OBJECTIVE_SIZE
-        return {
-            "obj_scaling_factor": 1 / size if size * tuning.OBJECTIVE_SIZE > self.floor else 1.0,
-            "tol": min(max(1e-2 * self.tol, 1e-9), 1e-5),
-            "compl_inf_tol": min(max(1e-3 * self.tol, 1e-10), 1e-6) * max(size, 1.0),
-        }
-
-    def _solve_externally(self, model: pyo.Block) -> SolverResults:
-        limit = {} if math.isinf(seconds_left()) else {"timelimit": math.ceil(seconds_left())}
-        solver = _external(self.name)
-        results = solver.solve(model, options=dict(self.options), load_solutions=False, **limit)
-        if results.solver.termination_condition in _SOLVED:
-            model.solutions.load_from(results)
-        return results
 
 
 def _is_stuck(iterates: list[Iterate], patience: int | None) -> bool:
@@ -129,6 +165,16 @@ def _is_stuck(iterates: list[Iterate], patience: int | None) -> bool:
         return False
     steps = sum(each.primal_step for each in iterates[-patience:] if not each.restoring)
     return steps < tuning.STUCK_PROGRESS and iterates[-1].infeasibility > tuning.STUCK_INFEASIBILITY
+
+
+def _move_off_bounds(model: pyo.Block) -> None:
+    """Other solvers, too, scale by the gradients at the start, which may be infinite on a bound."""
+    free = [v for v in model.component_data_objects(pyo.Var) if not v.fixed]
+    start, push = np.array([v.value or 0.0 for v in free]), tuning.WARM_BOUND_PUSH
+    lower, upper = bounds_of(free)
+    moved = pushed_inside(start, lower, upper, push, push)
+    for number in np.flatnonzero(moved != start):
+        free[number].set_value(float(moved[number]), skip_validation=True)
 
 
 def _external(name: str) -> OptSolver:

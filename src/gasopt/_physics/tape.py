@@ -37,6 +37,7 @@ _SLOPES: dict[str, Callable[[Symbol, Symbol], Operand]] = {
 }
 FUNCTIONS = frozenset(_SLOPES)
 _NUMPY = {name: getattr(np, name) for name in FUNCTIONS}
+_NUMPY["mask"] = lambda value, condition: np.where(condition, value, 0.0)
 
 
 class Symbol:
@@ -125,16 +126,20 @@ class Tape:
                         adjoint[arg] = adjoint.get(arg, 0.0) + part
         return [adjoint.get(variable, 0.0) for variable in self.variables]
 
+    def steps(self, outputs: Sequence[Operand | Value]) -> list[Symbol]:
+        """The operations that lead to the outputs, in order."""
+        needed = {output for output in outputs if isinstance(output, Symbol)}
+        for symbol in reversed(self.symbols):
+            if symbol in needed:
+                needed.update(arg for arg in symbol.args if isinstance(arg, Symbol))
+        return [symbol for symbol in self.symbols if symbol in needed and symbol.args]
+
     def compile(self, outputs: Sequence[Operand | Value]) -> Compiled:
         """Return `bind`, with `bind(*parameters)(*variables)` giving the outputs.
 
         Whatever depends on parameters alone is computed once, in `bind`.
         """
-        needed = {output for output in outputs if isinstance(output, Symbol)}
-        for symbol in reversed(self.symbols):
-            if symbol in needed:
-                needed.update(arg for arg in symbol.args if isinstance(arg, Symbol))
-        steps = [symbol for symbol in self.symbols if symbol in needed and symbol.args]
+        steps = self.steps(outputs)
         lines = [
             f"def bind({', '.join(map(_name, self.parameters))}):",
             *(f" {_statement(step)}" for step in steps if not step.varies),
@@ -163,6 +168,8 @@ def _chain(symbol: Symbol, position: int, outer: Operand) -> Operand:
             return outer / right
         case "/", _:
             return -(outer / right) * symbol
+        case "mask", _:
+            return 0.0 if position or outer == 0 else symbol.tape.record("mask", outer, right)
         case "**", 0:
             return outer * (right * left ** (right - 1))
         case "**", _:
@@ -177,7 +184,8 @@ def _name(value: object) -> str:
 
 def _statement(symbol: Symbol) -> str:
     args = [_name(arg) for arg in symbol.args]
-    formula = f" {symbol.op} ".join(args) if symbol.op in _OPERATORS else f"{symbol.op}({args[0]})"
+    call = f"{symbol.op}({', '.join(args)})"
+    formula = f" {symbol.op} ".join(args) if symbol.op in _OPERATORS else call
     return f"{_name(symbol)} = {formula}"
 
 

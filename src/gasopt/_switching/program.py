@@ -3,23 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from typing import Literal, TypeAlias, TypeVar
+from typing import TypeAlias, TypeVar
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.core.base.var import VarData
 from pyomo.core.expr.numvalue import NumericValue
 from pyomo.repn import generate_standard_repn
 
-from gasopt._interrupt import check_for_stop, seconds_left
+from gasopt._interrupt import check_for_stop
 from gasopt._switching import tuning
+from gasopt._switching.scip import Outcome, solve_with_scip
 
-Outcome = Literal["found", "infeasible", "unknown"]
 Linear: TypeAlias = NumericValue | float
 Name = TypeVar("Name")
 
 # Any solution is worth a try, so dive for one. Cuts and strong branching cost more than they save.
 _DIVING = {
-    "display/verblevel": 0,
     "misc/usesymmetry": 0,
     "separating/maxrounds": 0,
     "separating/maxroundsroot": 0,
@@ -105,28 +104,5 @@ class Program:
         return outcome
 
     def _scip(self, limits: dict[str, int]) -> Outcome:
-        import pyscipopt
-        from pyomo.contrib.solver.common.results import TerminationCondition
-        from pyomo.contrib.solver.solvers.scip.scip_direct import ScipDirect
-
-        names = pyscipopt.Model().getParams()
-        no_heuristics = {
-            n: -1 for n in names if n.startswith("heuristics/") and n.endswith("/freq")
-        }
-        results = ScipDirect().solve(
-            self.model,
-            time_limit=min(seconds_left(), 1e9),
-            abs_gap=0.1 if self.elastic else 0.5,
-            solver_options=_DIVING | no_heuristics | limits,
-            load_solutions=False,
-            raise_exception_on_nonoptimal_result=False,
-        )
-        if results.termination_condition == TerminationCondition.interrupted:
-            raise KeyboardInterrupt
-        check_for_stop()
-        if results.solution_loader.get_number_of_solutions():
-            for variable, value in results.solution_loader.get_vars().items():
-                variable.set_value(value, skip_validation=True)
-            return "found"
-        proven = results.termination_condition == TerminationCondition.provenInfeasible
-        return "infeasible" if proven else "unknown"
+        gap = {"limits/absgap": 0.1 if self.elastic else 0.5}
+        return solve_with_scip(self.model, _DIVING | gap | limits)

@@ -56,3 +56,4 @@ VERIFYING_CELL = 500.0  # m, in the simulation that confirms a state
 DISTINCT_OUTLETS = 0.5  # bar; between closer outlet pressures, small errors would move large flows
 LEAST_SHARE = 1e-9  # a share has to be positive
 SAME_SETPOINT = 1e-5  # closer values in A and B are IPOPT's noise
+STOP_POLL = 0.05  # seconds between two looks at Ctrl-C while SCIP runs

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from gasopt._discretization.triplets import ragged_range
 from gasopt._optimization import tuning
-from gasopt._optimization.bridge.problem import Problem
+from gasopt._optimization.bridge.problem import Problem, summation
 
 
 class Presolved:
@@ -49,23 +49,23 @@ class Presolved:
         basis = self._basis
         entry, place = ragged_range(np.diff(basis.indptr)[columns])
         terms = basis.indptr[columns[entry]] + place
-        return entry, basis.indices[terms].astype(np.int64), basis.data[terms]
+        return entry, basis.indices[terms].astype(np.int32), basis.data[terms]
 
     def _index_derivatives(self) -> None:
         problem, size = self._problem, max(len(self.columns), 1)
 
-        def summed(keys: np.ndarray, entry: np.ndarray, factors: np.ndarray, count: int) -> tuple:
-            places, slots = np.unique(keys, return_inverse=True)
-            matrix = sparse.csr_array((factors, (slots, entry)), (len(places), count))
-            return np.divmod(places, size), matrix
+        def summed(
+            a: np.ndarray, b: np.ndarray, entry: np.ndarray, factors: np.ndarray, count: int
+        ) -> tuple[tuple[np.ndarray, np.ndarray], sparse.csr_array]:
+            places, sums = summation(a, b, size)
+            parts = factors[sums.indices], entry[sums.indices].astype(np.int32), sums.indptr
+            return places, sparse.csr_array(parts, (sums.shape[0], count))
 
         rows, columns = problem.jacobianstructure()
-        number = np.full(len(problem.rows), -1)
+        number = np.full(len(problem.rows), -1, dtype=np.int32)
         number[self.rows] = np.arange(len(self.rows))
-        kept = np.flatnonzero(number[rows] >= 0)
-        entry, y, factors = self._expanded(columns[kept])
-        keys = number[rows[kept[entry]]] * size + y
-        self._first, self._first_map = summed(keys, kept[entry], factors, len(rows))
+        entry, y, factors = self._expanded(columns)
+        self._first, self._first_map = summed(number[rows[entry]], y, entry, factors, len(rows))
 
         rows, columns = problem.hessianstructure()
         outer, a, left = self._expanded(rows)
@@ -73,8 +73,8 @@ class Presolved:
         entry, a, factors = outer[inner], a[inner], left[inner] * right
         # Only one triangle is stored, so entries count half from the diagonal, and twice onto it.
         factors *= np.where(rows[entry] == columns[entry], 0.5, 1.0) * np.where(a == b, 2.0, 1.0)
-        keys = np.maximum(a, b) * size + np.minimum(a, b)
-        self._second, self._second_map = summed(keys, entry, factors, len(rows))
+        a, b = np.maximum(a, b), np.minimum(a, b)
+        self._second, self._second_map = summed(a, b, entry, factors, len(rows))
 
     def point(self, y: np.ndarray) -> np.ndarray:
         return self._basis @ y + self._origin

@@ -1,27 +1,38 @@
-"""Take Pyomo expressions apart into linear terms and nonlinear terms grouped by shape."""
+"""Take Pyomo expressions apart into linear terms and nonlinear terms grouped by shape.
+
+Nothing here recurses, so an expression may be nested to any depth.
+"""
 
 from __future__ import annotations
 
-import operator
 from collections import defaultdict
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import cache, lru_cache
+from enum import IntEnum
+from functools import cache
 
-from pyomo.common.numeric_types import native_numeric_types, value
+from pyomo.common.numeric_types import native_types, value
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import numeric_expr as pe
-from pyomo.core.expr.numvalue import NumericValue
+from pyomo.core.expr import relational_expr as relations
+from pyomo.core.expr.numvalue import NumericValue, is_fixed
 
-from gasopt._errors import Fault, InputError
-from gasopt._network.value import Value
-from gasopt._physics.tape import FUNCTIONS, Tape, apply
+from gasopt._interrupt import check_for_stop
+from gasopt._optimization.bridge.support import SMOOTH_CURE, refusal
+from gasopt._physics.tape import FUNCTIONS
 
-# A shape lists a term's operations in prefix order; its variables and numbers are slots.
-Token = int | str
-Shape = tuple[Token, ...]
-_NUMBER, _VARIABLE, _NAMED, _SUM, _PRODUCT, _NEGATION, _DIVISION, _POWER, _CALL = range(9)
-_REPEAT, _SQUARE = 9, 10
+Op = IntEnum(
+    "Op", "NUMBER VARIABLE NAMED SUM PRODUCT NEGATION DIVISION POWER CALL IF COMPARE OTHER"
+)
+NUMBER, VARIABLE, NAMED, SUM, PRODUCT, NEGATION, DIVISION, POWER, CALL, IF, COMPARE, OTHER = Op
+
+# A shape lists a term's steps: the operation, what specifies it, and the steps that it works on.
+# Its variables and numbers are slots, so terms that differ only in those share it.
+Step = tuple[Op, object, tuple[int, ...]]
+Shape = tuple[Step, ...]
+
+
+class Unsupported(Exception):
+    """An operation without derivatives. Its message is the operation's name."""
 
 
 @dataclass
@@ -33,16 +44,6 @@ class Group:
     uses: list[tuple[int, int, float]] = field(default_factory=list)  # row, term, factor
 
 
-@dataclass(slots=True)
-class _Description:
-    """One term: its shape, what fills the slots, and the parts that a repeat may refer to."""
-
-    tokens: list[Token] = field(default_factory=list)
-    columns: list[int] = field(default_factory=list)
-    numbers: list[float] = field(default_factory=list)
-    seen: dict[int, int] = field(default_factory=dict)
-
-
 class Splitter:
     """Collects the rows of a model. Variables are numbered as they are met."""
 
@@ -50,167 +51,149 @@ class Splitter:
         self.variables: list[VarData] = []
         self.linear: list[tuple[int, int, float]] = []  # row, variable, factor
         self.groups: dict[Shape, Group] = defaultdict(Group)
-        self.entries = 0  # terms that hold a free variable
         self._columns: dict[int, int] = {}
         # Holds each term too, so that its id cannot be given to another.
         self._terms: dict[int, tuple[Group, int, NumericValue]] = {}
 
-    def add(self, row: int, node: NumericValue, factor: float = 1.0) -> float:
-        """Add `factor × node` to a row, and return its constant part."""
-        kind = _kind(node.__class__)
-        if kind == _VARIABLE and not node.fixed:
-            self.linear.append((row, self._column(node), factor))
-            self.entries += 1
-            return 0.0
-        if kind <= _VARIABLE:
-            return factor * value(node)
-        if kind == _SUM:
-            constant = 0.0
-            for arg in node.args:
-                constant += self.add(row, arg, factor)
-            return constant
-        if kind == _PRODUCT:
-            left, right = node.args
-            if _is_constant(left):
-                return self.add(row, right, factor * value(left))
-            if _is_constant(right):
-                return self.add(row, left, factor * value(right))
-        elif kind == _NAMED:
-            return self.add(row, node.expr, factor)
-        elif kind == _NEGATION:
-            return self.add(row, node.args[0], -factor)
-        elif kind == _DIVISION and _is_constant(node.args[1]):
-            return self.add(row, node.args[0], factor / value(node.args[1]))
-        known = self._terms.get(id(node))
-        if known is None:
-            term = _Description()
-            self._describe(node, term)
-            if not term.columns:
-                return factor * value(node)
-            group = self.groups[tuple(term.tokens)]
-            known = self._terms[id(node)] = group, len(group.variables), node
-            group.variables.append(term.columns)
-            group.numbers.append(term.numbers)
-        known[0].uses.append((row, known[1], factor))
-        self.entries += 1
-        return 0.0
+    def add(self, row: int, owner: object, root: NumericValue, factor: float = 1.0) -> float:
+        """Add `factor × root`, an expression of `owner`, to a row. Return its constant part."""
+        constant, pending = 0.0, [(root, factor)]
+        try:
+            while pending:
+                node, factor = pending.pop()
+                kind = _kind(node.__class__)
+                if kind is VARIABLE and not node.fixed:
+                    self.linear.append((row, self.column(node), factor))
+                elif kind <= VARIABLE:
+                    constant += factor * value(node)
+                elif parts := _linear_parts(node, kind, factor):
+                    pending += parts
+                elif not self._add_term(row, node, factor):
+                    constant += factor * value(node)
+        except Unsupported as error:
+            cause = f"{owner} uses {error}, which has no derivatives that the solver could take"
+            raise refusal(cause, SMOOTH_CURE) from None
+        return constant
 
-    def _column(self, variable: VarData) -> int:
+    def column(self, variable: VarData) -> int:
         column = self._columns.get(id(variable))
         if column is None:
             column = self._columns[id(variable)] = len(self.variables)
             self.variables.append(variable)
         return column
 
-    def _describe(self, node: NumericValue, term: _Description) -> None:
-        tokens, seen = term.tokens, term.seen
-        kind = _kind(node.__class__)
-        if kind == _NUMBER or (kind == _VARIABLE and node.fixed):
-            tokens.append(_NUMBER)
-            term.numbers.append(node if node.__class__ is float else value(node))
-            return
-        if kind == _NAMED:
-            self._describe(node.expr, term)
-            return
-        if id(node) in seen:
-            tokens += (_REPEAT, seen[id(node)])
-            return
-        if kind == _VARIABLE:
-            tokens.append(_VARIABLE)
-            term.columns.append(self._column(node))
-        else:
-            args = node.args
-            if kind == _POWER and args[1].__class__ in native_numeric_types and args[1] in (1, 2):
-                # As slots, these exponents would give 0 × ∞ in the Hessian at zero.
-                tokens += (_SQUARE,) if args[1] == 2 else (_SUM, 1)
-                args = args[:1]
-            elif kind == _SUM:
-                tokens += (_SUM, len(args))
-            elif kind == _CALL:
-                if node.getname() not in FUNCTIONS:
-                    raise _unsupported(node.getname())
-                tokens += (_CALL, node.getname())
+    def _add_term(self, row: int, node: NumericValue, factor: float) -> bool:
+        """False if it has no free variable."""
+        known = self._terms.get(id(node))
+        if known is None:
+            check_for_stop()
+            shape, columns, numbers = self._describe(node)
+            if not columns:
+                return False
+            group = self.groups[shape]
+            known = self._terms[id(node)] = group, len(group.variables), node
+            group.variables.append(columns)
+            group.numbers.append(numbers)
+        known[0].uses.append((row, known[1], factor))
+        return True
+
+    def _describe(self, root: NumericValue) -> tuple[Shape, list[int], list[float]]:
+        """The shape of a term, and the variables and numbers in its slots."""
+        steps: list[Step] = []
+        columns: list[int] = []
+        numbers: list[float] = []
+        seen: dict[int, int] = {}  # the step of each node that is not a number
+        done: list[int] = []  # the steps that wait for their operation
+        pending: list[tuple[NumericValue, tuple[Op, object, int] | None]] = [(root, None)]
+        while pending:
+            node, operation = pending.pop()
+            if operation:
+                kind, detail, count = operation
+                steps.append((kind, detail, tuple(done[len(done) - count :])))
+                del done[len(done) - count :]
+                seen[id(node)] = len(steps) - 1
+            elif id(node) in seen:
+                done.append(seen[id(node)])
+                continue
+            elif (kind := _kind(node.__class__)) is VARIABLE and not node.fixed:
+                seen[id(node)] = len(steps)
+                steps.append((VARIABLE, None, ()))
+                columns.append(self.column(node))
+            elif kind <= VARIABLE or (kind >= CALL and _is_constant_call(node, kind)):
+                steps.append((NUMBER, None, ()))
+                numbers.append(node if node.__class__ is float else value(node))
             else:
-                tokens.append(kind)
-            for arg in args:
-                self._describe(arg, term)
-        seen[id(node)] = len(seen)
+                kind, detail, args = _operation(node, kind)
+                pending.append((node, (kind, detail, len(args))))
+                pending += [(arg, None) for arg in reversed(args)]
+                continue
+            done.append(len(steps) - 1)
+        return tuple(steps), columns, numbers
 
 
-def _is_constant(node: NumericValue) -> bool:
+def _linear_parts(
+    node: NumericValue, kind: Op, factor: float
+) -> list[tuple[NumericValue, float]] | None:
+    """The node times `factor` as a sum of multiples of its arguments, if it is one."""
+    if kind is SUM:
+        return [(arg, factor) for arg in reversed(node.args)]
+    if kind is PRODUCT:
+        left, right = node.args
+        if _is_number(left):
+            return [(right, factor * value(left))]
+        return [(left, factor * value(right))] if _is_number(right) else None
+    if kind is NAMED or kind is NEGATION:
+        return [(node.arg(0), factor if kind is NAMED else -factor)]
+    if kind is DIVISION and _is_number(node.args[1]):
+        return [(node.args[0], factor / value(node.args[1]))]
+    return None
+
+
+def _operation(node: NumericValue, kind: Op) -> tuple[Op, object, tuple[NumericValue, ...]]:
+    """The node's operation, what specifies it, and its arguments."""
+    args = node.args
+    if kind is POWER and is_fixed(args[1]) and value(args[1]) in (0, 0.5, 1, 2):
+        return POWER, value(args[1]), args[:1]  # as slots, some give 0 × ∞ in derivatives at zero
+    if kind is IF and is_fixed(args[0]):
+        return NAMED, None, (args[1] if value(args[0]) else args[2],)
+    if kind is COMPARE:  # for each neighbouring pair, whether it is strict; None for equality
+        strict = getattr(node, "strict", None)
+        return kind, strict if isinstance(strict, tuple) else (strict,), args
+    if kind is OTHER or (kind is CALL and node.getname() not in FUNCTIONS):
+        raise Unsupported(node.getname())
+    return kind, node.getname() if kind is CALL else None, args
+
+
+def _is_constant_call(node: NumericValue, kind: Op) -> bool:
+    """An operation that needs no derivatives here, because its arguments are fixed."""
+    has_none = kind is OTHER or (kind is CALL and node.getname() not in FUNCTIONS)
+    return has_none and node.is_fixed()
+
+
+def _is_number(node: NumericValue) -> bool:
     kind = _kind(node.__class__)
-    return kind == _NUMBER or (kind == _VARIABLE and node.fixed)
+    return kind is NUMBER or (kind is VARIABLE and node.fixed)
 
 
 @cache
-def _kind(cls: type[NumericValue]) -> int:
-    if cls in native_numeric_types or not cls.is_potentially_variable(None):
-        return _NUMBER
-    if cls.is_variable_type(None):
-        return _VARIABLE
-    if cls.is_named_expression_type(None):
-        return _NAMED
+def _kind(cls: type[NumericValue]) -> Op:
+    comparisons = relations.InequalityExpression, relations.RangedExpression
     for base, kind in (
-        (pe.SumExpression, _SUM),
-        (pe.ProductExpression, _PRODUCT),
-        (pe.NegationExpression, _NEGATION),
-        (pe.DivisionExpression, _DIVISION),
-        (pe.PowExpression, _POWER),
-        (pe.UnaryFunctionExpression, _CALL),
+        (pe.SumExpression, SUM),
+        (pe.ProductExpression, PRODUCT),
+        (pe.NegationExpression, NEGATION),
+        (pe.DivisionExpression, DIVISION),
+        (pe.PowExpression, POWER),
+        (pe.UnaryFunctionExpression, CALL),
+        (pe.Expr_ifExpression, IF),
+        ((*comparisons, relations.EqualityExpression), COMPARE),
     ):
         if issubclass(cls, base):
-            return kind
-    raise _unsupported(cls.__name__)
-
-
-def refusal(cause: str, cure: str) -> InputError:
-    """The error for a model that the solver cannot take."""
-    return InputError(Fault("", "the Pyomo model", cause, cure))
-
-
-def _unsupported(name: str) -> InputError:
-    cure = "Write it with smooth functions, or choose another solver."
-    return refusal(f"IPOPT needs derivatives of {name}", cure)
-
-
-@lru_cache(maxsize=1024)
-def compile_shape(
-    shape: Shape, variables: int, numbers: int
-) -> tuple[list[Callable], list[tuple[int, int]]]:
-    """The value, gradient and lower Hessian, each as `bind(*numbers)`, and the Hessian's places."""
-    tape = Tape(variables, numbers)
-    output = _replay(iter(shape), iter(tape.variables), iter(tape.parameters), [])
-    gradient = tape.gradient(output)
-    hessian = {
-        (i, j): entry
-        for i, first in enumerate(gradient)
-        for j, entry in enumerate(tape.gradient(first)[: i + 1])
-        if entry != 0
-    }
-    parts = [output], gradient, list(hessian.values())
-    return [tape.compile(part) for part in parts], list(hessian)
-
-
-def _replay(tokens: Iterator, variables: Iterator, numbers: Iterator, seen: list[Value]) -> Value:
-    """Record the next operation of a shape on the tape that its variables belong to."""
-
-    def operand() -> Value:
-        return _replay(tokens, variables, numbers, seen)
-
-    kind = next(tokens)
-    if kind == _NUMBER:
-        return next(numbers)
-    if kind == _REPEAT:
-        return seen[next(tokens)]
-    result = {
-        _VARIABLE: lambda: next(variables),
-        _SUM: lambda: sum(operand() for _ in range(next(tokens))),
-        _PRODUCT: lambda: operand() * operand(),
-        _NEGATION: lambda: -operand(),
-        _DIVISION: lambda: operand() / operand(),
-        _POWER: lambda: operator.pow(operand(), operand()),
-        _SQUARE: lambda: operand() ** 2,
-        _CALL: lambda: apply(next(tokens), operand()),
-    }[kind]()
-    seen.append(result)
-    return result
+            return NUMBER if issubclass(cls, pe.Numeric_NPV_Mixin) else kind
+    if cls in native_types or not hasattr(cls, "is_variable_type"):
+        return NUMBER
+    if cls.is_variable_type(None):
+        return VARIABLE
+    if cls.is_named_expression_type(None):
+        return NAMED
+    return OTHER if cls.is_expression_type(None) else NUMBER
