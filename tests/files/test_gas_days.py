@@ -10,7 +10,17 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from gasopt import build_case, build_network, check, optimize, simulate, vary
+from gasopt import (
+    batch,
+    build_case,
+    build_network,
+    build_nomination,
+    check,
+    optimize,
+    save,
+    simulate,
+    vary,
+)
 from gasopt._io import size_limits as limits
 
 HOUR = 3600.0
@@ -125,6 +135,8 @@ def test_intervals_are_steps(csv, times):
         ("from,to", ["23:00,00:00", "00:00,01:00", "01:00,02:00"]),
         ("Gastag,von,bis", ["5.1.2026,23:00,00:00", "5.1.2026,00:00,01:00", ",01:00,02:00"]),
         ("Date,Hour", ["5.1.2026,23-24", "6.1.2026,0-1", "6.1.2026,1-2"]),
+        ("to,from,date", ["7:00,6:00,46027", "8:00,7:00,46027", "9:00,8:00,46027"]),
+        ("time", [46027.25, 46027.29167, 46027.33333]),
         ("hour", [1, 2, 3]),
     ],
 )
@@ -233,6 +245,14 @@ def test_a_wide_table_gives_every_flow(tmp_path, refusal):
     assert "Did you mean 'Nord KW'?" in refusal(line, flows={"file": path, "sheet": "Exits"})[0]
     case = line(flows={"file": path, "sheet": "exits", "ignore": ["Nord KV"]})
     assert noted(case, "gives a flow at Nord KW")
+
+
+def test_a_batch_cannot_vary_flows_that_a_table_sets(tmp_path, refusal):
+    case = line(
+        flows={"data": [["time_h", "T [m3/s]", "Nord KW [m3/s]"], [0, 1, 2]]}, horizon="1 h"
+    )
+    day = save(build_nomination(LINE, {"S": "5 m3/s", "T": "5 m3/s"}), tmp_path / "a.scn")
+    assert "whatever is nominated" in refusal(batch, case, [day])[0]
 
 
 def test_a_formula_without_a_value_is_refused(tmp_path, refusal):

@@ -6,14 +6,14 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from gasopt._errors import InputError, listing
+from gasopt._errors import InputError
 from gasopt._io.air import Air
 from gasopt._io.attachments import Attachments
 from gasopt._io.balance import check_balance
 from gasopt._io.clock import DAY, Clock, later
 from gasopt._io.conditions import read_arcs, read_nodes
 from gasopt._io.faults import Faults
-from gasopt._io.flows import with_flows
+from gasopt._io.flows import note_idle_exits, with_flows
 from gasopt._io.gas import calorific_note, case_gas
 from gasopt._io.gaslib.decisions import valid_groups
 from gasopt._io.goals import read_objective, read_optimize
@@ -22,7 +22,7 @@ from gasopt._io.source import PathLike, find
 from gasopt._io.toml import TOO_DEEP, read_toml, too_deep
 from gasopt._io.transition import Transition
 from gasopt._io.value_types import Context
-from gasopt._network.case import Case, Recipe
+from gasopt._network.case import Case, NodeSpec, Recipe
 from gasopt._units import split
 
 
@@ -39,27 +39,22 @@ def make_case(raw: Mapping[str, object], faults: Faults, folders: list[Path], na
     tables = Attachments(folders, faults).attach(raw)
     context = Context(faults)
     top = CaseTable(tables, "", context)
-    with faults.at("start_time"):
-        context.clock = Clock.starting(top.start_time, top.time_zone)
-    if any(fault.place in ("start_time", "time_zone") for fault in faults.found):
-        faults.raise_if_any()  # every table's times would be at fault too
-    network, horizon = top.network, _horizon(top.horizon, tables.get("horizon"), context)
-    context.step_time, context.ids = top.step_time, network.nodes if network else ()
+    _set_times(top, tables.get("horizon"), context)
+    network, horizon = top.network, context.horizon
     transition = _transition(top.nomination, horizon, context)
     start = transition.start if transition else None
     stated_gas = GasTable(top.gas, "gas", context).given
     gas = case_gas(stated_gas, network, start, faults)
     ambient = top.ambient_temperature or (start.ambient_temperature if start else None)
-    context.gas, context.horizon = gas, horizon
+    context.gas, context.ids = gas, network.nodes if network else ()
     context.air = Air(top.air_pressure, ambient or Case.ambient_temperature)
     if network and "calorific_value" not in stated_gas:
         context.calorific_note = calorific_note(network, start)
     nominated = {}
     if transition and network:
         nominated = transition.nodes(network, gas, "calorific_value" in stated_gas, faults)
-    if network:
-        nominated = with_flows(top.flows, network, nominated, context)
-    nodes = read_nodes(top.nodes, network, nominated, context)
+    tabled = with_flows(top.flows, network, nominated, context) if network else nominated
+    nodes = read_nodes(top.nodes, network, tabled, context)
     arcs = read_arcs(top.arcs, network, transition, context)
     # A flow, pressure or state that could not be read would show as a false imbalance.
     flows_known = not any(_bears_on_flows(f.file, f.place, faults.file) for f in faults.found)
@@ -70,13 +65,8 @@ def make_case(raw: Mapping[str, object], faults: Faults, folders: list[Path], na
     start_time = context.clock.start_time()
     if top.time_zone and not start_time:
         faults.note("time_zone has no effect without a start_time.")
-    exits = network.ids("exit") if top.flows is not None else []
-    if silent := [
-        key for key in exits if not (key in nodes and (nodes[key].injection or nodes[key].pressure))
-    ]:
-        faults.note(
-            f"Neither [flows] nor [nodes] gives a flow at {listing(silent)}, so it is zero."
-        )
+    if top.flows is not None:
+        note_idle_exits(network, nodes, faults)
     groups = top.decisions.groups if top.decisions else ()
     case = Case(
         name=top.name or name or network.name,
@@ -101,7 +91,9 @@ def make_case(raw: Mapping[str, object], faults: Faults, folders: list[Path], na
     faults.raise_if_any()
     inherited = [*transition.start.notes, *transition.target.notes] if transition else []
     case = replace(case, notes=tuple(dict.fromkeys([*network.notes, *inherited, *faults.notes])))
-    return replace(case, recipe=Recipe(tables, folders[-1], case))
+    flows = {key: spec.injection for key, spec in nodes.items() if not spec.pressure}
+    own = [key for key in flows if flows[key] is not nominated.get(key, NodeSpec()).injection]
+    return replace(case, recipe=Recipe(tables, folders[-1], case, tuple(own)))
 
 
 def _check_shape(raw: Mapping[str, object], faults: Faults) -> None:
@@ -115,14 +107,18 @@ def _check_shape(raw: Mapping[str, object], faults: Faults) -> None:
     faults.raise_if_any()
 
 
-def _horizon(seconds: float | None, written: object, context: Context) -> float:
-    """Days are those of the calendar, if there is one."""
-    start = context.clock.start
-    if not (seconds and start) or split(written, "time")[1].factor != DAY:
-        return seconds or 0.0
-    if (horizon := later(start, seconds)) != seconds:
-        context.faults.note(f"The clocks change, so the horizon has {horizon / 3600:g} h.")
-    return horizon
+def _set_times(top: CaseTable, horizon: object, context: Context) -> None:
+    """A `horizon` that is written in days follows the calendar, if there is one."""
+    faults = context.faults
+    with faults.at("start_time"):
+        context.clock = Clock.starting(top.start_time, top.time_zone)
+    if any(fault.place in ("start_time", "time_zone") for fault in faults.found):
+        faults.raise_if_any()  # every table's times would be at fault too
+    context.horizon, context.step_time = top.horizon or 0.0, top.step_time
+    if top.horizon and context.clock.start and split(horizon, "time")[1].factor == DAY:
+        context.horizon = later(context.clock.start, top.horizon)
+        if context.horizon != top.horizon:
+            faults.note(f"The clocks change, so the horizon has {context.horizon / 3600:g} h.")
 
 
 def _bears_on_flows(file: str, place: str, case_file: str) -> bool:

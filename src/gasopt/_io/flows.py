@@ -7,12 +7,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from gasopt._errors import BadValue, listing, suggest
-from gasopt._io.faults import BadValues
+from gasopt._io.faults import BadValues, Faults
 from gasopt._io.series import headings
 from gasopt._io.series.columns import Columns, open_table
 from gasopt._io.series.keys import FlowsTable
 from gasopt._io.series.sheet import is_total, is_value
 from gasopt._io.source import tidy_id
+from gasopt._io.timestamps import is_timestamp
 from gasopt._io.transition import negated
 from gasopt._io.value_types import Amount, Context
 from gasopt._network.case import NodeSpec
@@ -39,6 +40,13 @@ def with_flows(
     return specs
 
 
+def note_idle_exits(network: Network, nodes: Mapping[str, NodeSpec], faults: Faults) -> None:
+    """A wide table is meant to name them all, so a column may have been lost."""
+    served = {key for key, spec in nodes.items() if spec.injection or spec.pressure}
+    if idle := [key for key in network.ids("exit") if key not in served]:
+        faults.note(f"Neither [flows] nor [nodes] gives a flow at {listing(idle)}, so it is zero.")
+
+
 def _read(raw: object, network: Network, context: Context) -> dict[str, Profile]:
     table, sheet = open_table(FlowsTable, raw, context)
     columns, ends = Columns(table, sheet, None, context), network.ids("entry", "exit")
@@ -53,7 +61,7 @@ def _read(raw: object, network: Network, context: Context) -> dict[str, Profile]
             problems.append(BadValue(f"{sheet.file} has two columns for {key!r}", "Keep one."))
         elif key:
             found[key] = column
-        elif name and not is_total(name) and any(is_value(row[column]) for _, row in sheet.rows):
+        elif name and not is_total(name) and any(_is_number(row[column]) for _, row in sheet.rows):
             cure = f'If it is no flow, add ignore = ["{name}"].'
             cure = f"{suggest(headings.stem(name), ends, ' ')} {cure}".strip()
             problems.append(
@@ -73,6 +81,10 @@ def _read(raw: object, network: Network, context: Context) -> dict[str, Profile]
                 f"{network.nodes[key].kind} works backwards. Withdrawals count as positive."
             )
     return dict(zip(found, profiles, strict=True))
+
+
+def _is_number(cell: str) -> bool:
+    return is_value(cell) and not is_timestamp(cell)
 
 
 def _node(heading: str, ids: Mapping[str, str]) -> str | None:

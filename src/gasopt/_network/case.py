@@ -164,3 +164,4 @@ class Recipe:
     tables: Mapping[str, Any]
     folder: Path  # where new paths are looked up
     result: Case
+    own_flows: tuple[str, ...]  # the nodes whose flow the case sets, whatever is nominated

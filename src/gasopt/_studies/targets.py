@@ -87,12 +87,11 @@ def _is_usable(case: Case, day: _Day) -> bool:
 
 def _overrides(case: Case) -> list[str]:
     """A row must not seem to validate flows that the case replaces with its own."""
-    tables = recipe_of(case).tables.get("nodes") or {}
-    fixed = [key for key, table in tables.items() if {"injection", "withdrawal"} & set(table)]
+    fixed = recipe_of(case).own_flows
     ends = [node.id for node in case.network.nodes.values() if node.kind != "inner"]
     if fixed and all(key in fixed or node_spec(case, key).pressure for key in ends):
         cause = "the case sets the flow or pressure of every entry and exit, whatever is nominated"
-        cure = f"Take the flows of {listing(fixed)} out of [nodes], and name a [nomination] start."
+        cure = f"Take the flows of {listing(fixed)} out of the case, and name a [nomination] start."
         raise InputError(Fault(case.file, "nodes", cause, cure))
     note = f"The case sets the flow at {listing(fixed)}, whatever a target nominates there."
     return [note] if fixed else []

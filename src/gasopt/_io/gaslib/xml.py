@@ -52,7 +52,7 @@ def tag(element: Element) -> str:
 
 def children(element: Element, *names: str) -> Iterator[Element]:
     """The child elements with one of these names, in any namespace; all, without names."""
-    return element.iterchildren(*("{*}" + name for name in names or "*"))
+    return element.iterchildren(["{*}" + name for name in names] or etree.Element)
 
 
 def unbounded(element: Element, upper: bool) -> bool:
@@ -134,7 +134,7 @@ class XmlFile:
             amount = units.number(text)
             if kind:
                 amount = self.unit(element, kind, DEFAULT_UNITS[kind]).convert(amount)
-            return allowed.check(amount, quoted(text), kind)
+            return amount if allowed is ANY else allowed.check(amount, quoted(text), kind)
         except BadValue as error:
             self.fault(element, f"<{tag(element)}>: {error.cause}", error.cure)
             return math.nan

@@ -26,6 +26,7 @@ class Cells:
         """The unit that the case gives, else the heading's, and which of `kinds` it measures."""
         sheet, name = self.sheet, self.sheet.names[column]
         own = sheet.units[column].strip("[]()-")
+        own = own if headings.names_a_unit(own) else ""  # the row's label, or a time zone
         if not own and name not in self.context.ids:  # "Nord KW" is a node, and not in kW
             own = next(filter(None, (headings.unit_in(name, kind) for kind in kinds)), "")
             own = own or headings.foreign_unit_in(name, strict=not given) or ""

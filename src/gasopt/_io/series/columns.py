@@ -13,7 +13,7 @@ from gasopt._io.series import headings
 from gasopt._io.series.cells import Cells
 from gasopt._io.series.decimals import Decimals
 from gasopt._io.series.keys import ColumnTable, SeriesTable
-from gasopt._io.series.sheet import Sheet, data_sheet
+from gasopt._io.series.sheet import Sheet, data_sheet, with_dates
 from gasopt._io.series.steps import EdgeRule, stepped
 from gasopt._io.series.time_axis import TimeAxis, read_axis, time_columns
 from gasopt._io.value_types import Amount, Context
@@ -36,7 +36,8 @@ def open_table(kind: type[Keys], raw: object, context: Context) -> tuple[Keys, S
         return table, data_sheet(table.data)
     if problems or (file := table.file or table.csv) is None:
         raise BadValues(problems)  # the faults of a file that was not read are known
-    return table, file.sheet(table.sheet)
+    sheet = file.sheet(table.sheet)
+    return table, sheet if table.time_unit else with_dates(sheet)
 
 
 def read_column(raw: object, takes: Amount, at_edge: EdgeRule, context: Context) -> Profile:

@@ -7,14 +7,14 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta
-from itertools import islice
+from itertools import islice, pairwise
 
 from gasopt._errors import BadValue, Fault, InputError, quoted, suggest
 from gasopt._io import size_limits as limits
 from gasopt._io.faults import Faults
-from gasopt._io.series.headings import folded, is_time, names_a_unit, stem
+from gasopt._io.series.headings import folded, is_time, names_a_unit, stem, unit_in
 from gasopt._io.source import Source
 
 Row = tuple[int, tuple[str, ...]]  # with its line number
@@ -25,6 +25,8 @@ _COMMENT = re.compile(r"```|#(?!#*$|N/A$|NV$|[A-Z/0]+[!?]$)")
 _VALUE = re.compile(r"[-+−(]?[.,]?\d|[A-Za-z]{3,9}\.? \d{1,2},? \d{4}")
 
 
+_SERIAL = re.compile(r"[45]\d{4}([.,]\d+)?")  # the years 2009 to 2064
+_EXCEL_ZERO = datetime(1899, 12, 30)
 _TOTAL = re.compile(r"(?i)(day'?s? |daily |grand |tages)?(totals?|sum|summe|gesamt)\b[^\d]*")
 
 
@@ -101,6 +103,24 @@ def data_sheet(data: Sequence[object]) -> Sheet:
             f"The data are not rows of {len(names)} items", "Give a time and a value for each name."
         )
     return Sheet("the data", "", names, ("",) * len(names), tuple(rows), ())
+
+
+def with_dates(sheet: Sheet) -> Sheet:
+    """Dates that have lost their format are days since 1900, as in 46320.25."""
+    for column, name in enumerate(sheet.names):
+        cells = [row[column] for _, row in sheet.rows] if is_time(name) else []
+        has_unit = sheet.units[column] or (cells and unit_in(name, "time"))
+        if cells and not has_unit and all(map(_SERIAL.fullmatch, cells)):
+            days = [float(cell.replace(",", ".")) for cell in cells]
+            if all(0 <= later - earlier <= 1 for earlier, later in pairwise(days)):
+                dates = (_EXCEL_ZERO + timedelta(minutes=round(1440 * day)) for day in days)
+                rows = tuple(
+                    (line, (*row[:column], cell_text(moment), *row[column + 1 :]))
+                    for (line, row), moment in zip(sheet.rows, dates, strict=True)
+                )
+                note = f"{sheet.file}: the numbers under {name!r} were read as Excel's dates."
+                return replace(sheet, rows=rows, notes=(*sheet.notes, note))
+    return sheet
 
 
 def cell_text(value: object) -> str:

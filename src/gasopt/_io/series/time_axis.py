@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass, replace
 from datetime import datetime, timezone, tzinfo
-from itertools import combinations, pairwise
+from itertools import pairwise, permutations
 
 from gasopt._errors import BadValue, listing
 from gasopt._io import timestamps
@@ -44,7 +44,7 @@ def time_columns(sheet: Sheet, table: SeriesTable, values: int | None) -> list[i
     first, second = sheet.rows[0][1], sheet.rows[min(1, len(sheet.rows) - 1)][1]
     others = [i for i, cell in enumerate(first) if i != values and (cell or sheet.names[i])]
     stamped = [i for i in others if is_timestamp(first[i]) or _halves(first[i])]
-    chained = [[i, j] for i, j in combinations(stamped, 2) if first[i] != first[j] == second[i]]
+    chained = [[i, j] for i, j in permutations(stamped, 2) if first[i] != first[j] == second[i]]
     if table.time_column:
         found = [sheet.column(table.time_column)]
     else:
@@ -54,7 +54,8 @@ def time_columns(sheet: Sheet, table: SeriesTable, values: int | None) -> list[i
     clocks = [
         i for i in others if re.match(r"\d{1,2}[AB]?:", first[i]) or _HOURS.fullmatch(first[i])
     ]
-    paired = clocks in chained and not table.time_column
+    paired = not table.time_column and bool(chained) and sorted(chained[0]) == clocks
+    clocks = chained[0] if paired else clocks
     if (
         len(dates) == 1
         and (len(clocks) == 1 or paired)
