@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import pytest
 
-from gasopt._api.prepare import NoSwitching, prepared
+from gasopt._api.prepare import prepared
 from gasopt._api.steady import steady
-from gasopt._errors import InputError
+from gasopt._errors import GasoptError, InputError
 from gasopt._io.build import build_case, build_network, vary
 from gasopt._network.decisions import Decision, DecisionGroup, Switch
 from gasopt._network.open_settings import leaves_switching_open
@@ -164,9 +164,8 @@ def test_one_setting_serves_both_states(make):
 
 
 def test_no_setting_for_both_states(make):
-    with pytest.raises(NoSwitching) as caught:
-        prepared(make(LOW, 260), None)
-    assert caught.value.verdict == "not reached" and "in state B" in str(caught.value)
+    with pytest.raises(GasoptError, match=r"No switching keeps every limit.* in state B"):
+        prepared(make(LOW, 260))
 
 
 def test_when_switching_is_open(make):

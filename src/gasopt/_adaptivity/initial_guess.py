@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -23,7 +22,7 @@ from gasopt._optimization.formulation import Formulation
 from gasopt._physics.view import View
 from gasopt._simulation.functional import Functional
 from gasopt._simulation.march import first_state, march
-from gasopt._simulation.stationary import NoStationaryState
+from gasopt._simulation.stationary import stationary_level
 from gasopt._simulation.trajectory import Trajectory
 
 
@@ -75,14 +74,21 @@ def first_grid(problem: Formulation, accuracy: Accuracy, order: int) -> Grid:
 
 
 def _with_first_state(problem: Formulation, grid: Grid) -> tuple[Grid, np.ndarray]:
-    """One cell is too few for a pipe that loses most of its pressure, and then has no solution."""
-    for _ in range(3):
-        with suppress(NoStationaryState):
-            return grid, first_state(Discretization(problem.system, grid, problem.first_guess))[0]
-        grid = replace(
-            grid, blocks=tuple(b.with_models(b.models, 2 * b.cells) for b in grid.blocks)
-        )
-    return grid, first_state(Discretization(problem.system, grid, problem.first_guess))[0]
+    """One cell is too few for a pipe that loses most of its pressure, and then has no solution.
+
+    So each cell may lose only a share of the squared pressure that is left at the pipe's end.
+    """
+    system = problem.system
+    if system.state is None:
+        view = stationary_level(system.case, tuning.FIRST_STATE_CELL).first_view()
+        pipes = system.topologies[0].pipes
+        squared = np.array([[view.pressure(p.tail), view.pressure(p.head)] for p in pipes]) ** 2
+        loss = np.ptp(squared.reshape(-1, 2), axis=1) / squared.reshape(-1, 2).min(axis=1)
+        cells = 2 ** np.ceil(
+            np.log2(np.clip(loss / tuning.CELL_LOSS, 1, tuning.MOST_FIRST_CELLS))
+        ).astype(int)
+        grid = replace(grid, blocks=tuple(b.with_models(b.models, cells) for b in grid.blocks))
+    return grid, first_state(Discretization(system, grid, problem.first_guess))[0]
 
 
 def _behind(kinks: np.ndarray, control_times: np.ndarray) -> np.ndarray:

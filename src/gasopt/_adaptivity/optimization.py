@@ -10,7 +10,8 @@ TIGHTEN  the limits that the verifying run passes, and solve again.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -50,6 +51,23 @@ class Answer:
     share: float | None = None  # of the change from A to B that can be reached
     failure: str = ""
 
+    @cached_property
+    def excesses(self) -> tuple[np.ndarray, np.ndarray]:
+        """The worst of each limit, in feasibility tolerances: on its own grid, and verified."""
+        assert self.check
+        own = Margins(self.check.limits, self.trajectory)
+        return own.excess().max(axis=1), self.check.true.excess().max(axis=1)
+
+    @property
+    def violation(self) -> float:
+        return float(np.maximum(self.excesses[1], 0.0).sum())
+
+    @property
+    def disagreement(self) -> float:
+        """The most by which the two grids differ on a broken limit."""
+        coarse, fine = self.excesses
+        return float(np.abs(coarse[fine > 1] - fine[fine > 1]).max(initial=0.0))
+
 
 @dataclass
 class Optimization:
@@ -59,7 +77,9 @@ class Optimization:
     solver: Solver
     accuracy: Accuracy
     window: float | None = None
+    known_blocked: bool = False  # then only the relaxation is of interest
     attempts: list[Attempt] = field(default_factory=list, init=False)
+    guess: Trajectory | None = field(default=None, init=False)
     last: Optimum | None = field(default=None, init=False)
     _relaxed: Shifts = field(default_factory=Shifts, init=False)  # within their tolerance
     _tightened: Shifts = field(default_factory=Shifts, init=False)
@@ -74,11 +94,12 @@ class Optimization:
 
     def solve(self, grid: Grid) -> Answer:
         """SOLVE, RELAX and VERIFY."""
-        guess = self._guess(grid)
-        optimum = self._optimise(guess)
-        if not optimum.solved and self._tightened.amounts:  # there was no room to tighten
+        guess = self.guess = self._guess(grid)
+        doomed = self.known_blocked or self._breaks_given_start(Margins(self.problem.limits, guess))
+        optimum = None if doomed and not self.last else self._optimise(guess)
+        if optimum and not optimum.solved and self._tightened.amounts:  # no room to tighten
             return self.solve(self._finer(grid))
-        if not optimum.solved:
+        if not (optimum and optimum.solved):
             relaxation = self._relax(guess)
             if isinstance(relaxation, Answer):
                 return relaxation
@@ -171,31 +192,40 @@ class Optimization:
         problem, solver = self.problem, self.solver.full_space()
         least = least_violation(problem, guess, solver)
         self.attempts.append(least.attempt)
-        if least.attempt.solved and not least.blocking:
+        starts_broken = self._breaks_given_start(Margins(problem.limits, guess))
+        if least.attempt.solved and not (least.blocking or starts_broken):
             return least
-        if not problem.open_inputs and np.any(Margins(problem.limits, guess).excess()[:, 0] > 1):
-            check = self._verify(least.trajectory)
-            if np.any(check.true.excess()[:, 0] > 1):  # no schedule mends the first state
-                return Answer(least.trajectory, check, relaxation=least, blocked=True)
+        answer = None
+        if least.attempt.solved or starts_broken:
+            answer = Answer(least.trajectory, self._verify(least.trajectory), relaxation=least)
+            assert answer.check
+            if self._breaks_given_start(answer.check.true):  # no schedule mends that
+                return replace(answer, blocked=True)
+        if answer and least.attempt.solved and not least.blocking:
+            return least
+        if answer and least.blocking:
+            # A limit blocks if it is passed by clearly more than the two grids disagree.
+            coarse, fine = (each[least.blocking] for each in answer.excesses)
+            answer = replace(
+                answer, blocked=(np.minimum(coarse, fine) - abs(coarse - fine)).max() > 1
+            )
+            if self.known_blocked:
+                return answer
         fresh = Discretization(problem.system, guess.discretization.grid, problem.first_guess)
         part = largest_share(problem, at_rest(fresh, guess.levels[0]), solver)
         self.attempts.append(part.attempt)
         share = part.share if part.attempt.solved else None
         if share is not None and share > tuning.WHOLE_CHANGE:
             return part
-        if least.attempt.solved:
-            check = self._verify(least.trajectory)
-            coarse = Margins(problem.limits, least.trajectory).excess().max(axis=1)
-            fine = check.true.excess().max(axis=1)
-            # A limit blocks if it is passed by clearly more than the two grids disagree.
-            certain = np.minimum(coarse, fine)[least.blocking] - abs(
-                coarse[least.blocking] - fine[least.blocking]
-            )
-            return Answer(least.trajectory, check, None, None, least, certain.max() > 1, share)
+        if answer and least.blocking:
+            return replace(answer, share=share)
         if share is None or share > tuning.CLEARLY_SHORT:
             return self._failed(guess, least.attempt)
         # No relaxation helps where the pipes cannot carry the gas at all.
         return Answer(part.trajectory, self._verify(part.trajectory), None, None, part, True, share)
+
+    def _breaks_given_start(self, margins: Margins) -> bool:
+        return not self.problem.open_inputs and bool(np.any(margins.excess()[:, 0] > 1))
 
     def _is_beyond_control(self, run: Trajectory, check: Verification) -> bool:
         """A limit is broken by a given first state, or by values that no control moves."""
@@ -203,7 +233,7 @@ class Optimization:
             return False
         coarse, fine = Margins(self.problem.limits, run).excess(), check.true.excess()
         stuck = (coarse[n].max() > 1 and fine[n].max() > 1 for n in self._tightened.amounts)
-        return any(stuck) or (not self.problem.open_inputs and bool(np.any(fine[:, 0] > 1)))
+        return any(stuck) or self._breaks_given_start(check.true)
 
     def _tighten(self, coarse: Discretization, check: Verification) -> None:
         """Move each limit inwards by about as much as the verifying run passes it."""
@@ -212,5 +242,11 @@ class Optimization:
         short += tuning.TOLERANCE_USED * true.tolerances
         numbers = np.flatnonzero(short.min(axis=1) < 0)
         amounts = np.maximum(-nearby_minimum(short[numbers], shared, 1.0), 0.0)
+        # A limit that was left out of the model only has to join it.
+        missing = [
+            self.problem.is_out_of_reach(n) and n not in self._tightened.amounts
+            for n in numbers.tolist()
+        ]
+        amounts[missing] = 0.0
         self._tightened += Shifts(coarse.times, dict(zip(numbers.tolist(), amounts, strict=True)))
         self._tightenings += 1

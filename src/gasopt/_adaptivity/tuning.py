@@ -39,6 +39,15 @@ QUASI_STEADY_VOLUME = 0.01  # the share of the pipes' volume that may go without
 GUESS_ERROR = 2.0  # pressure tolerances; a grid this accurate rarely fails its verification
 GUESS_SHARE = 0.6  # of the objective's tolerance, since the optimum will differ from the guess
 COST_PER_BAR = 0.04  # of the objective: stations raise the pressure by some 25 bar
+FIRST_STATE_CELL = 500.0  # m, in the simulation that says which pipes are heavily loaded
+CELL_LOSS = 1.0  # the box scheme has no solution once a cell loses about 3 times what is left
+MOST_FIRST_CELLS = 256
 GUESS_ROUNDS = 3
 SMALL_GRID, GUESS_GROWTH = 6000, 2.0  # a guess justifies no grid that is larger than both allow
 FINEST_PRESSURE = 1e-4  # bar; a case may ask for no tolerance, which no grid could meet
+
+# Advice
+LONGER_HORIZONS = (2, 8)  # times the given one; pipes settle exponentially, so more seldom helps
+NUDGE = (
+    1e-3  # relative change of a setpoint, large beside Newton's error and small beside its range
+)

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
+import pyomo.core as pyo
 
 from gasopt._adaptivity.estimate import levels_at
 from gasopt._adaptivity.initial_guess import first_grid, knots_of, simulated_guess
@@ -17,18 +17,24 @@ from gasopt._adaptivity.optimization import Answer, Optimization
 from gasopt._adaptivity.simulation import Accuracy
 from gasopt._adaptivity.tuning import OPTIMIZATION_SIZE_LIMIT as SIZE_LIMIT
 from gasopt._api.draft import Draft
-from gasopt._api.prepare import MODELS, CaseLike, as_case, check_choice, check_positive, prepared
+from gasopt._api.prepare import (
+    MODELS,
+    CaseLike,
+    as_case,
+    check_choice,
+    check_horizon,
+    check_positive,
+    prepared,
+)
 from gasopt._api.progress import Progress
 from gasopt._api.result import Result
-from gasopt._api.verdict import judged, violations_of
-from gasopt._discretization.discretization import Discretization, System
+from gasopt._api.validation import Run, validate
+from gasopt._discretization.discretization import System
 from gasopt._discretization.grid import Grid
 from gasopt._discretization.initial_grids import every, uniform_grid
-from gasopt._errors import Fault, GasoptError, InputError, listing
-from gasopt._interrupt import Stopped, should_stop, stoppable
+from gasopt._errors import Fault, InputError, listing
+from gasopt._interrupt import stoppable
 from gasopt._network.case import Case
-from gasopt._network.inputs import arc_spec, states_at, switching_times
-from gasopt._network.network import ControlValve
 from gasopt._network.state import State
 from gasopt._optimization.bounds import Shifts
 from gasopt._optimization.formulation import Hook, formulate
@@ -38,7 +44,6 @@ from gasopt._results.physical_tables import controls_table
 from gasopt._results.prices import price_tables
 from gasopt._results.schedule import schedule_of
 from gasopt._results.tables import Records
-from gasopt._simulation.march import march
 from gasopt._simulation.margins import Margins
 
 _LARGEST_MODEL = 5 * SIZE_LIMIT
@@ -52,7 +57,7 @@ def optimize(
     hook: Hook | None = None,
     method: str = FULL_SPACE,
     solver: str | None = None,
-    solver_options: Mapping[str, Any] | None = None,
+    solver_options: Mapping[str, str | float] | None = None,
     order: int = 2,
     window: float | None = None,
     output_step: float | None = None,
@@ -87,101 +92,43 @@ def optimize(
         cause = "the reduced-space method has its own SQP solver"
         raise InputError(Fault("", "solver", cause, "Leave out the solver, or the method."))
     engine = replace(Solver.named(solver, method, solver_options), tol=tol, floor=abs_tol / tol)
-    draft = Draft(
-        "optimize", given, started, {"tol": tol, "method": method, "solver": engine.label}
-    )
+    check_horizon(given, start)
     report = Progress(progress)
+
+    def run_of(whole: Case, known_blocked: bool) -> Run:
+        problem = formulate(System(whole, start), hook, given)
+        reported = every(problem.system, output_step, "output_step") if output_step else None
+        accuracy = Accuracy(tol, None, abs_tol, reported)
+        task = Optimization(
+            problem, engine, accuracy, window or whole.optimize.window, known_blocked
+        )
+        grid = _within_limit(problem.system, first_grid(problem, accuracy, order), size_limit)
+        report.say(
+            f"first grid: {len(grid.times) - 1:,} steps, {problem.system.size(grid):,.0f} values"
+        )
+        return Run(task, task.run(grid, size_limit, report))
+
     with stoppable(time_limit):
-        try:
-            for ready, notes in _cases_to_try(given, prepared(given, start)):
-                draft.case, draft.notes = ready, notes
-                problem = formulate(System(draft.case, start), hook)
-                reported = (
-                    every(problem.system, output_step, "output_step") if output_step else None
-                )
-                accuracy = Accuracy(tol, None, abs_tol, reported)
-                task = Optimization(problem, engine, accuracy, window or given.optimize.window)
-                grid = _within_limit(
-                    problem.system, first_grid(problem, accuracy, order), size_limit
-                )
-                size = problem.system.size(grid)
-                report.say(f"first grid: {len(grid.times) - 1:,} steps, {size:,.0f} values")
-                outcome = task.run(grid, size_limit, report)
-                if outcome.stopped or (
-                    outcome.solution and judged(outcome.solution, outcome)[0] == "reached"
-                ):
-                    break
-        except InputError:
-            raise
-        except Stopped as reason:
-            return draft.result(
-                "unfinished", f"The run has no result, because {reason}.", verdict="undecided"
-            )
-        except GasoptError as failure:
-            return _without_start(draft, failure)
-    answer = outcome.solution
-    if answer is None:
-        return _before_any_verdict(draft, given, task, grid, outcome.shortfall)
-    _describe(draft, task, outcome)
-    verdict, status, message = judged(answer, outcome)
+        (verdict, status, message), run = validate(given, run_of, start is not None)
+    figures: dict[str, object] = {"tol": tol, "method": method, "solver": engine.label}
+    draft = Draft("optimize", run.task.problem.system.case if run else given, started, figures)
+    if run is None:
+        return draft.result(status, message, verdict)
+    task, answer, shown = run.task, run.outcome.solution, None
+    if answer:
+        _describe(draft, task, run.outcome)
+        shown = answer.trajectory if answer.check else None
+    elif shown := task.last.trajectory if task.last else task.guess:
+        draft.add_run(shown, levels_at(shown, task.accuracy.reported), None)
+        draft.add_limits(task.problem.limits, Margins(task.problem.limits, shown).violations())
+        what = "an optimum that is not verified" if task.last else "the first guess"
+        message += f" The tables show {what}."
     stations = draft.tables.get("stations")
     if isinstance(stations, Records) and "none" in stations.columns.get("configuration", ()):
         message += " No configuration runs some of the operating points; the notes say which."
-    moved = answer.trajectory.discretization.inputs
-    return draft.result(
-        status,
-        message,
-        verdict=verdict,
-        _schedule=schedule_of(given, draft.case, moved) if answer.check else {},
-        _model=answer.optimum.emitted.with_views if answer.optimum else None,
-    )
-
-
-def _cases_to_try(given: Case, case: Case) -> Iterator[tuple[Case, list[str]]]:
-    """Control valves that gasopt has set are left as they are at first, which is far quicker."""
-    active = [
-        case.network.arcs[name] for name, state in states_at(case, 0.0).items() if state == "active"
-    ]
-    held = [
-        a.id
-        for a in active
-        if isinstance(a, ControlValve) and arc_spec(given, a.id).mode != arc_spec(case, a.id).mode
-    ]
-    if held and given.optimize.controls is None and not len(switching_times(case, 0.0)):
-        controls = tuple(arc.id for arc in active if arc.id not in held)
-        note = (
-            f"{listing(held)} kept the setpoints chosen with the switching. List them "
-            "under `optimize.controls` to optimise them too."
-        )
-        yield replace(case, optimize=replace(case.optimize, controls=controls)), [note]
-    yield case, []
-
-
-def _before_any_verdict(
-    draft: Draft, given: Case, task: Optimization, grid: Grid, reason: str
-) -> Result:
-    """Stopped in the first round: the best so far is an unverified optimum, or the first guess."""
-    problem = task.problem
-    run = (
-        task.last.trajectory
-        if task.last
-        else march(Discretization(problem.system, grid, problem.first_guess), retries=0)
-    )
-    draft.add_run(run, levels_at(run, task.accuracy.reported), None)
-    draft.add_limits(problem.limits, Margins(problem.limits, run).violations())
-    shown = "an optimum that is not verified" if task.last else "the first guess"
-    message = f"The run stopped in its first round, because {reason}. The tables show {shown}."
-    schedule = schedule_of(given, draft.case, run.discretization.inputs)
-    return draft.result("unfinished", message, verdict="undecided", _schedule=schedule)
-
-
-def _without_start(draft: Draft, failure: GasoptError) -> Result:
-    """No switching or no state A was found. Only the search for a switching can prove anything."""
-    if getattr(failure, "verdict", None) == "not reached":
-        return draft.result("not reached", str(failure), verdict="not reached")
-    return draft.result(
-        "unfinished" if should_stop() else "failed", str(failure), verdict="undecided"
-    )
+    schedule = schedule_of(given, draft.case, shown.discretization.inputs) if shown else {}
+    model = answer.optimum.emitted.with_views if answer and answer.optimum else None
+    return draft.result(status, message, verdict, schedule, model)
 
 
 def _within_limit(system: System, grid: Grid, size_limit: float) -> Grid:
@@ -208,11 +155,20 @@ def _describe(draft: Draft, task: Optimization, outcome: Outcome[Answer]) -> Non
     with np.errstate(all="ignore"):
         draft.add_run(run, levels, answer.check.errors)
     draft.estimated_error = None
-    draft.add_limits(problem.limits, violations_of(answer))
+    draft.add_limits(problem.limits, answer.check.violations)
+    inputs = run.discretization.inputs
     moved = [
-        key for key, p in run.discretization.inputs.items() if p is not problem.system.inputs[key]
+        k
+        for k, p in inputs.items()
+        if p is not problem.system.inputs[k] and k.kind != "initial_pressure"
     ]
     draft.tables["controls"] = controls_table(run, problem.control_times, moved)
+    if levels_chosen := [
+        f"{key.element} ({run.discretization.inputs[key].values[0]:.4g} bar)"
+        for key in problem.open_inputs
+        if key.kind.endswith("pressure")
+    ]:
+        draft.notes.append(f"The pressure level of state A was chosen at {listing(levels_chosen)}.")
     if answer.optimum and answer.error:
         draft.add_objective(answer.error)
         tables, draft.figures["active_bounds"] = price_tables(
@@ -237,7 +193,7 @@ def build_model(
     order: int = 2,
     hook: Hook | None = None,
     start: State | None = None,
-) -> Any:
+) -> pyo.ConcreteModel:
     """The Pyomo model of a case on a fixed grid, unsolved, with a simulation as its first guess.
 
     `dt` (seconds) defaults to the control step. Solve it with `gasopt.ipopt()`,
@@ -248,7 +204,8 @@ def build_model(
     check_positive(dt=dt, dx=dx)
     check_choice("order", order, (1, 2))
     check_choice("model", model, MODELS)
-    problem = formulate(System(prepared(as_case(case), start), start), hook)
+    given = as_case(case)
+    problem = formulate(System(prepared(given, start, optimised=True), start), hook, given)
     system = problem.system
     step = dt or system.case.optimize.control_step
     grid = uniform_grid(system, knots_of(problem), step, dx, MODELS.index(model) + 1, order)

@@ -10,23 +10,14 @@ from dataclasses import replace
 from gasopt._errors import Fault, GasoptError, InputError
 from gasopt._network.case import Case
 from gasopt._network.inputs import arc_spec, states_at, switching_times
-from gasopt._network.open_settings import leaves_switching_open
+from gasopt._network.open_settings import leaves_settings_open, leaves_switching_open
 from gasopt._network.state import State
 from gasopt._physics.stations import station_field
 from gasopt._simulation.stationary import NoStationaryState, stationary_level
-from gasopt._status import Verdict
 
 CaseLike = Case | str | os.PathLike[str]
 MODELS = ("M1", "M2", "M3")
 _TYPICAL_SUCTION = 50.0  # bar, for a station that has no pressure in state A
-
-
-class NoSwitching(GasoptError):
-    """No switching was found that serves states A and B."""
-
-    def __init__(self, verdict: Verdict, why: str) -> None:
-        super().__init__(f"The case leaves its switching open, and none was found. {why}")
-        self.verdict = verdict
 
 
 def as_case(case: CaseLike) -> Case:
@@ -53,24 +44,31 @@ def check_choice(name: str, value: object, choices: tuple[object, ...]) -> None:
         raise InputError(Fault("", name, f"{value!r} is not known", cure))
 
 
-def prepared(case: Case, start: State | None) -> Case:
+def check_horizon(case: Case, start: State | None) -> None:
     begin = start.time if start else 0.0
     if not case.horizon > begin:
         cause = "the horizon does not lie after the start" if start else "the case has no horizon"
         raise InputError(
             Fault(case.file, "horizon", cause, f"Set it later than {begin / 3600:g} h.")
         )
-    if leaves_switching_open(case):
-        from gasopt._switching.completion import completed, search_for
 
-        finding = search_for(case).next()
+
+def prepared(case: Case, start: State | None = None, optimised: bool = False) -> Case:
+    """The case with the first switching that serves A and B, and with its stations' fields."""
+    check_horizon(case, start)
+    if leaves_settings_open(case) if optimised else leaves_switching_open(case):
+        from gasopt._switching.completion import completed, search_for, setting_notes
+
+        finding = search_for(case, optimised).next()
         if not (finding.trial and finding.trial.settings):
-            raise NoSwitching(finding.verdict, str(finding))
-        case = completed(case, finding.trial.settings)
-    return _with_fields(case)
+            raise GasoptError(f"The case leaves its switching open, and none was found. {finding}")
+        notes = setting_notes(case, finding.trial.settings)
+        case = completed(case, finding.trial)
+        case = replace(case, notes=(*case.notes, *notes))
+    return with_fields(case)
 
 
-def _with_fields(case: Case) -> Case:
+def with_fields(case: Case) -> Case:
     """Drives limit the mass flow, so a field holds for one suction pressure: that of state A."""
     settings = [states_at(case, time) for time in (0.0, *switching_times(case, 0.0))]
     wanted = [

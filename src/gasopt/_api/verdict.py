@@ -1,89 +1,99 @@
-"""The verdict on a nomination, and the words that explain it."""
+"""The verdict of one optimisation, and the sentences that explain it."""
 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from gasopt._adaptivity.advice import keys_behind_first_state, sufficient_horizon
 from gasopt._adaptivity.loop import Outcome
 from gasopt._adaptivity.optimization import Answer
 from gasopt._errors import listing
-from gasopt._simulation.margins import Violation
+from gasopt._network.case import Case
+from gasopt._network.inputs import arc_spec, format_time, inputs_of
+from gasopt._optimization.formulation import Formulation
+from gasopt._status import Status, Verdict
 
 
-def judged(answer: Answer, outcome: Outcome[Answer]) -> tuple[str, str, str]:
-    """The verdict, the status and the message."""
-    check = answer.check
-    if check is None:
-        return (
-            "undecided",
-            "failed",
-            f"The solver found no optimum, and no limit that blocks one: {answer.failure}",
+class Judgement(NamedTuple):
+    verdict: Verdict
+    status: Status
+    message: str
+
+
+def judged(outcome: Outcome[Answer], problem: Formulation, given: Case) -> Judgement:
+    """Only a verifying run that can be trusted gives a yes."""
+    answer, cause = outcome.solution, outcome.shortfall
+    status = Status.TOLERANCE_NOT_MET if cause else Status.FAILED
+    status = Status.UNFINISHED if outcome.stopped else status
+    because = f" The search ended because {cause}." if cause else ""
+    if answer is None:
+        doubt, because = f"The run stopped in its first round, because {cause}.", ""
+    elif answer.check is None:
+        doubt = f"The solver found no optimum, and no limit that blocks one: {answer.failure}"
+    elif answer.blocked:
+        return Judgement(Verdict.NOT_REACHED, Status.NOT_REACHED, _why_not(answer, problem, given))
+    elif answer.check.doubt:
+        doubt = f"The verifying run cannot be trusted: {answer.check.doubt}."
+    elif answer.check.violations:
+        doubt = (
+            f"The best schedule so far falls short: {listing(answer.check.violations, 3, '; ')}."
         )
-    if answer.blocked:
-        return "not reached", "not reached", _why_not(answer)
-    status = (
-        "unfinished" if outcome.stopped else "tolerance not met" if outcome.shortfall else "failed"
-    )
-    because = f" The search ended because {outcome.shortfall}." if outcome.shortfall else ""
-    if check.doubt:
-        return "undecided", status, f"The verifying run cannot be trusted: {check.doubt}.{because}"
-    if check.violations:
-        return (
-            "undecided",
-            status,
-            f"The best schedule so far falls short: {listing(check.violations, 3, '; ')}.{because}",
-        )
-    if answer.optimum is None:
-        return "undecided", status, f"The nomination is too close to its limits to tell.{because}"
-    kept = "The verifying run keeps every limit and ends at rest in state B."
-    if outcome.shortfall:
-        return (
-            "reached",
-            status,
-            f"{kept} The cost is not within its tolerance, because {outcome.shortfall}.",
-        )
-    return "reached", "ok", kept
+    elif answer.optimum is None:
+        doubt = "The nomination is too close to its limits to tell."
+    else:
+        kept = "The verifying run keeps every limit and ends at rest in state B."
+        if cause:
+            kept += f" The cost is not within its tolerance, because {cause}."
+        return Judgement(Verdict.REACHED, status if cause else Status.OK, kept)
+    return Judgement(Verdict.UNDECIDED, status, doubt + because)
 
 
-def violations_of(answer: Answer) -> list[Violation]:
-    """Those of the verifying run, with the limits that block first."""
-    assert answer.check
-    blocking = _blocking(answer)
-    names = {violation.name for violation in blocking}
-    return blocking + [each for each in answer.check.violations if each.name not in names]
-
-
-def _blocking(answer: Answer) -> list[Violation]:
-    assert answer.check
-    true = answer.check.true
-    excess = true.excess()
-    numbers = {
-        *np.flatnonzero(excess[:, 0] > 1).tolist(),
-        *(answer.relaxation.blocking if answer.relaxation else ()),
-    }
-    ordered = sorted(numbers, key=lambda number: -excess[number].max())
-    worst = [true.violation(n, int(np.argmax(excess[n]))) for n in ordered if excess[n].max() > 1]
-    return list({violation.name: violation for violation in reversed(worst)}.values())[::-1]
-
-
-def _why_not(answer: Answer) -> str:
-    assert answer.check
-    check, relaxation, share = answer.check, answer.relaxation, answer.share
-    sentences = [f"At best, {listing(_blocking(answer) or check.violations, 3, '; ')}."]
+def _why_not(answer: Answer, problem: Formulation, given: Case) -> str:
+    check, relaxation = answer.check, answer.relaxation
+    assert check
+    sentences = [f"At best, {listing(check.violations, 3, '; ')}."] if check.violations else []
+    if relaxation and relaxation.share < 1:
+        sentences = ["No limit is to blame: the pipes cannot carry the gas."]
+    elif all(each.origin in ("target", "settling") for each in check.violations):
+        if horizon := sufficient_horizon(answer.trajectory.discretization, problem):
+            sentences.append(
+                "Only the stationary end is missed, and a longer horizon would do: the same "
+                f"schedule is at rest by {format_time(horizon)}."
+            )
+    elif not check.doubt:
+        sentences.append("Relaxed by that much, it is reached: the tables show the verified run.")
     if relaxation and relaxation.opposing:
         limits = [check.limits[number] for number in relaxation.opposing]
-        named = (
+        names = (
             "the stationary end" if each.origin == "settling" else each.name for each in limits
         )
-        names = list(dict.fromkeys(named))
-        sentences.append(f"These limits stand in the way: {listing(names, 4)}.")
-    if share is not None:
-        sentences.append(
-            f"At most {math.floor(share * 100)} % of the change from A to B can be reached."
+        sentences.append(f"These limits stand in the way: {listing(dict.fromkeys(names), 4)}.")
+    if answer.share is not None:
+        share = math.floor(answer.share * 100)
+        sentences.append(f"At most {share} % of the change from A to B can be reached.")
+    return " ".join([*sentences, *_first_state(answer, given)])
+
+
+def _first_state(answer: Answer, given: Case) -> list[str]:
+    """If the case's own settings make state A break a limit, which of them to leave out."""
+    assert answer.check
+    margins = answer.check.true
+    first = margins.excess()[:, 0]
+    broken = [int(number) for number in np.argsort(-first) if first[number] > 1]
+    if not broken:
+        return []
+    at_start = listing([margins.violation(number, 0) for number in broken], 2, "; ")
+    settings = [key for key in inputs_of(given) if key.kind in ("setpoint", "initial_pressure")]
+    keys = [
+        f"`arcs.{name}.{arc_spec(given, name).mode}`"
+        if kind == "setpoint"
+        else f"`nodes.{name}.{kind}`"
+        for kind, name in keys_behind_first_state(
+            answer.check.run, margins.limits[broken[0]], settings
         )
-    first = check.true.excess()[:, 0]
-    if at_start := [check.true.violation(n, 0) for n in np.argsort(-first) if first[n] > 1]:
-        sentences.append(f"The first state already breaks a limit: {listing(at_start, 2, '; ')}.")
-    return " ".join(sentences)
+    ]
+    cure = [f"Leave out {listing(keys, 3, ' or ')}, and gasopt chooses it."] if keys else []
+    return [f"The first state already breaks a limit: {at_start}.", *cure]

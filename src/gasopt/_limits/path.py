@@ -37,6 +37,15 @@ def prescribed_limits(case: Case) -> Iterator[Limit]:
             yield from gauge.between(arc.setpoint, arc.setpoint, "prescribed")
 
 
+def supply_limits(case: Case, node: str, throughput: float) -> Iterator[Limit]:
+    """A node whose pressure gasopt chooses keeps its flow, but for the nomination's rounding."""
+    gauge, sign = node_flow_gauge(case, case.network.nodes[node])
+    flow = (node_spec(case, node).injection or Profile.constant(0.0)).scaled(sign)
+    room = gauge.feasibility_tol(throughput)
+    low, high = (Profile(flow.times, tuple(v + s * room for v in flow.values)) for s in (-1, 1))
+    yield from gauge.between(low, high, "prescribed")
+
+
 def pressure_gauge(case: Case, node: str, quantity: str = "pressure") -> Gauge:
     return Gauge.of(case, node, quantity, "bar", _pressure)
 

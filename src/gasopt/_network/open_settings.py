@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from gasopt._network.case import Case
 from gasopt._network.disjoint_sets import DisjointSets
-from gasopt._network.inputs import arc_spec, states_at, switching_times
+from gasopt._network.inputs import arc_spec, node_spec, states_at, switching_times
 from gasopt._network.network import Arc, Regulator, Resistor, ShortPipe, Valve
 from gasopt._network.profile import ArcState
 
@@ -33,6 +33,17 @@ def leaves_switching_open(case: Case) -> bool:
         if any((junction[arc.tail], junction[arc.head]) not in led for arc in active):
             return True
     return False
+
+
+def leaves_settings_open(case: Case) -> bool:
+    """The switching, or the pressure level of a part that gas both enters and leaves."""
+    closed = {name for name, state in states_at(case, 0.0).items() if state == "closed"}
+    for part in case.network.parts(closed):
+        specs = [node_spec(case, name) for name in part]
+        flows = [float(spec.injection(0.0)) for spec in specs if spec.injection] + [0.0]
+        if min(flows) < 0 < max(flows) and not any(s.pressure or s.initial_pressure for s in specs):
+            return True
+    return leaves_switching_open(case)
 
 
 def is_lossless(arc: Arc, state: ArcState | None) -> bool:

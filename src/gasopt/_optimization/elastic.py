@@ -29,6 +29,8 @@ class ElasticLimits:
         problem, model, variables = emitted.problem, emitted.model, emitted.variables
         model.elastic = pyo.Var(pyo.Any, dense=False, bounds=(0, None), initialize=0.0)
         model.clearance_used = pyo.Var(pyo.Any, dense=False, bounds=(0, 1), initialize=0.5)
+        usable = 0, tuning.USABLE_TOL / tuning.ELASTIC_UNIT
+        model.allowance_used = pyo.Var(pyo.Any, dense=False, bounds=usable, initialize=0.0)
         for row in limit_rows(problem, variables, shifts):
             if row.is_fixed:
                 continue
@@ -38,6 +40,8 @@ class ElasticLimits:
             limit, elastic = self._limits[row.number], model.elastic[row.number]
             step = limit.side * tuning.ELASTIC_UNIT * limit.typical_tol
             elastic.value = max(elastic.value, (row.bound - pyo.value(row.value)) / step)
+            if limit.is_terminal:
+                elastic = elastic + model.allowance_used[row.number]
             # Flows are mostly set by the nomination, and may well lie on their bounds.
             if clearance and (limit.gauge.unit != "m3/s" or limit.origin == "physics"):
                 elastic = elastic - clearance * (1 - model.clearance_used[row.number])
@@ -46,6 +50,7 @@ class ElasticLimits:
             tuning.PENALTIES[self._limits[number].origin] * elastic
             for number, elastic in model.elastic.items()
         )
+        self.penalty += tuning.ALLOWANCE_PENALTY * pyo.quicksum(model.allowance_used.values())
         self.crowding: Value = clearance * sum(used**2 for used in model.clearance_used.values())
 
     def _is_a_control_range(self, row: Row) -> bool:
@@ -57,7 +62,11 @@ class ElasticLimits:
 
     def violations(self) -> dict[int, float]:
         """After a solve: by how many feasibility tolerances each limit is passed, if it is."""
-        passed = {n: tuning.ELASTIC_UNIT * e.value for n, e in self._emitted.model.elastic.items()}
+        model = self._emitted.model
+        used = {number: each.value for number, each in model.allowance_used.items()}
+        passed = {
+            n: tuning.ELASTIC_UNIT * (e.value + used.get(n, 0.0)) for n, e in model.elastic.items()
+        }
         return {n: amount for n, amount in passed.items() if amount > tuning.NEGLIGIBLE_VIOLATION}
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,10 +12,10 @@ from gasopt._discretization.discretization import System
 from gasopt._discretization.initial_grids import every
 from gasopt._errors import Fault, InputError
 from gasopt._limits.limit import LOWER, Limit
-from gasopt._limits.path import limits_of, node_flow_gauge
+from gasopt._limits.path import limits_of, node_flow_gauge, supply_limits
 from gasopt._limits.terminal import terminal_limits
-from gasopt._network.case import Objective, Tracking
-from gasopt._network.inputs import Inputs, Key, node_spec
+from gasopt._network.case import Case, Objective, Tracking
+from gasopt._network.inputs import Inputs, Key, arc_spec, inputs_of, node_spec
 from gasopt._network.profile import Profile
 from gasopt._optimization import tuning
 from gasopt._simulation.functional import Functional, functional_of
@@ -57,9 +57,17 @@ class Formulation:
         return len(self.controls) * (len(self.control_times) - 1)
 
 
-def formulate(system: System, hook: Hook | None = None) -> Formulation:
-    case = system.case
-    controls = (*_regulator_controls(system), *_flow_controls(system))
+def formulate(system: System, hook: Hook | None = None, given: Case | None = None) -> Formulation:
+    """What the system prescribes and the `given` case does not is free, in state A too."""
+    case, chosen = system.case, _chosen_inputs(system, given or system.case)
+    controls = (*_regulator_controls(system, chosen), *_flow_controls(system))
+    controls += tuple(key for key in chosen if key.kind == "pressure")
+    first = system.topologies[0]
+    open_inputs = tuple(
+        key
+        for key in (() if system.state else chosen)
+        if key.kind.endswith("pressure") or (key in controls and key.element in first.regulators)
+    )
     step = every(system, case.optimize.control_step, "optimize.control_step")
     times = np.r_[system.start, step, case.horizon]
     guess = dict(system.inputs)
@@ -82,23 +90,40 @@ def formulate(system: System, hook: Hook | None = None) -> Formulation:
         gauge, sign = node_flow_gauge(case, case.network.nodes[key.element])
         least = min(0.0, *system.inputs[key].scaled(sign).values)
         limits.append(Limit(gauge, LOWER, Profile.constant(least), "machine"))
-    functional = functional_of(case, objective)
+    for key in chosen:
+        if key.kind.endswith("pressure"):
+            limits += supply_limits(case, key.element, float(through.max()))
+    functional, throughput = functional_of(case, objective), float(through.max())
     return Formulation(
-        system, controls, times, guess, functional, limits, float(through.max()), hook
+        system, controls, times, guess, functional, limits, throughput, hook, open_inputs
     )
+
+
+def _chosen_inputs(system: System, given: Case) -> list[Key]:
+    known = inputs_of(given)
+    # A share has a default, which holds where the case gives its group a setpoint.
+    shares = {
+        Key("share", follower)
+        for topology in system.topologies
+        for follower, leader in topology.leaders.items()
+        if not (arc_spec(given, follower).share or Key("setpoint", leader) in known)
+    }
+    return [key for key in system.inputs if key not in known or key in shares]
 
 
 def _first_values(system: System, key: Key, times: np.ndarray) -> np.ndarray:
     """A saved state has its own settings, from which the guess moves to the case's."""
     values, state = system.inputs[key](times), system.state
     if state is not None:
-        now = getattr(state, key.kind).get(key.element, values[0])
+        now = getattr(state, "node_pressure" if key.kind == "pressure" else key.kind).get(
+            key.element, values[0]
+        )
         fading = np.clip(1 - (times - times[0]) / (times[-1] - times[0]) * 2, 0.0, 1.0)
         values = values + (now - values[0]) * fading
     return values
 
 
-def _regulator_controls(system: System) -> list[Key]:
+def _regulator_controls(system: System, always: Iterable[Key]) -> list[Key]:
     """A group that obeys one pressure condition moves together, and shares its flow freely."""
     case, later = system.case, system.topologies[1:]
     active = [name for name in case.network.arcs if any(name in t.regulators for t in later)]
@@ -107,6 +132,7 @@ def _regulator_controls(system: System) -> list[Key]:
     for name in chosen - set(active) - set(case.network.nodes):
         cause, cure = f"{name} is never active", "Give it a setpoint, or take it off the list."
         raise InputError(Fault(case.file, "optimize.controls", cause, cure))
+    chosen |= {key.element for key in always if key.kind in ("setpoint", "share")}
     pairs = {pair for topology in later for pair in topology.leaders.items()}
     chosen |= {leader for follower, leader in pairs if follower in chosen}
     leading = {name for t in later for name in t.regulators if name not in t.leaders}

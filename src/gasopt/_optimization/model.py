@@ -14,7 +14,7 @@ from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.base.var import VarData
 from pyomo.dae import DerivativeVar
 
-from gasopt._network.inputs import Key, find_times
+from gasopt._network.inputs import Key, arc_spec, find_times
 from gasopt._network.network import ControlValve
 from gasopt._network.profile import Profile
 from gasopt._network.value import Value
@@ -131,7 +131,7 @@ class Emitted:
         model.cost = pyo.Objective(expr=run + model.first_state_cost)
 
     def roughness(self, keys: Container[Key]) -> Value:
-        """The sum of the squared relative moves of some controls."""
+        """The sum of the squared relative moves of some controls, from their first guess on."""
         problem, variables = self.problem, self.variables
         knots = set(self.model.control_times)
         moves = []
@@ -142,9 +142,12 @@ class Emitted:
                     variables.column(column, variables.levels),
                     strict=True,
                 )
-                size = max(abs(float(problem.first_guess[key](problem.system.start))), 1.0)
+                guess = float(problem.first_guess[key](problem.system.start))
+                size = max(abs(guess), _usual_size(problem, key))
                 points = [variable for time, variable in series if time in knots]
                 moves += [((later - earlier) / size) ** 2 for earlier, later in pairwise(points)]
+                if key in problem.open_inputs:
+                    moves.append(tuning.OPEN_SETPOINT_WEIGHT * ((points[0] - guess) / size) ** 2)
         return pyo.quicksum(moves)
 
     def add_tie_break(self, tol: float) -> None:
@@ -217,6 +220,14 @@ class Emitted:
             model.t, rule=lambda _, t: _linepack(variables, levels[t]), doc="m3"
         )
         return model
+
+
+def _usual_size(problem: Formulation, key: Key) -> float:
+    """So that a control which happens to start near zero is not held there."""
+    mode = arc_spec(problem.system.case, key.element).mode
+    if key.kind != "setpoint" or mode in (None, "ratio"):
+        return 1.0
+    return tuning.USUAL_FLOW * (problem.throughput + 1) if mode == "flow" else tuning.USUAL_SETPOINT
 
 
 def _while_running(quantity: Callable[[View, str], Value]) -> Callable[[View, str], Value]:

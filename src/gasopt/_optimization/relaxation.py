@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
+import numpy as np
 import pyomo.core as pyo
 
 from gasopt._network.value import Value
@@ -14,6 +15,7 @@ from gasopt._optimization.formulation import Formulation
 from gasopt._optimization.model import Emitted, uncollected
 from gasopt._optimization.optimum import read_trajectory
 from gasopt._optimization.solvers import Attempt, Solver
+from gasopt._simulation.margins import Margins
 from gasopt._simulation.trajectory import Trajectory
 
 
@@ -37,17 +39,22 @@ def least_violation(problem: Formulation, guess: Trajectory, solver: Solver) -> 
     """The smallest weighted sum of the amounts by which limits are relaxed. Few of them are."""
     with uncollected():
         emitted, tie_break = _without_objective(problem, guess)
-        amounts = _terminal_room(problem)
+        amounts = {}
+        if not problem.open_inputs:  # what the first state needs is relaxed anyway
+            first = Margins(problem.limits, guess).margins[:, 0]
+            amounts = {n: -float(first[n]) for n in np.flatnonzero(first < 0).tolist()}
         elastic = ElasticLimits(emitted, Shifts.relaxing(amounts))
         emitted.model.least_violation = pyo.Objective(expr=elastic.penalty + tie_break)
         attempt = solver.solve(emitted, tuning.ELASTIC_OPTIONS, tuning.ELASTIC_PATIENCE)
     if not attempt.solved:
         return Relaxation(attempt, guess)
     violations = elastic.violations()
+    amounts |= _terminal_room(problem)
     for number in violations:
-        tol = problem.limits[number].typical_tol
-        violations[number] += amounts.get(number, 0.0) / tol
-        amounts[number] = (violations[number] + tuning.SHIFT_ROOM) * tol
+        limit = problem.limits[number]
+        violations[number] += 0 if limit.is_terminal else amounts.get(number, 0) / limit.typical_tol
+        needed = (violations[number] + tuning.SHIFT_ROOM) * limit.typical_tol
+        amounts[number] = max(needed, amounts.get(number, 0.0))
     opposing = (n for n in opposing_limits(emitted, emitted.imposed) if violations.get(n, 0) <= 1)
     run = read_trajectory(emitted, guess)
     return Relaxation(attempt, run, Shifts.relaxing(amounts), violations, tuple(opposing))

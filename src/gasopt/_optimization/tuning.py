@@ -4,6 +4,8 @@
 LOWEST_PRESSURE = 0.01  # bar; the laws divide by the pressure
 SHARE_RANGE = 50.0  # factor by which a share may move; only their ratios count
 TIE_BREAK = 10.0  # one move of 10 % in a costless control costs a tenth of the tolerance
+OPEN_SETPOINT_WEIGHT = 0.01  # of a move: enough to make an open setpoint unique, and no more
+USUAL_FLOW, USUAL_SETPOINT = 0.1, 10.0  # throughputs, and bar or kJ/kg: the least size of a control
 FLOW_ROOM = 0.01  # tolerances; a flow that can only be zero leaves IPOPT no room inside a bound
 OUT_OF_REACH = 1.5  # throughputs; flow bounds beyond join the model only once a run passes them
 LOOKAHEAD = 0.5  # of a window: solved with it and then dropped, so that its end is not drained
@@ -21,6 +23,7 @@ PENALTIES = {
     "physics": 100.0,
 }
 USABLE_TOL = 0.8  # of a terminal constraint's tolerance, which is part of its allowance
+ALLOWANCE_PENALTY = 0.5  # for using it: less than any limit, but more than the tie-breaks gain
 NEGLIGIBLE_VIOLATION = 1e-3  # tolerances; an interior point leaves every elastic variable this
 SHIFT_ROOM = 0.02  # tolerances that a relaxed limit gets beyond its need, to have an interior
 TELLING_PRICE = 0.02  # of the dearest limit's price: cheaper ones are not said to be in the way

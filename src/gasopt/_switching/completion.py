@@ -1,4 +1,4 @@
-"""Completing a case that leaves its switching open."""
+"""Completing a case that leaves its switching, its setpoints or a pressure level open."""
 
 from __future__ import annotations
 
@@ -7,31 +7,65 @@ from dataclasses import replace
 
 import numpy as np
 
+from gasopt._errors import listing
 from gasopt._network.case import Case
 from gasopt._network.inputs import arc_spec, states_at
 from gasopt._network.profile import ArcState, Profile
 from gasopt._switching import tuning
 from gasopt._switching.search import Search
-from gasopt._switching.settings import Settings
+from gasopt._switching.settings import Settings, settings_of
 from gasopt._switching.snapshot import Snapshot
+from gasopt._switching.trial import Trial
 
 
-def search_for(case: Case) -> Search:
-    """For switchings that serve both A and B."""
-    snapshots = [Snapshot.of(case, 0.0, "A"), Snapshot.of(case, case.horizon, "B")]
+def search_for(case: Case, optimised: bool) -> Search:
+    """For switchings that serve both A and B.
+
+    If the run is `optimised`, its setpoints are free in B, and a part without a prescribed pressure
+    follows its flows. Otherwise such a part has the pressure of its largest entry held.
+    """
+    snapshots = [
+        Snapshot.of(case, 0.0, "A", optimised),
+        Snapshot.of(case, case.horizon, "B", optimised),
+    ]
     first, last = (snapshot.case for snapshot in snapshots)
     same = (first.nodes, first.arcs) == (last.nodes, last.arcs)
     return Search(snapshots[: 2 - same], tuning.TRANSIENT_CLEARANCE)
 
 
-def completed(case: Case, settings: Settings) -> Case:
+def completed(case: Case, trial: Trial) -> Case:
     """The case with the states, setpoints and pressure levels that a search has found.
 
     Setpoints that differ between A and B follow a ramp while the case's conditions change.
     """
+    settings = trial.settings or settings_of(trial.points, by_flow=True)
     idle: dict[str, ArcState] = dict.fromkeys(_idle(case, settings), "closed")
-    settings, ramp = replace(settings, states=settings.states | idle), _time_of_change(case)
-    return replace(settings.applied(case, ramp), notes=(*case.notes, *_notes(settings, ramp)))
+    states = settings.states | idle
+    whole = replace(settings, states=states).applied(case, _time_of_change(case))
+    if (controls := case.optimize.controls) is not None:
+        running = tuple(name for name in controls if states.get(name, "active") == "active")
+        whole = replace(whole, optimize=replace(case.optimize, controls=running))
+    counts = ", ".join(f"{n} {state}" for state, n in sorted(Counter(states.values()).items()))
+    notes = [f"The switching was left open, and was chosen: {counts}."] if counts else []
+    taken = trial.points[0].decisions
+    decisions = tuple(replace(group, decisions=(taken[group.id],)) for group in case.decisions)
+    return replace(whole, decisions=decisions, notes=(*case.notes, *notes))
+
+
+def setting_notes(case: Case, settings: Settings) -> list[str]:
+    """What was chosen besides the switching, for a run that keeps it."""
+    notes = [
+        f"{name} was given the pressure level {values[0]:.4g} bar."
+        for (_, name, key), values in settings.numbers.items()
+        if key == "pressure"
+    ]
+    moving = {name for (_, name, _), values in settings.numbers.items() if len(set(values)) > 1}
+    moving -= settings.initial
+    if moving:
+        begin, end = (time / 3600 for time in _time_of_change(case))
+        names = listing(sorted(moving), len(moving))
+        notes.append(f"Setpoints follow a ramp from {begin:g} h to {end:g} h at {names}.")
+    return notes
 
 
 def _idle(case: Case, settings: Settings) -> list[str]:
@@ -83,16 +117,3 @@ def _changing(profile: Profile) -> list[float]:
     return [
         profile.times[i + end] for i in np.flatnonzero(np.diff(profile.values)) for end in (0, 1)
     ]
-
-
-def _notes(settings: Settings, ramp: tuple[float, float]) -> list[str]:
-    counts = ", ".join(f"{n} {s}" for s, n in sorted(Counter(settings.states.values()).items()))
-    notes = [f"The switching was left open, and was chosen: {counts}."] if counts else []
-    for (_, name, key), values in settings.numbers.items():
-        if key == "pressure":
-            notes.append(f"{name} was given the pressure level {values[0]:.4g} bar.")
-    moving = {name for (_, name, _), values in settings.numbers.items() if len(set(values)) > 1}
-    if moving:
-        hours = f"from {ramp[0] / 3600:g} h to {ramp[1] / 3600:g} h"
-        notes.append(f"Setpoints follow a ramp {hours} at {', '.join(sorted(moving))}.")
-    return notes

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from gasopt._limits.limit import Limit
-from gasopt._limits.path import direction_limits
+from gasopt._limits.path import direction_limits, pressure_gauge
 from gasopt._network.case import Case
 from gasopt._network.decisions import Decision, Switch
 from gasopt._network.inputs import arc_spec
@@ -18,6 +18,7 @@ from gasopt._physics.stations import Realisation, realise
 from gasopt._physics.view import View
 from gasopt._simulation.margins import Margins
 from gasopt._simulation.trajectory import Trajectory
+from gasopt._switching import tuning
 from gasopt._switching.snapshot import Snapshot
 
 
@@ -60,6 +61,8 @@ class Point:
     flow: Mapping[str, float] = field(default_factory=dict)
     injection: Mapping[str, float] = field(default_factory=dict)
     level: Trajectory | None = None
+    # By a node of each part that follows its flows: the bar by which it holds too much gas.
+    linepack_gaps: Mapping[str, float] = field(default_factory=dict)
 
     def solved(self, level: Trajectory) -> Point:
         """The same switching with the state of a stationary level."""
@@ -142,4 +145,8 @@ class Point:
             if run.configuration[0] is None:
                 percent = 100 * float(run.distance[0])
                 worst[name] = Blocker(name, run.limit[0] or "field", "%", percent, 0.0, label)
+        for name, gap in self.linepack_gaps.items():
+            if abs(gap) > tuning.LINEPACK_GAP * pressure_gauge(self.case, name).absolute_tol:
+                quantity, value = "pressure, against what the linepack allows,", self.pressure[name]
+                worst[name] = Blocker(name, quantity, "bar", value, value - gap, label)
         return list(worst.values())

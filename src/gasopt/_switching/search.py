@@ -35,14 +35,30 @@ class Search:
 
     def __init__(self, snapshots: Sequence[Snapshot], clearance: float) -> None:
         _check_decisions(snapshots[0])
-        self.snapshots, self.clearance = snapshots, clearance
+        self.clearance = clearance
+        self._begin(snapshots)
+
+    def _begin(self, snapshots: Sequence[Snapshot]) -> None:
+        self.snapshots = self._all = snapshots
+        self._avoided: list[tuple[Sequence[Point], set[str] | None]] = []
         self.trials: list[Trial] = []
         self._proven = False  # that no other switching works
         self._in_doubt = False  # a switching was cut off although no limit was seen to block it
         self._confirmed = self._steps()
 
     def next(self) -> Finding:
-        """The next switching that works, or else why there is none."""
+        """The next switching that works, or else why there is none.
+
+        Flows that are nominated as ranges leave their middles only if none works there.
+        """
+        finding, first = self._next(), self._all[0]
+        ranged = any(spec.ranged for spec in first.case.nodes.values())
+        if finding.verdict == Verdict.REACHED or first.ranges_free or not ranged:
+            return finding
+        self._begin([replace(snapshot, ranges_free=True) for snapshot in self._all])
+        return self._next()
+
+    def _next(self) -> Finding:
         if blockers := [blocker for each in self.snapshots for blocker in _contradictions(each)]:
             reason = "What is prescribed breaks a bound, whatever the switching."
             return Finding(Verdict.NOT_REACHED, reason, None, tuple(blockers))
@@ -62,10 +78,44 @@ class Search:
             return Finding(Verdict.NOT_REACHED, "No switching keeps every limit.", closest, found)
         return Finding(Verdict.UNDECIDED, reason, closest, found)
 
+    @property
+    def has_states_to_choose(self) -> bool:
+        return _has_states_to_choose(self._all[0])
+
+    def avoid(self, trial: Trial, elements: set[str]) -> None:
+        """Search on, without the switchings that are like this one near some elements."""
+        points = [replace(point, configurations={}) for point in trial.points]
+        self._avoided.append((points, _switches_near(points[0], elements)))
+        self._confirmed = self._steps()
+
+    def impossible_state(self, finding: Finding, skip_first: bool) -> Finding | None:
+        """The proof that one state alone has no switching. Two may just need different ones."""
+        if finding.verdict != Verdict.NOT_REACHED:
+            return None
+        proofs = iter([finding])
+        if finding.trial and len(self.snapshots) > 1 and self.has_states_to_choose:
+            proofs = (Search([each], self.clearance).next() for each in reversed(self.snapshots))
+        for proof in (each for each in proofs if each.verdict == Verdict.NOT_REACHED):
+            if not (
+                skip_first and len(self._all) > 1 and all(b.state == "A" for b in proof.blockers)
+            ):
+                return proof
+        return None
+
+    def closest_for_all(self, finding: Finding) -> Trial | None:
+        """The closest switching, with a state for every snapshot."""
+        trial = finding.trial
+        if trial and len(trial.points) < len(self._all):
+            starts = [_carried_over(trial.points[0], each) for each in self._all]
+            trial = try_switching(starts, self.clearance)
+        elif not trial and not self._all[0].case.decisions:
+            trial = try_switching([_all_open(each) for each in self._all], self.clearance)
+        return trial if trial and all(point.level for point in trial.points) else None
+
     def _steps(self) -> Iterator[Trial]:
         """From the cheapest way of finding a switching to the surest."""
         first = self.snapshots[0]
-        if not first.case.decisions:  # if it works, nothing needs less power
+        if not (first.case.decisions or self._avoided):  # if it works, nothing needs less power
             trial = yield from self._try([_all_open(snapshot) for snapshot in self.snapshots])
             if not _has_choices(first):
                 self._in_doubt = not (trial.blockers or trial.settings)
@@ -121,10 +171,11 @@ class Search:
                 break
             trial = yield from self._try(points)
             self._in_doubt |= relaxed and not (trial.blockers or trial.settings)
+            blocked = {blocker.element for blocker in trial.blockers}
             refined = milp.refine(tuning.ACCURATE)
             # Only the proof has to be exact. Otherwise, once the model is as good as it gets, the
             # switches far from the trouble are no use.
-            milp.exclude(points, None if relaxed or refined else _suspects(trial))
+            milp.exclude(points, None if relaxed or refined else _switches_near(points[0], blocked))
         return milp.outcome == "infeasible"
 
     def _explain(self) -> Iterator[Trial]:
@@ -166,6 +217,8 @@ class Search:
         for trial in self.trials:
             if trial.settings or (trial.blockers and not snapshots):
                 milp.exclude(trial.points[-len(milp.flows) :])
+        for points, arcs in self._avoided:
+            milp.exclude(points[-len(milp.flows) :], arcs)
         return milp
 
     def _proposal(self, milp: Milp) -> list[Point]:
@@ -193,7 +246,12 @@ class Search:
 def _has_choices(snapshot: Snapshot) -> bool:
     running = (snapshot.machines(name) for name, s in snapshot.options.items() if "active" in s)
     configurable = any(machines and len(machines.configurations) > 1 for machines in running)
-    return configurable or any(len(states) > 1 for states in snapshot.options.values())
+    return configurable or _has_states_to_choose(snapshot)
+
+
+def _has_states_to_choose(snapshot: Snapshot) -> bool:
+    options = (*snapshot.options.values(), *(g.decisions for g in snapshot.case.decisions))
+    return any(len(each) > 1 for each in options)
 
 
 def _all_open(snapshot: Snapshot) -> Point:
@@ -215,13 +273,14 @@ def _carried_over(point: Point, snapshot: Snapshot) -> Point:
     return replace(point, snapshot=snapshot, states=states, configurations=configurations)
 
 
-def _suspects(trial: Trial) -> set[str] | None:
-    """The switches on the borders of the zones in which limits are broken."""
-    if not trial.blockers:
+def _switches_near(point: Point, elements: set[str]) -> set[str] | None:
+    """Those on the borders of the zones that hold the elements; None for all."""
+    if not elements:
         return None
-    point = trial.points[0]
-    arcs, blocked = point.case.network.arcs, {blocker.element for blocker in trial.blockers}
-    blocked |= {end for name in blocked & arcs.keys() for end in (arcs[name].tail, arcs[name].head)}
+    arcs = point.case.network.arcs
+    blocked = elements | {
+        end for n in elements & arcs.keys() for end in (arcs[n].tail, arcs[n].head)
+    }
     cut: dict[str, ArcState] = {
         n: "closed" if s == "active" else s for n, s in point.states.items()
     }

@@ -7,9 +7,9 @@ every zone has a free pressure, so that what the case prescribes becomes an elas
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import replace
-from itertools import combinations, pairwise
+from itertools import combinations, compress, pairwise
 
 import numpy as np
 import pyomo.core as pyo
@@ -27,10 +27,10 @@ from gasopt._optimization.bounds import Shifts
 from gasopt._optimization.configurations import add_configuration
 from gasopt._optimization.elastic import ElasticLimits, elastic_zero
 from gasopt._optimization.formulation import Formulation
-from gasopt._optimization.model import Emitted, uncollected
+from gasopt._optimization.model import Emitted, along_at_level, uncollected
 from gasopt._optimization.optimum import read_trajectory
 from gasopt._optimization.solvers import Solver
-from gasopt._simulation.functional import functional_of
+from gasopt._simulation.functional import functional_of, linepack_term
 from gasopt._simulation.trajectory import Trajectory
 from gasopt._switching import tuning
 from gasopt._switching.point import Point
@@ -58,7 +58,8 @@ def best_setpoints(starts: Sequence[Point], clearance: float) -> Sequence[Point]
                 return None
         if all([level.read() for level in levels]):  # noqa: C419  (each has to be read)
             break
-    return [level.point for level in levels]
+    gaps = {node: pyo.value(gap) for node, gap in levels[-1].linepack_gaps.items()}
+    return [*(level.point for level in levels[:-1]), replace(levels[-1].point, linepack_gaps=gaps)]
 
 
 class _Level:
@@ -89,6 +90,7 @@ class _Level:
             snapshot.throughput,
             open_inputs=controls,
         )
+        self.linepack_gaps: dict[str, Value] = {}
         self.cells = np.zeros(len(self.system.pipes), dtype=int)  # 0 stands for M1
         self.guess = self._closed_form()
         self._refine()
@@ -143,7 +145,12 @@ class _Level:
             view.pressure(name).upper = tuning.VALID_PRESSURES[1]
             low, high = snapshot.pressure_bounds(name)
             middle = (low + min(high, max(120.0 - low, low + 40))) / 2
-            centring.append((view.pressure(name) - middle) ** 2)
+            # By ratios, which keeps a heavily loaded exit away from collapse.
+            centring.append(pyo.log(view.pressure(name) / middle) ** 2)
+        for name in sorted(self.free - snapshot.held.keys()):
+            centring.append(
+                ((view.injection(name) - snapshot.nominated[name]) / snapshot.throughput) ** 2
+            )
         elastic = ElasticLimits(emitted, self.shifts, clearance)
         penalties = [elastic.penalty, *self._shares(block)]
         block.machines = pyo.Block(list(point.configurations))
@@ -169,6 +176,14 @@ class _Level:
         for group in groups.values():
             for (flow, share), (other, its_share) in combinations(group, 2):
                 yield elastic_zero(block, (flow * its_share - other * share) / (share + its_share))
+
+    def linepack(self, nodes: Container[str]) -> tuple[Value, float]:
+        """The m³ in the pipes between these nodes, and how many of them make one bar."""
+        case, pipes = self.system.case, self.system.pipes
+        inside = np.array([case.network.arcs[name].tail in nodes for name in pipes.ids], bool)
+        term = replace(linepack_term(case, 1.0), pipes=frozenset(compress(pipes.ids, inside)))
+        per_bar = float(pipes.capacity[inside].sum() * case.gas.density(1.0))
+        return along_at_level(term, self.emitted.variables, 0), per_bar
 
     def read(self) -> bool:
         """Take the solution; false if the model has to be solved again."""
@@ -219,7 +234,17 @@ def _moves(model: pyo.Block, first: _Level, second: _Level) -> Iterator[Value]:
             before, after = (view.regulated(arc.id, mode) for view in views)
             yield tuning.SETPOINT_MOVE_COST * elastic_zero(model, before - after)
     for part in snapshot.live_parts(first.point.states):
-        level = snapshot.largest_entry(part)
-        if level in second.view.topology.junction and snapshot.held.keys().isdisjoint(part):
-            before, after = (view.pressure(level) for view in views)
-            yield tuning.LEVEL_MOVE_COST * elastic_zero(model, before - after)
+        level, supplied = snapshot.largest_entry(part), second.point.snapshot.supplied
+        if level not in second.view.topology.junction or second.point.snapshot.held.keys() & part:
+            continue
+        if supplied is not None:  # the linepack changes by what the part has been given
+            (before, per_bar), (after, _) = (each.linepack({*part}) for each in (first, second))
+            gained = sum(supplied.get(name, 0.0) for name in part)
+            gap = None
+            if per_bar:
+                gap = second.linepack_gaps[level] = (after - before - gained) / per_bar
+        else:
+            held = snapshot.held.keys() & part
+            gap = None if held else first.view.pressure(level) - second.view.pressure(level)
+        if gap is not None:
+            yield tuning.LEVEL_MOVE_COST * elastic_zero(model, gap)

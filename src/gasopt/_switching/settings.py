@@ -26,10 +26,14 @@ Place = tuple[str, str, str]  # table, id and key of a case file
 
 @dataclass(frozen=True)
 class Settings:
-    """What is added to a case. Each number has a value for each snapshot."""
+    """What is added to a case. Each number has a value for each snapshot.
+
+    The pressures at the nodes in `initial` hold in state A only.
+    """
 
     states: dict[str, ArcState] = field(default_factory=dict)
     numbers: dict[Place, tuple[float, ...]] = field(default_factory=dict)
+    initial: frozenset[str] = frozenset()
 
     def applied(self, case: Case, ramp: tuple[float, float] = (0.0, 1.0)) -> Case:
         """Where two snapshots differ, the value moves from one to the other during `ramp`."""
@@ -44,6 +48,8 @@ class Settings:
                     arcs[name] = replace(spec, share=profile)
                 else:
                     arcs[name] = replace(spec, mode=cast(Mode, key), setpoint=profile)
+            elif key == "pressure" and name in self.initial:
+                nodes[name] = replace(node_spec(case, name), initial_pressure=values[0])
             elif key == "pressure":
                 nodes[name] = replace(nodes.get(name, node_spec(case, name)), pressure=profile)
             else:
@@ -51,7 +57,7 @@ class Settings:
         return replace(case, nodes=nodes, arcs=arcs)
 
     def at(self, index: int) -> Settings:
-        return replace(self, numbers={k: (values[index],) for k, values in self.numbers.items()})
+        return Settings(self.states, {k: (values[index],) for k, values in self.numbers.items()})
 
     def toml(self) -> str:
         """The tables of a case file, for the first snapshot."""
@@ -75,7 +81,11 @@ def settings_of(points: Sequence[Point], by_flow: bool) -> Settings:
     """With `by_flow`, every control valve that closes a loop holds its flow, not its outlet."""
     first = points[0]
     states = {k: s for k, s in first.states.items() if arc_spec(first.case, k).state is None}
-    places = _Conditions(first, by_flow).places
+    conditions = _Conditions(first, by_flow)
+    places = conditions.places
+    for name in points[-1].snapshot.controls:  # where the optimiser has to take them
+        if (mode := first.snapshot.setpoint(name)[0]) and first.states[name] == "active":
+            places.append(("arcs", name, mode))
     for later in points[1:]:
         if later.states != first.states:  # a schedule starts regulators that need setpoints too
             fresh = {name for name, state in first.states.items() if state != "active"}
@@ -87,7 +97,8 @@ def settings_of(points: Sequence[Point], by_flow: bool) -> Settings:
         for name, (low, high) in point.snapshot.injection.items()
         if low < high and name not in point.snapshot.held
     ]
-    return Settings(states, {place: _values(place, points) for place in places})
+    initial = frozenset(filter(conditions.stores_gas, conditions.chosen_levels))
+    return Settings(states, {place: _values(place, points) for place in places}, initial)
 
 
 def _values(place: Place, points: Sequence[Point]) -> tuple[float, ...]:
@@ -99,7 +110,13 @@ def _values(place: Place, points: Sequence[Point]) -> tuple[float, ...]:
         for arc in point.active() if table == "arcs" else ():
             if arc.id == name:
                 value = point.view.regulated(name, "flow" if key == "share" else key)
-                values.append(max(value, tuning.LEAST_SHARE if key == "share" else 0.0))
+                mode, given = point.snapshot.setpoint(name)
+                values.append(
+                    max(
+                        given if mode == key else value,
+                        tuning.LEAST_SHARE if key == "share" else 0.0,
+                    )
+                )
     if max(values) - min(values) < tuning.SAME_SETPOINT or len(values) < len(points):
         return (float(values[0]),) * len(points)
     return tuple(map(float, values))
@@ -119,6 +136,7 @@ class _Conditions:
             if isinstance(arc, Pipe | Resistor)
         )
         self.levels: list[str] = []
+        self.chosen_levels: list[str] = []
         self.groups: dict[tuple[Hashable, Hashable], list[str]] = {}
         self._choose()
 
@@ -154,6 +172,12 @@ class _Conditions:
             if len(group) > 1 and not all(given):
                 self.places += [("arcs", name, "share") for name in group]
 
+    def stores_gas(self, node: str) -> bool:
+        """Whether the node's zone can follow its flows from an initial pressure."""
+        pipes = (arc for arc in self.point.case.network.arcs.values() if isinstance(arc, Pipe))
+        follows = self.point.snapshot.supplied is not None
+        return follows and any(self._zone(pipe.tail) == self._zone(node) for pipe in pipes)
+
     def _urgency(self, arc: Regulator) -> tuple[bool, int, float]:
         """Stations first; then outwards from the levels, with the flow if possible."""
         reach = 0 if self._levelled(arc.tail) else 1 if self._levelled(arc.head) else 2
@@ -161,7 +185,10 @@ class _Conditions:
 
     def _mode(self, arc: Regulator) -> str:
         tail, head = self._ends(arc)
-        if isinstance(arc, Station) or not self._levelled(arc.tail):
+        # An entry straight before a control valve needs the linepack behind it to follow its flow.
+        chosen = any(self._zone(name) == self._zone(arc.tail) for name in self.chosen_levels)
+        bare = chosen and self.point.snapshot.supplied is not None and not self.stores_gas(arc.tail)
+        if isinstance(arc, Station) or bare or not self._levelled(arc.tail):
             if self.rigid[tail] == self.rigid[head]:
                 return "flow"
             return "head" if isinstance(arc, Station) else "pressure_drop"
@@ -198,6 +225,7 @@ class _Conditions:
         if free:
             name = self.point.snapshot.largest_entry(free)
             self.places.append(("nodes", name, "pressure"))
+            self.chosen_levels.append(name)
             self._level(name)
 
     def _level(self, node: str) -> None:

@@ -10,6 +10,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeVar
 
+import numpy as np
+
 from gasopt._limits.limit import LOWER, Limit
 from gasopt._limits.path import limits_of, node_flow_gauge, prescribed_limits
 from gasopt._network.case import ArcSpec, Case, NodeSpec
@@ -24,20 +26,33 @@ Spec = TypeVar("Spec", NodeSpec, ArcSpec)
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """Its case is constant in time. `label` is "A" or "B" where a run has two states."""
+    """Its case is constant in time. `label` is "A" or "B" where a run has two states.
+
+    The setpoints of the arcs in `controls` are an optimiser's by now. If the parts without a held
+    pressure follow their flows, `supplied` has the m³ that each node has injected since state A.
+    """
 
     case: Case
     label: str = ""
+    controls: frozenset[str] = frozenset()
+    supplied: Mapping[str, float] | None = None
+    ranges_free: bool = False  # else a flow that is nominated as a range stays at its middle
 
     @classmethod
-    def of(cls, case: Case, time: float, label: str = "") -> Snapshot:
+    def of(cls, case: Case, time: float, label: str = "", optimised: bool = False) -> Snapshot:
         nodes = {name: _at(spec, time) for name, spec in case.nodes.items()}
         for name, spec in nodes.items():
             if spec.initial_pressure is not None:
                 held = Profile.constant(spec.initial_pressure) if time == 0 else None
                 nodes[name] = replace(spec, pressure=held, initial_pressure=None)
         arcs = {name: _at(spec, time) for name, spec in case.arcs.items()}
-        return cls(replace(case, nodes=nodes, arcs=arcs), label)
+        snapshot = cls(replace(case, nodes=nodes, arcs=arcs), label)
+        if not optimised:
+            return snapshot
+        named = case.arcs if case.optimize.controls is None else case.optimize.controls
+        flows = {name: spec.injection for name, spec in case.nodes.items() if spec.injection}
+        supplied = {name: _integral(flow, time) for name, flow in flows.items()}
+        return replace(snapshot, controls=frozenset(named if time else ()), supplied=supplied)
 
     @cached_property
     def bounding(self) -> list[Limit]:
@@ -47,7 +62,9 @@ class Snapshot:
     @cached_property
     def limits(self) -> list[Limit]:
         """With all that the case prescribes, for which a stationary search has variables."""
-        return [*self.bounding, *prescribed_limits(self.case), *self._nominated_limits()]
+        arcs = {name: spec for name, spec in self.case.arcs.items() if name not in self.controls}
+        prescribed = prescribed_limits(replace(self.case, arcs=arcs))
+        return [*self.bounding, *prescribed, *self._nominated_limits()]
 
     def _nominated_limits(self) -> Iterator[Limit]:
         for name, node in self.case.network.nodes.items():
@@ -113,9 +130,16 @@ class Snapshot:
         """What each node may inject: one value, unless its pressure is held or gas is left over."""
         ranges = {name: (flow, flow) for name, flow in self.nominated.items()}
         ranges |= {name: self.injection_bounds(name) for name in self.held}
+        free = {name for name, spec in self.case.nodes.items() if spec.ranged and self.ranges_free}
+        for name in free - self.held.keys():
+            node, (low, high) = self.case.network.nodes[name], self.injection_bounds(name)
+            own = sorted(
+                (-1 if node.kind == "exit" else 1) * q for q in (node.flow_min, node.flow_max)
+            )
+            ranges[name] = low if low > -math.inf else own[0], high if high < math.inf else own[1]
         for part in self.parts({}):
             surplus = math.fsum(self.nominated[name] for name in part)
-            if not surplus or any(name in self.held for name in part):
+            if not surplus or any(name in self.held or name in free for name in part):
                 continue
             largest = self.largest_entry(part)
             gauge, _ = node_flow_gauge(self.case, self.case.network.nodes[largest])
@@ -133,7 +157,8 @@ class Snapshot:
 
     def setpoint(self, arc: str) -> tuple[str | None, float]:
         spec = arc_spec(self.case, arc)
-        return spec.mode, spec.setpoint.values[0] if spec.setpoint else 0.0
+        fixed = spec.setpoint and arc not in self.controls
+        return (spec.mode, spec.setpoint.values[0]) if spec.setpoint and fixed else (None, 0.0)
 
     def machines(self, station: str) -> StationMachines | None:
         """A field that the case draws takes the place of the machines."""
@@ -154,10 +179,8 @@ class Snapshot:
                 options[name] = ("open", "closed")
             elif isinstance(arc, Regulator):
                 all_: tuple[ArcState, ...] = ("bypass", "active", "closed")
-                # A set pressure from the network file says how it regulates, not that it does.
-                by_file = getattr(arc, "pressure_set", None) == self.setpoint(name)[1]
-                free = all_ if arc.has_bypass or name in bypassed else all_[1:]
-                options[name] = ("active",) if spec.mode and not by_file else free
+                states = all_ if arc.has_bypass or name in bypassed else all_[1:]
+                options[name] = ("active",) if spec.mode and not spec.preset else states
         for group in self.case.decisions:
             asked = [{s.arc: s.states for s in decision.switches} for decision in group.decisions]
             for name in asked[0] if asked else ():
@@ -186,6 +209,11 @@ class Snapshot:
     def largest_entry(self, nodes: Iterable[str]) -> str:
         kinds = self.case.network.nodes
         return max(sorted(nodes), key=lambda n: (self.nominated[n], kinds[n].kind == "entry"))
+
+
+def _integral(flow: Profile, end: float) -> float:
+    times = np.unique(np.clip([0.0, *flow.times, end], 0.0, end))
+    return float(np.trapezoid(flow(times), times))
 
 
 def _at(spec: Spec, time: float) -> Spec:

@@ -38,7 +38,8 @@ SEGMENT_GROWTH = 3.0  # from one of the first segments to the next
 VIOLATION_COST = 200.0  # for each unit of the elastic penalty: no power is worth a broken limit
 SETPOINT_MOVE_COST = 0.5  # for each bar or kJ/kg by which a setpoint differs between A and B
 LEVEL_MOVE_COST = 20.0  # for each bar by which the pressure level does
-CENTRING_COST = 1e-4  # for each bar², so that what nothing decides stays in mid-range
+CENTRING_COST = 0.1  # for the mean of ln²(p / middle): what nothing decides stays in mid-range
+LINEPACK_GAP = 10.0  # pressure tolerances by which B's level may miss what mass conservation asks
 STEADY_CLEARANCE = 0.05  # elastic units from the limits, so that the simulation keeps them too
 TRANSIENT_CLEARANCE = 1.0  # the same for states A and B, since a transient needs room to move
 MESH_ERROR = 0.04  # pressure tolerances that one pipe's model and mesh may be off
@@ -57,3 +58,7 @@ DISTINCT_OUTLETS = 0.5  # bar; between closer outlet pressures, small errors wou
 LEAST_SHARE = 1e-9  # a share has to be positive
 SAME_SETPOINT = 1e-5  # closer values in A and B are IPOPT's noise
 STOP_POLL = 0.05  # seconds between two looks at Ctrl-C while SCIP runs
+
+# Over a horizon
+MOST_SWITCHINGS = 4  # whose transient is optimised before the verdict is "undecided"
+LOWEST_SUCTION = 5.0  # bar; below it no drive limits a station any more

@@ -1,0 +1,172 @@
+"""Days whose verdict is known: they are simulated first, and their settings then hidden."""
+
+import os
+import random
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+
+import networkx
+
+import gasopt
+
+MACHINES = Path(__file__).resolve().parents[1] / "tests" / "stations" / "works.cs"
+GASLIB = ("11", "24", "40")
+FINE = {"dt": 300, "dx": 2000}
+
+
+@dataclass
+class Planted:
+    kind: str
+    case: gasopt.Case
+    verdict: str
+    cost: float  # of the simulated day
+
+
+def plant(seed, gaslib=True):
+    """Every third day gets two limits that contradict a pipe's law. Every fourth is on GasLib."""
+    chance = random.Random(seed)
+    name = chance.choice(GASLIB) if gaslib and seed % 4 == 3 else None
+    for attempt in count():
+        network, tables, flows = _gaslib(chance, name) if name else _network(chance)
+        nodes, source = _day(chance, flows)
+        settings = _settings(chance, network, busy=0.5 if name and attempt < 60 else 0.15)
+        level = chance.choice(["pressure", "initial_pressure"])
+        start = {level: f"{chance.uniform(40, 75):.2f} bar"}
+        if level == "pressure":
+            nodes[source] = start
+        tables |= {"horizon": "24 h", "objective": {"power": 1.0}}
+        run = _simulated(network, tables, nodes | {source: nodes[source] | start}, settings)
+        if run is not None:
+            break
+    pressure = run.pressure_bar.dropna(axis=1)
+    for node in pressure:
+        if chance.random() < 0.8 and "pressure" not in nodes.get(node, {}):
+            low, high = pressure[node].min(), pressure[node].max()
+            nodes[node] = nodes.get(node, {}) | {
+                "pressure_min": f"{low - chance.uniform(0.05, 1)} bar",
+                "pressure_max": f"{high + chance.uniform(0.05, 1)} bar",
+            }
+    impossible = seed % 3 == 2 and _contradict(chance, network, nodes, run)
+    case = gasopt.build_case(network, nodes=nodes, **tables)
+    verdict = "not reached" if impossible else "reached"
+    return Planted(f"GasLib-{name}" if name else "random", case, verdict, run.objective)
+
+
+def _network(chance):
+    """Two or three hilly zones: a station feeds the second, and a control valve the third."""
+    nodes, arcs, flows = {}, {}, {}
+    zones = {zone: [f"{zone}{i}" for i in range(chance.randint(2, 5))] for zone in "abc"}
+    if chance.random() < 0.3:
+        del zones["c"]
+
+    def pipe(ends, km, mm):
+        sizes = {"length": f"{km:.1f} km", "diameter": f"{mm} mm", "roughness": "0.05 mm"}
+        return {"kind": "pipe", "from": ends[0], "to": ends[1], **sizes}
+
+    for zone, names in zones.items():
+        for i, name in enumerate(names):
+            nodes[name] = {"kind": "exit", "height": f"{chance.uniform(0, 300):.0f} m"}
+            flows[name] = -chance.uniform(1, 6 if zone == "c" else 45)
+            if i:
+                ends = chance.sample([name, chance.choice(names[:i])], 2)
+                width = chance.choice([300, 400] if zone == "c" else [600, 700, 800])
+                arcs[f"pipe_{name}"] = pipe(ends, chance.uniform(5, 50), width)
+        if len(names) > 2 and chance.random() < 0.5:
+            arcs[f"loop_{zone}"] = pipe(chance.sample(names, 2), chance.uniform(20, 80), 500)
+    nodes["a0"]["kind"] = "entry"
+    flows["a0"] -= sum(flows.values())
+    arcs["works"] = {"kind": "station", "from": zones["a"][-1], "to": "b0"}
+    if "c" in zones:
+        arcs["regulator"] = {"kind": "control valve", "from": chance.choice(zones["b"]), "to": "c0"}
+    for number in range(chance.randint(0, 2)):
+        tail, head = chance.sample(list(nodes), 2)
+        arcs[f"valve_{number}"] = {"kind": "valve", "from": tail, "to": head}
+    return gasopt.build_network(nodes, arcs), {"compressors": MACHINES}, flows
+
+
+def _gaslib(chance, name):
+    stem = Path(os.environ["GASOPT_DATA"]) / f"GasLib-{name}" / f"GasLib-{name}"
+    case = gasopt.build_case(f"{stem}.net", nomination={"start": f"{stem}.scn"})
+    scale = chance.uniform(0.7, 1.05)
+    flows = {node: scale * float(s.injection(0)) for node, s in case.nodes.items() if s.injection}
+    tables = {"compressors": f"{stem}.cs", "optimize": {"network_bounds": False}}
+    return case.network, tables, flows
+
+
+def _day(chance, flows):
+    """Each flow ramps to its own new value, some by way of a peak. The largest entry balances."""
+    source, hours = max(flows, key=flows.get), [1, chance.randint(2, 4), 6]
+    trend, peak = chance.uniform(0.85, 1.15), chance.choice([1.0, 1.0, chance.uniform(0.9, 1.15)])
+    courses = {}
+    for node, flow in flows.items():
+        last = flow * trend * chance.uniform(0.95, 1.05)
+        courses[node] = [flow, peak * (flow + last) / 2, last]
+    courses[source] = [-sum(c[i] for n, c in courses.items() if n != source) for i in range(3)]
+    return {
+        node: {"injection": [[f"{t} h", f"{q} m3/s"] for t, q in zip(hours, course, strict=True)]}
+        for node, course in courses.items()
+    }, source
+
+
+def _settings(chance, network, busy):
+    settings, stations = {}, [a for a in network.arcs.values() if a.kind == "compressor station"]
+    for name, arc in network.arcs.items():
+        if arc.kind == "valve":
+            settings[name] = {"state": chance.choice(["open", "closed"])}
+        elif arc.kind == "control valve":
+            drop = {"pressure_drop": f"{chance.uniform(3, 25):.2f} bar"}
+            settings[name] = drop if chance.random() < 0.8 else {"state": "bypass"}
+        elif arc in stations:
+            heads = [chance.uniform(10, 35)]
+            heads.append(heads[0] * chance.choice([1.0, chance.uniform(0.85, 1.15)]))
+            head = {"head": [[f"{t} h", f"{h} kJ/kg"] for t, h in zip((1, 6), heads, strict=True)]}
+            runs = chance.random() < (0.9 if len(stations) == 1 else busy)
+            settings[name] = head if runs else {"state": "bypass"}
+    return settings
+
+
+def _simulated(network, tables, nodes, settings):
+    """The run, if real machines can make it, and it ends at rest in every limit."""
+    try:
+        case = gasopt.build_case(network, nodes=nodes, arcs=settings, **tables)
+        for grid in ({"dt": 3600, "dx": 10_000}, FINE):
+            run = gasopt.simulate(case, **grid, output_step=grid["dt"], progress=False)
+            if run.status != "ok" or len(run.violations) or run.pressure_bar.min().min() < 5:
+                return None
+            if "none" in set(run.stations.get("configuration", ())):
+                return None
+    except gasopt.InputError:
+        return None
+    last_hour = run.pressure_bar.loc[23 * 3600 :]
+    return run if (last_hour.max() - last_hour.min()).max() < 0.02 else None
+
+
+def _contradict(chance, network, nodes, run):
+    """At the end of the day, ask a pipe whose flow is forced to lose less than it does."""
+    graph = networkx.Graph([(arc.tail, arc.head) for arc in network.arcs.values()])
+    bridges = {frozenset(ends) for ends in networkx.bridges(graph)}
+    ends = [frozenset((arc.tail, arc.head)) for arc in network.arcs.values()]
+    pipes = [
+        arc
+        for arc, pair in zip(network.arcs.values(), ends, strict=True)
+        if arc.kind == "pipe" and pair in bridges and ends.count(pair) == 1
+        if not any("pressure" in nodes.get(node, {}) for node in pair)
+        if abs(run.arc_flow_m3_per_s[arc.id].iloc[-1]) > 1
+    ]
+    if not pipes:
+        return False
+    pipe, last = chance.choice(pipes), run.pressure_bar.iloc[-1]
+    forward = run.arc_flow_m3_per_s[pipe.id].iloc[-1] > 0
+    upper, lower = (pipe.tail, pipe.head) if forward else (pipe.head, pipe.tail)
+    # An exit at the end of a pipe cannot be fed otherwise, even for some hours.
+    hours = (12, 13, 18, 19) if graph.degree[lower] == 1 and chance.random() < 0.5 else (12, 13)
+    for node, key, bound, far in (
+        (upper, "pressure_max", last[upper], 150),
+        (lower, "pressure_min", last[lower] + chance.uniform(0.3, 3), 1),
+    ):
+        points = zip(hours, (far, bound, bound, far), strict=False)
+        bounds = {"pressure_min": None, "pressure_max": None}
+        nodes[node] = {k: v for k, v in nodes.get(node, {}).items() if k not in bounds}
+        nodes[node][key] = [[f"{t} h", f"{p} bar"] for t, p in points]
+    return True

@@ -1,0 +1,164 @@
+"""From a case to its verdict, whatever the case leaves open.
+
+"Not reached" speaks of the user's limits alone. A run that is blocked under a choice of gasopt's
+own proves that only if the choice makes no difference; otherwise another one is tried.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+
+from gasopt._adaptivity.loop import Outcome
+from gasopt._adaptivity.optimization import Answer, Optimization
+from gasopt._api.prepare import with_fields
+from gasopt._api.verdict import Judgement, judged
+from gasopt._errors import GasoptError, InputError, listing
+from gasopt._interrupt import Stopped, should_stop
+from gasopt._network.case import Case
+from gasopt._network.inputs import arc_spec
+from gasopt._network.open_settings import leaves_settings_open, leaves_switching_open
+from gasopt._status import Status, Verdict
+from gasopt._switching import tuning
+from gasopt._switching.completion import completed, search_for
+from gasopt._switching.cut_switches import blocks_every_choice
+from gasopt._switching.search import Finding, Search
+from gasopt._switching.trial import Trial
+
+_ONE_SWITCHING = (
+    "No one switching was found that reaches it, but one that changes during the run might. Give "
+    "an arc a list of states to try that."
+)
+
+
+@dataclass(frozen=True)
+class Run:
+    """One optimisation, of a case that leaves nothing open but the values of its variables."""
+
+    task: Optimization
+    outcome: Outcome[Answer]
+
+
+# It takes a completed case, and whether that is already known to be blocked.
+Optimise = Callable[[Case, bool], Run]
+Decision = tuple[Judgement, Run | None]
+
+
+def validate(given: Case, optimise: Optimise, from_state: bool) -> Decision:
+    """The judgement, and the run that shows it."""
+    if not leaves_settings_open(given):
+        judgement, run = _tried(given, given, optimise)
+        ranged = any(spec.ranged for spec in given.nodes.values())
+        if judgement.verdict == Verdict.NOT_REACHED and ranged and not _blocks_anyway(given, run):
+            return _undecided(given, judgement, run)
+        return judgement, run
+    search = search_for(given, optimised=True)
+    failed: list[Decision] = []
+    while (finding := search.next()).verdict == Verdict.REACHED:
+        assert finding.trial
+        judgement, run = _tried(given, completed(given, finding.trial), optimise)
+        if judgement.verdict == Verdict.REACHED or judgement.status == Status.UNFINISHED:
+            return judgement, run
+        first_no = judgement.verdict == Verdict.NOT_REACHED and not failed
+        if first_no and run and _is_no_choice_to_blame(given, search, run):
+            return judgement, run
+        failed.append((judgement, run))
+        if len(failed) == tuning.MOST_SWITCHINGS or not search.has_states_to_choose:
+            break
+        search.avoid(finding.trial, _broken_elements(run))
+    if failed:
+        return _undecided(given, *min(failed, key=lambda each: _violation(each[1])))
+    return _without_switching(given, search, finding, optimise, from_state)
+
+
+def _tried(given: Case, case: Case, optimise: Optimise, blocked: bool = False) -> Decision:
+    try:
+        run = optimise(with_fields(case), blocked)
+    except InputError:
+        raise
+    except Stopped as reason:
+        message = f"The run has no result, because {reason}."
+        return Judgement(Verdict.UNDECIDED, Status.UNFINISHED, message), None
+    except GasoptError as failure:
+        status = Status.UNFINISHED if should_stop() else Status.FAILED
+        return Judgement(Verdict.UNDECIDED, status, str(failure)), None
+    return judged(run.outcome, run.task.problem, given), run
+
+
+def _is_no_choice_to_blame(given: Case, search: Search, run: Run) -> bool:
+    """States, ranges of flows, and the suction pressure at which a field holds are choices."""
+    answer, limits = run.outcome.solution, run.task.problem.limits
+    assert answer
+    involved = (
+        (*answer.relaxation.blocking, *answer.relaxation.opposing) if answer.relaxation else ()
+    )
+    by_drives = any(
+        limit.origin == "machine"
+        and limit.end == "max"
+        and limit.gauge.element in given.machines
+        and not arc_spec(given, limit.gauge.element).field
+        for limit in map(limits.__getitem__, involved)
+    )
+    ranged = any(spec.ranged for spec in given.nodes.values())
+    return not (search.has_states_to_choose or by_drives or ranged) or _blocks_anyway(given, run)
+
+
+def _blocks_anyway(given: Case, run: Run | None) -> bool:
+    assert run and run.outcome.solution
+    try:
+        return blocks_every_choice(given, run.outcome.solution, run.task.solver)
+    except Stopped:
+        return False
+
+
+def _undecided(given: Case, judgement: Judgement, run: Run | None) -> Decision:
+    if judgement.verdict != Verdict.NOT_REACHED:
+        return judgement, run
+    status = Status.UNFINISHED if should_stop() else Status.UNDECIDED
+    ranged = listing(name for name, spec in given.nodes.items() if spec.ranged)
+    unsearched = [_ONE_SWITCHING] if leaves_switching_open(given) else []
+    unsearched += [f"The flows at {ranged} were not varied over time in their ranges."] * bool(
+        ranged
+    )
+    return Judgement(Verdict.UNDECIDED, status, " ".join([*unsearched, judgement.message])), run
+
+
+def _violation(run: Run | None) -> float:
+    answer = run and run.outcome.solution
+    return answer.violation if answer and answer.blocked else float("inf")
+
+
+def _broken_elements(run: Run | None) -> set[str]:
+    answer = run and run.outcome.solution
+    return {each.element for each in answer.check.violations} if answer and answer.check else set()
+
+
+def _without_switching(
+    given: Case, search: Search, finding: Finding, optimise: Optimise, from_state: bool
+) -> Decision:
+    """No switching was found for A and B together. The closest shows what has to be relaxed."""
+    proof = search.impossible_state(finding, skip_first=from_state)
+    judgement, run = Judgement(Verdict.UNDECIDED, Status.UNFINISHED, ""), None
+    closest = None
+    with suppress(Stopped, InputError):  # the closest state need not have well-posed settings
+        if closest := search.closest_for_all(proof or finding):
+            judgement, run = _tried(given, completed(given, closest), optimise, proof is not None)
+    # A field also covers points that no real machine runs, so there the search has the last word.
+    if judgement.verdict == Verdict.REACHED and not (proof and _has_real_machines(closest)):
+        return judgement, run
+    explained = judgement.verdict == Verdict.NOT_REACHED
+    if proof:
+        message = f"{proof.reason} {judgement.message}" if explained else str(proof)
+        return Judgement(
+            Verdict.NOT_REACHED, Status.NOT_REACHED, message
+        ), run if explained else None
+    if explained:
+        return _undecided(given, judgement, run)
+    status = Status.UNFINISHED if should_stop() else Status.UNDECIDED
+    reason = _ONE_SWITCHING if finding.verdict == Verdict.NOT_REACHED else ""
+    return Judgement(Verdict.UNDECIDED, status, f"{reason} {finding}".strip()), None
+
+
+def _has_real_machines(trial: Trial | None) -> bool:
+    return trial is not None and any(point.realisations for point in trial.points)

@@ -1,0 +1,81 @@
+"""A relaxation that covers every switching, at any time.
+
+Each switch that the case leaves open is cut out, and its two ends may have any pressure and take
+any flow. If the rest of the network cannot keep its limits even then, no switching can.
+"""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import replace
+
+from gasopt._adaptivity.initial_guess import simulated_guess
+from gasopt._adaptivity.optimization import Answer
+from gasopt._discretization.discretization import System
+from gasopt._errors import InputError
+from gasopt._network.case import ArcSpec, Case
+from gasopt._network.inputs import arc_spec, node_spec
+from gasopt._network.profile import Profile, Schedule
+from gasopt._optimization.formulation import formulate
+from gasopt._optimization.relaxation import least_violation
+from gasopt._optimization.solvers import Solver
+from gasopt._physics.stations import EmptyField, station_field
+from gasopt._simulation.stationary import NoStationaryState
+from gasopt._simulation.trajectory import Trajectory
+from gasopt._switching import tuning
+from gasopt._switching.snapshot import Snapshot
+
+
+def blocks_every_choice(given: Case, blocked: Answer, solver: Solver) -> bool:
+    """Whether the limits would block whatever the case leaves open, as they block this run."""
+    run, snapshot = blocked.trajectory, Snapshot.of(given, 0.0)
+    arcs = given.network.arcs
+    cut = {name for name, states in snapshot.options.items() if len(states) > 1}
+    ends = {end for name in cut for end in (arcs[name].tail, arcs[name].head)}
+    ends |= {name for name, spec in given.nodes.items() if spec.ranged}
+    with suppress(InputError, NoStationaryState, EmptyField):  # then this proves nothing
+        system = System(_cut(snapshot, run, cut, ends), run.discretization.system.state)
+        problem, junction = formulate(system, given=given), system.topologies[0].junction
+        loose = {junction[node] for node in ends if node in junction}
+        limits = [
+            limit
+            for limit in problem.limits
+            if not (limit.is_terminal or limit.gauge.element in cut)
+            and not (limit.gauge.unit == "m3/s" and junction.get(limit.gauge.element) in loose)
+        ]
+        # The ends follow the pipes from one level to the next, not only between control times.
+        problem = replace(problem, control_times=run.times, limits=limits)
+        guess = simulated_guess(problem, run.discretization.grid, system.inputs)
+        violations = least_violation(problem, guess, solver.full_space()).violations
+        return max(violations.values(), default=0.0) > 1 + 2 * blocked.disagreement
+    return False
+
+
+def _cut(snapshot: Snapshot, run: Trajectory, cut: set[str], ends: set[str]) -> Case:
+    """The run's case without the arcs in `cut`, and with the run's pressures at the `ends`."""
+    case, inputs = run.discretization.case, run.discretization.inputs
+    nodes, arcs = dict(case.nodes), dict(case.arcs)
+    for (kind, name), profile in inputs.items():
+        if kind == "setpoint":
+            arcs[name] = replace(arcs[name], setpoint=profile)
+        elif kind == "initial_pressure":
+            nodes[name] = replace(nodes[name], initial_pressure=profile.values[0])
+    for name, machines in case.machines.items():
+        if arc_spec(case, name).field and snapshot.machines(name) and name not in cut:
+            # The drives allow the most at the lowest suction pressure.
+            lowest = snapshot.pressure_bounds(case.network.arcs[name].tail)[0]
+            shape = case.ambient_temperature, case.optimize.field_breakpoints
+            field = station_field(machines, case.gas, max(lowest, tuning.LOWEST_SUCTION), *shape)
+            arcs[name] = replace(arcs[name], field=field)
+    arcs |= dict.fromkeys(cut, ArcSpec(state=Schedule.constant("closed")))
+    for part in case.network.parts(cut):
+        for name in set(part) - snapshot.held.keys() if ends.intersection(part) else ():
+            nodes[name] = replace(nodes.get(name, node_spec(case, name)), initial_pressure=None)
+    pressures = dict(zip(case.network.nodes, run.node_pressures().T.tolist(), strict=True))
+    for name in ends:
+        if pressures[name][0] > 0 and not node_spec(case, name).pressure:
+            profile = Profile(tuple(run.times.tolist()), tuple(pressures[name]))
+            spec = nodes.get(name, node_spec(case, name))
+            nodes[name] = replace(spec, pressure=profile, initial_pressure=None)
+    settings = replace(case.optimize, controls=None)
+    return replace(case, nodes=nodes, arcs=arcs, optimize=settings, decisions=())
