@@ -2,6 +2,7 @@ import base64
 import io
 from dataclasses import replace
 
+import matplotlib.style
 import numpy as np
 import pytest
 from lxml import etree, html
@@ -74,6 +75,62 @@ def test_the_map_spans_the_pressures_of_its_time(three_compressors):
     assert colour_bar.get_ylim() == pytest.approx((first.min(), first.max()))
 
 
+def test_power_is_stacked_to_the_total(three_compressors):
+    (axes,) = three_compressors.plot.power().axes
+    total = three_compressors.stations.groupby("time_s").power_MW.sum()
+    np.testing.assert_allclose(curve(axes, "total").get_ydata(), total)
+    assert len(axes.collections) == 3
+
+
+def test_along_a_pipe_the_squared_pressure_falls_evenly_in_either_direction():
+    pipe = {"kind": "pipe", "length": "50 km", "diameter": "0.5 m", "roughness": "0.05 mm"}
+    network = gasopt.build_network(
+        {"S": {"kind": "entry"}, "a": {}, "T": {"kind": "exit"}},
+        {"along": {**pipe, "from": "S", "to": "a"}, "against": {**pipe, "from": "T", "to": "a"}},
+    )
+    nodes = {"S": {"pressure": "70 bar"}, "T": {"withdrawal": "70 m3/s"}}
+    case = gasopt.build_case(network, horizon="1 h", nodes=nodes, gas={"z": 0.9})
+    result = gasopt.simulate(case, progress=False)
+    km, bar = curve(result.plot.route().axes[0]).get_data()
+    end = result.pressure_bar["T"].iloc[0]
+    assert len(km) > 10 and end < 55
+    np.testing.assert_allclose(bar, np.sqrt(70**2 - (70**2 - end**2) * km / 100), atol=0.03)
+    back = curve(result.plot.route(["T", "S"], "1 h").axes[0]).get_ydata()
+    np.testing.assert_allclose(back, bar[::-1], atol=1e-6)
+
+
+PLOTS = "__call__ map pressures route flows power stations controls linepack meshes rounds"
+
+
+@pytest.mark.parametrize("name", PLOTS.split())
+def test_every_plot_draws_into_the_users_axes(optimized, name):
+    figure = Figure()
+    other, axes = figure.subplots(2)
+    assert getattr(optimized.plot, name)(ax=axes) is figure
+    assert axes.has_data() and not other.has_data()
+
+
+def test_several_curves_share_one_axes_or_have_one_each(three_compressors):
+    one, *each = Figure().subplots(3)
+    three_compressors.plot.pressures(["T1", "T2"], ax=one)
+    three_compressors.plot.pressures(["T1", "T2"], ax=each)
+    assert [text.get_text().strip() for text in one.get_legend().get_texts()] == ["T1", "T2"]
+    assert one.get_ylim() == (each[0].get_ylim()[0], each[1].get_ylim()[1])
+    assert [axes.get_title() for axes in each] == ["T1", "T2"]
+    with pytest.raises(gasopt.InputError, match="2 axes for 3"):
+        three_compressors.plot.pressures(["T1", "T2", "T3"], ax=each)
+
+
+def test_the_users_style_holds_and_stays(three_compressors):
+    with matplotlib.style.context(["dark_background", {"font.size": 14, "lines.linewidth": 4}]):
+        before = dict(matplotlib.rcParams)
+        (axes,) = three_compressors.plot.flows("T2").axes
+        first = matplotlib.rcParams["axes.prop_cycle"].by_key()["color"][0]
+        assert dict(matplotlib.rcParams) == before
+    assert (curve(axes).get_color(), curve(axes).get_linewidth()) == (first, 4)
+    assert curve(axes, "target").get_color() == "white" and axes.xaxis.label.get_size() == 14
+
+
 def test_mistakes_are_named(three_compressors, stopped):
     plot = three_compressors.plot
     with pytest.raises(gasopt.InputError, match="Did you mean 'Cs1'"):
@@ -81,6 +138,8 @@ def test_mistakes_are_named(three_compressors, stopped):
     for options in ({"color": "red"}, {"time": "13 h"}, {"time": "noon"}):
         with pytest.raises(gasopt.InputError):
             plot.map(**options)
+    with pytest.raises(gasopt.InputError, match="Did you mean 'T2'"):
+        plot.route(["S1", "t2"])
     with pytest.raises(gasopt.GasoptError, match="no pressures"):
         stopped.plot.pressures()
 
@@ -101,7 +160,7 @@ def test_the_report_is_one_page_in_which_ids_are_text(optimized, odd, tmp_path):
     assert odd["station"] in page.body.text_content()
     assert not page.xpath("//script | //link | //b | //*[@href] | //*[@onerror]")
     sources = [source.split(";base64,") for source in page.xpath("//@src")]
-    assert len(sources) == 9 and {kind for kind, _ in sources} == {"data:image/svg+xml"}
+    assert len(sources) > 9 and {kind for kind, _ in sources} == {"data:image/svg+xml"}
     drawn = {t for _, d in sources for t in etree.fromstring(base64.b64decode(d)).itertext()}
     assert {odd[kind] for kind in ("entry", "exit", "pipe", "station")} <= drawn
 

@@ -5,21 +5,62 @@ from __future__ import annotations
 from collections.abc import Mapping
 from pathlib import Path
 
-from gasopt._io.output.files import PathLike
+from gasopt._io.output.files import PathLike, write_atomically
 from gasopt._io.output.folder import write_result_folder
+from gasopt._io.output.single_file import is_workbook, mark_of, place_for
+from gasopt._io.output.tables import Rows, table_csv, table_rows
 from gasopt._results.base import ResultData
+from gasopt._results.tables import Table
+from gasopt._version import VERSION
+
+Files = Mapping[str, str | bytes | Table | Rows]  # by name; tables are written as CSV
 
 
 class BaseResult(ResultData):
     """What every result has. Printed, or shown in a notebook, it opens with its outcome."""
 
     def save(self, folder: PathLike) -> Path:
-        """Write the files of `--out`, and return the folder written.
+        """Write the files of `--out`, or for a name that ends in .xlsx one workbook.
 
-        A failed or unfinished run leaves a complete result in place, and goes into a subfolder.
+        Returns the place written. A failed or unfinished run leaves a complete result in place,
+        and goes into a subfolder or beside the workbook.
         """
-        return write_result_folder(folder, self.summary(), self._files())
+        if is_workbook(folder):
+            from gasopt._io.output.workbook import workbook_bytes
 
-    def _files(self) -> Mapping[str, str | bytes]:
-        """What is saved beside summary.json, by the name of each file."""
+            path = place_for(folder, self.status)
+            content = workbook_bytes(self._first_sheet(), self._sheets(), mark_of(self.status))
+            return write_atomically(path, content)
+        files = {
+            name: content if isinstance(content, str | bytes) else table_csv(content)
+            for name, content in self._files().items()
+        }
+        return write_result_folder(folder, self.summary(), files)
+
+    def _files(self) -> Files:
+        """What is saved beside summary.json."""
         return {}
+
+    def _sheets(self) -> dict[str, Rows]:
+        """The tables of the workbook."""
+        return {
+            name.removesuffix(".csv"): table_rows(content)
+            for name, content in self._files().items()
+            if not isinstance(content, str | bytes)
+        }
+
+    def _first_sheet(self) -> Rows:
+        return [
+            [self._headline(), self.name],
+            ["Message", self.message],
+            *self._figure_rows(),
+            *self._facts(),
+            *(["Note", note] for note in self.notes),
+            ["Made by", f"gasopt {VERSION}, {self.command}"],
+        ]
+
+    def _figure_rows(self) -> Rows:
+        """Numbers that a formula may refer to."""
+        names = {"energy_MWh": "Energy (MWh)", "fuel_MWh": "Fuel (MWh)", "objective": "Cost"}
+        figures = self.summary()
+        return [[name, figures[key]] for key, name in names.items() if figures.get(key) is not None]

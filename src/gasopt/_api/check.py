@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from gasopt._api.base_result import BaseResult
+from gasopt._api.base_result import BaseResult, Files
 from gasopt._errors import Fault, InputError, listing
 from gasopt._io import digest
 from gasopt._io.balance import FLOOR, SHARE
@@ -20,7 +20,7 @@ from gasopt._io.gaslib.decisions import read_decisions
 from gasopt._io.gaslib.network import read_network
 from gasopt._io.gaslib.nomination import read_nomination
 from gasopt._io.gaslib.stations import read_stations
-from gasopt._io.output.tables import frame_csv
+from gasopt._io.output.tables import frame_rows
 from gasopt._io.series.sheet import Sheet
 from gasopt._io.series.workbook import read_table_file
 from gasopt._io.source import PathLike, Source, find
@@ -100,9 +100,9 @@ class CheckResult(BaseResult):
             lines.append(("Nominations", f"{len(days):,} nominations{span}"))
         return lines
 
-    def _files(self) -> dict[str, str]:
+    def _files(self) -> Files:
         return {
-            f"{name}.csv": frame_csv(getattr(self, name)) for name in ("files", "nodes", "arcs")
+            f"{name}.csv": frame_rows(getattr(self, name)) for name in ("files", "nodes", "arcs")
         }
 
     __repr__ = BaseResult.__str__

@@ -21,6 +21,7 @@ from gasopt._network.case import Case
 from gasopt._results import physical_tables as physical
 from gasopt._results.configurations import with_configurations
 from gasopt._results.history import History
+from gasopt._results.hourly import energy_figures, hourly_schedule
 from gasopt._results.schedule import ScheduleTables
 from gasopt._results.tables import Records, Series, Table
 from gasopt._results.work_tables import grid_figures, work_tables
@@ -53,8 +54,11 @@ class Draft:
         self.tables["controls"] = physical.controls_table(trajectory, trajectory.times[levels])
         stations, pressure = self.tables["stations"], self.tables["pressure"]
         assert isinstance(stations, Records) and isinstance(pressure, Series)
-        self.tables["stations"], notes = with_configurations(self.case, stations)
+        stations, notes = with_configurations(self.case, stations)
+        self.tables["stations"] = stations
         self.notes += notes + _topology_notes(trajectory.discretization.system)
+        self.tables["hourly_schedule"] = hourly = hourly_schedule(trajectory, stations)
+        self.figures |= energy_figures(hourly, bool(self.case.machines))
         self.history = physical.history_of(trajectory, levels, errors)
         if errors:
             signed = errors.pressure_errors()[levels]
@@ -89,6 +93,9 @@ class Draft:
         _schedule: ScheduleTables | None = None,
         _model: Callable[[], ConcreteModel] | None = None,
     ) -> Result:
+        if start := self.case.start_time:
+            zone = getattr(start.tzinfo, "key", None)
+            self.figures |= {"start_time": start.isoformat(), "time_zone": zone}
         return Result(
             command=self.command,
             name=self.case.name,

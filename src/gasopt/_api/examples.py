@@ -19,7 +19,7 @@ from gasopt._status import Status
 if TYPE_CHECKING:
     import pandas
 
-_PATH_KEYS = ("network", "compressors", "decisions", "start", "target", "csv")
+_PATH_KEYS = ("network", "compressors", "decisions", "start", "target", "csv", "file")
 
 
 @dataclass(frozen=True)

@@ -4,22 +4,25 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gasopt._api.base_result import BaseResult
+from gasopt._api.base_result import BaseResult, Files
 from gasopt._errors import Fault, InputError
 from gasopt._io.output.archive import archive_bytes, read_archive
-from gasopt._io.output.files import PathLike, check_file, write_atomically
-from gasopt._io.output.folder import ARCHIVE, INCOMPLETE
+from gasopt._io.output.files import PathLike, write_atomically
+from gasopt._io.output.folder import ARCHIVE
 from gasopt._io.output.fragment import fragment_text
+from gasopt._io.output.single_file import mark_of, place_for
 from gasopt._io.output.state_file import STATE, State, state_text
-from gasopt._io.output.tables import table_csv
+from gasopt._io.output.tables import Rows, table_rows
 from gasopt._results.run import TABLES, RunData
+from gasopt._results.settings import settings_of, totals_of
+from gasopt._results.tables import Records, Table
+from gasopt._results.text import heading
 from gasopt._units import seconds_of
 
 if TYPE_CHECKING:
@@ -29,7 +32,7 @@ if TYPE_CHECKING:
 
 SCHEDULE = "schedule.toml"
 FILE_NAMES = (ARCHIVE, STATE, SCHEDULE, *(f"{name}.csv" for name in TABLES))
-_COMPLETE = '<meta name="gasopt-run" content="complete">'  # marks the report of a complete run
+_SHEETS = ("hourly_schedule", "violations", "controls", "stations", "pressure", "flow", "linepack")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -80,16 +83,31 @@ class Result(RunData, BaseResult):
         """
         from gasopt._plotting.report import page
 
-        check_file(file)
-        path, complete = Path(file).expanduser(), self.status not in INCOMPLETE
-        with suppress(OSError), path.open("rb") as earlier:
-            if not complete and _COMPLETE.encode() in earlier.read(200):
-                path = path.with_name(f"{path.stem}-{self.status}{path.suffix}")
-        return write_atomically(path, page(self, _COMPLETE if complete else ""))
+        path = place_for(file, self.status)
+        return write_atomically(path, page(self, mark_of(self.status)))
 
-    def _files(self) -> dict[str, str | bytes]:
-        files: dict[str, str | bytes] = {
-            f"{name}.csv": table_csv(table)
+    def _sheets(self) -> dict[str, Rows]:
+        (moved, held), totals = settings_of(self), totals_of(self)
+        columns = {heading(name): c for name, c in totals.columns.items() if name != "time_s"}
+        for arc, table in moved.items():
+            columns |= {f"{arc}: {heading(name)}": c for name, c in table.columns.items()}
+        tables = {name: self._tables[name] for name in _SHEETS if self._tables.get(name)}
+        if len(totals):
+            schedule = Records({"time_s": totals["time_s"], **columns})
+            tables = {"Schedule": schedule, **({"Unchanged": held} if len(held) else {}), **tables}
+        return {name: self._in_clock_time(table_rows(table)) for name, table in tables.items()}
+
+    def _in_clock_time(self, rows: Rows) -> Rows:
+        """A table that begins with the time gets the clock before it. Excel knows no zones."""
+        if rows[0][0] != "time_s" or not self._clock(0):
+            return rows
+        clocks = (self._clock(float(str(row[0]))) for row in rows[1:])
+        body = ([c, c.tzname(), *row] for c, row in zip(clocks, rows[1:], strict=True) if c)
+        return [["Time", "Zone", *rows[0]], *body]
+
+    def _files(self) -> Files:
+        files: dict[str, str | bytes | Table] = {
+            f"{name}.csv": table
             for name, table in self._tables.items()
             if name in TABLES and (len(table) or name == "violations")
         }

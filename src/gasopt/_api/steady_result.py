@@ -8,10 +8,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from gasopt._api.base_result import BaseResult
+from gasopt._api.base_result import BaseResult, Files
 from gasopt._errors import listing
-from gasopt._io.output.files import csv_text
-from gasopt._io.output.tables import frame_csv
+from gasopt._io.output.tables import frame_rows
 from gasopt._network.network import Station
 from gasopt._results.text import Facts
 from gasopt._switching.point import Blocker, Point
@@ -72,18 +71,17 @@ class SteadyResult(BaseResult):
                 facts.append((kind.removeprefix("compressor ").capitalize() + "s", counts))
         return facts
 
-    def _files(self) -> dict[str, str]:
+    def _files(self) -> Files:
         """Those of a transient result, with a single row at time 0."""
-        files = {"schedule.toml": self.fragment} if self.fragment else {}
         nodes, stations = self.nodes, self.stations
         speeds = (each.items() if each else () for each in stations.speeds_per_min)
         stations["speeds_per_min"] = ["; ".join(f"{m}: {n}" for m, n in each) for each in speeds]
         tables = {"nodes": nodes, "arcs": self.arcs, "stations": stations}
-        files |= {f"{name}.csv": frame_csv(table) for name, table in tables.items() if len(table)}
+        files = {f"{name}.csv": frame_rows(table) for name, table in tables.items() if len(table)}
         flows = nodes.injection_m3_per_s[(nodes.kind != "inner") | (nodes.injection_m3_per_s != 0)]
         for name, row in (("pressure", nodes.pressure_bar), ("flow", flows)) if len(nodes) else ():
-            files[f"{name}.csv"] = csv_text(["time_s", *row.index], [[0, *row]])
-        return files
+            files[f"{name}.csv"] = [["time_s", *row.index], [0, *row]]
+        return {**files, "schedule.toml": self.fragment} if self.fragment else files
 
 
 def rows_of(point: Point) -> dict[str, Rows]:

@@ -41,7 +41,7 @@ OPTIONS = {
     "confidence": ("SHARE", "Of the intervals (0.95)."),
     "jobs": ("N", "Local processes; by default one for each core."),
     "scheduler": ("ADDRESS", "Run on the Dask cluster of this scheduler."),
-    "out": ("DIR", "Write summary.json and the tables into this folder."),
+    "out": ("DIR", "Write the result into this folder, or as one workbook FILE.xlsx."),
     "report": ("FILE.html", "Write one page with the verdict and pictures."),
     "json": ("", "Print one JSON object in place of the words."),
     "quiet": ("", "Show no progress."),

@@ -16,6 +16,7 @@ from gasopt._errors import Fault, GasoptError, InputError
 from gasopt._interrupt import stoppable
 from gasopt._io.output.files import check_file
 from gasopt._io.output.folder import check_result_folder
+from gasopt._io.output.single_file import is_workbook, place_for
 
 if TYPE_CHECKING:
     from gasopt._api.base_result import BaseResult
@@ -57,7 +58,9 @@ class Job:
 
     def check_outputs(self) -> None:
         """Nobody should wait for a solve to learn that its result cannot be kept."""
-        if self.out is not None:
+        if self.out is not None and is_workbook(self.out):
+            place_for(self.out)
+        elif self.out is not None:
             from gasopt._api.result import FILE_NAMES
 
             check_result_folder(self.out, FILE_NAMES)

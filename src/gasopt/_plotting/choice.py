@@ -11,7 +11,6 @@ from gasopt._results.run import RunData
 from gasopt._results.tables import Records, Series
 
 Names = str | Iterable[str] | None
-_MOST = 6
 FLOWS = ("injection", "withdrawal")
 
 
@@ -22,9 +21,11 @@ class NothingToPlot(GasoptError):
         super().__init__(f"This result has no {what} to plot.")
 
 
-def chosen(asked: Names, known: Sequence[str], ranked: Sequence[str], what: str) -> list[str]:
+def chosen(
+    asked: Names, known: Sequence[str], ranked: Sequence[str], what: str, most: int
+) -> list[str]:
     if asked is None:
-        asked = list(dict.fromkeys(ranked))[:_MOST]
+        asked = list(dict.fromkeys(ranked))[:most]
     names = [asked] if isinstance(asked, str) else list(asked)
     if not names or not known:
         raise NothingToPlot(what)

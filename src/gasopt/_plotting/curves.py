@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib.axes import Axes
 
 from gasopt._plotting.choice import FLOWS
-from gasopt._plotting.style import BLUE, HOUR, INK, RED, fit_height, label, time_axis
+from gasopt._plotting.style import HOUR, RED, fit_height, ink, label, time_axis
 from gasopt._results.run import RunData
 from gasopt._results.tables import Records
 from gasopt._results.text import heading
 
+_MOST_LAYERS = 6
 Curve = tuple[np.ndarray, np.ndarray]
 
 
@@ -18,7 +21,9 @@ def draw_pressure(result: RunData, axes: Axes, node: str) -> None:
     table = result._series("pressure")
     bounds = result._records("bounds").where(element=node, quantity="pressure")
     sides = {side: _profiles(bounds.where(side=side)) for side in ("min", "max", "target")}
-    _draw(axes, table.times, table[node], sides, least=0.5)
+    _draw(
+        result, axes, table.times, table[node], sides, least=0.01 * np.nan_to_num(table[node]).max()
+    )
     _mark_broken(axes, result._records("violations").where(element=node, quantity="pressure"))
     axes.set(title=label(node), ylabel="Pressure (bar)")
 
@@ -28,7 +33,7 @@ def draw_flow(result: RunData, axes: Axes, name: str) -> None:
     table, targets = result._series("flow"), result._series("target")
     axes.set_title(label(name))
     if name not in table.names:
-        _draw(axes, table.times, result._series("arc_flow")[name], {}, least=1.0)
+        _draw(result, axes, table.times, result._series("arc_flow")[name], {}, least=_least(result))
         axes.set_ylabel("Flow (m³/s)")
         return
     leaves = result._records("nodes").where(node=name)["kind"][0] == "exit"
@@ -42,7 +47,7 @@ def draw_flow(result: RunData, axes: Axes, name: str) -> None:
             sides[as_drawn] += [(times, factor * values) for times, values in profiles]
     if name in targets.names:
         sides["target"].append((targets.times, sign * targets[name]))
-    _draw(axes, table.times, sign * table[name], sides, least=1.0)
+    _draw(result, axes, table.times, sign * table[name], sides, least=_least(result))
     _mark_broken(axes, result._records("violations").where(element=name, quantity=shown))
     axes.set_ylabel(f"{shown.capitalize()} (m³/s)")
 
@@ -50,15 +55,44 @@ def draw_flow(result: RunData, axes: Axes, name: str) -> None:
 def draw_control(result: RunData, axes: Axes, column: str) -> None:
     table = result._series("controls")
     element, _, quantity = column.rpartition(" ")
-    _draw(axes, table.times, table[column], {}, least=0.02 * np.abs(table[column]).max() + 0.01)
+    _draw(
+        result,
+        axes,
+        table.times,
+        table[column],
+        {},
+        least=0.02 * np.abs(table[column]).max() + 0.01,
+    )
     axes.set(title=label(element), ylabel=heading(quantity))
+
+
+def draw_power(result: RunData, stations: Sequence[str], axes: Axes) -> None:
+    times, table = result._series("pressure").times, result._records("stations")
+    power = np.zeros((len(stations), len(times)))  # a station at rest has no rows
+    for row, station in zip(power, stations, strict=True):
+        own = table.where(station=station)
+        row[np.searchsorted(times, own["time_s"])] = own["power_MW"]
+    # A legend skips what begins with an underscore.
+    names, layers = [f" {label(name)}" for name in stations], list(power)
+    if len(stations) > _MOST_LAYERS:
+        names[_MOST_LAYERS - 1 :] = [f"{len(stations) - _MOST_LAYERS + 1} others"]
+        layers[_MOST_LAYERS - 1 :] = [power[_MOST_LAYERS - 1 :].sum(axis=0)]
+    axes.stackplot(times / HOUR, layers, labels=names, alpha=0.75, linewidth=0)
+    axes.plot(times / HOUR, power.sum(axis=0), color=ink(), linewidth=1, label="total")
+    time_axis(axes, times, result._clock)
+    axes.set(title="Shaft power", ylabel="Power (MW)")
 
 
 def draw_linepack(result: RunData, axes: Axes) -> None:
     table = result._series("linepack")
     values = table.values[:, 0] / 1e6
-    _draw(axes, table.times, values, {}, least=1e-3 * np.nan_to_num(values).max() + 1e-6)
+    _draw(result, axes, table.times, values, {}, least=1e-3 * np.nan_to_num(values).max() + 1e-6)
     axes.set(title="Linepack", ylabel="Million standard m³")
+
+
+def _least(result: RunData) -> float:
+    """The smallest span of a flow that is worth a whole plot."""
+    return 0.01 * np.abs(np.nan_to_num(result._series("flow").values)).max(initial=0.0) or 1.0
 
 
 def _profiles(points: Records) -> list[Curve]:
@@ -71,13 +105,18 @@ def _profiles(points: Records) -> list[Curve]:
 
 
 def _draw(
-    axes: Axes, times: np.ndarray, values: np.ndarray, sides: dict[str, list[Curve]], least: float
+    result: RunData,
+    axes: Axes,
+    times: np.ndarray,
+    values: np.ndarray,
+    sides: dict[str, list[Curve]],
+    least: float,
 ) -> None:
-    time_axis(axes, times[0], times[-1])
+    time_axis(axes, times, result._clock)
     if not np.isfinite(values).any():
         axes.text(0.5, 0.5, "cut off", ha="center", transform=axes.transAxes)
         return
-    axes.plot(times / HOUR, values, color=BLUE, marker="o" if len(times) == 1 else None)
+    axes.plot(times / HOUR, values, marker="o" if len(times) == 1 else None)
     draw_bounds(axes, times, values, sides, least)
 
 
@@ -101,7 +140,7 @@ def draw_bounds(
     fit_height(axes, min(seen), max(seen), least)
     for side, (at, line) in lines.items():
         if side == "target":
-            axes.plot(at, line, color=INK, linewidth=1, dashes=(4, 3), label="target")
+            axes.plot(at, line, color=ink(), linewidth=1, dashes=(4, 3), label="target")
         else:
             edge = axes.get_ylim()[side == "max"]
             axes.fill_between(at, line, edge, color=RED, alpha=0.12, linewidth=0)
@@ -111,4 +150,12 @@ def draw_bounds(
 def _mark_broken(axes: Axes, violations: Records) -> None:
     if len(violations):
         at = violations["time_s"] / HOUR, violations["value"]
-        axes.plot(*at, "X", color=RED, mec="white", ms=9, clip_on=False, label="worst violation")
+        axes.plot(
+            *at,
+            "X",
+            color=RED,
+            mec=axes.get_facecolor(),
+            ms=9,
+            clip_on=False,
+            label="worst violation",
+        )

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 
-from gasopt._plotting.style import BLUE, GREEN, label
+from gasopt._plotting.style import GREEN, label
 from gasopt._results.run import RunData
 
 
@@ -22,9 +22,10 @@ def draw_station(result: RunData, axes: Axes, station: str) -> None:
     # The line breaks where the station rests.
     levels = np.searchsorted(result._series("pressure").times, path["time_s"])
     rests = np.flatnonzero(np.diff(levels) > 1) + 1
-    axes.plot(np.insert(flow, rests, np.nan), np.insert(head, rests, np.nan), color=BLUE)
-    axes.plot(flow[0], head[0], "o", color=BLUE, mfc="white", ms=6, label="start")
-    axes.plot(flow[-1], head[-1], "s", color=BLUE, ms=4, label="end")
+    (line,) = axes.plot(np.insert(flow, rests, np.nan), np.insert(head, rests, np.nan))
+    colour = line.get_color()
+    axes.plot(flow[0], head[0], "o", color=colour, mfc=axes.get_facecolor(), ms=6, label="start")
+    axes.plot(flow[-1], head[-1], "s", color=colour, ms=4, label="end")
     start = np.array([flow[0], head[0]])
     axes.update_datalim([0.95 * start, 1.05 * start])  # a point that stands still stays a point
     axes.autoscale_view()

@@ -13,9 +13,8 @@ from matplotlib.colors import Normalize
 
 from gasopt._plotting.choice import NothingToPlot, binding, elements
 from gasopt._plotting.layout import places_of
-from gasopt._plotting.style import GREY, INK, MODEL_COLOURS, RED, label
+from gasopt._plotting.style import GREY, MODEL_COLOURS, RED, ink, label
 from gasopt._results.run import RunData
-from gasopt._results.text import hours
 
 _SMALL = 30  # nodes, up to which all are named
 _MOST_NAMED, _PIECES = 10, 8
@@ -24,7 +23,6 @@ _ARC_MARKS = {"valve": ("X", 0.9), "control valve": ("D", 0.6), "compressor stat
 _CUT_OFF = "#c8c8c8"
 _FONT_SIZE = 8
 _OFFSET = "offset points"
-_BACKDROP = {"fc": "white", "ec": "none", "alpha": 0.7, "pad": 0.6}
 
 
 class NetworkMap:
@@ -47,18 +45,18 @@ class NetworkMap:
         width, height = np.ptp(self.places, axis=0) + 1e-12
         return float(height / width)
 
-    def draw(self, axes: Axes, color: str, time: float | None) -> None:
+    def draw(self, color: str, time: float | None, axes: Axes) -> None:
         faces = self._pressures(axes, time) if color == "pressure" else self._models(axes, time)
         for kind, (marker, share) in _NODE_MARKS.items():
             own = self.nodes["kind"] == kind
             telling = self.small or kind == "entry" or (kind == "exit" and color == "pressure")
             if own.any() and telling:
-                scatter = partial(axes.scatter, marker=marker, edgecolors=INK, zorder=3)
+                scatter = partial(axes.scatter, marker=marker, edgecolors=ink(), zorder=3)
                 edge = 0.6 if self.small else 0.3
                 x, y = self.places[own].T
                 scatter(x, y, share * self.size, faces[own], lw=edge)
                 if kind != "inner":
-                    scatter([], [], 30, "white", lw=0.6, label=kind)
+                    scatter([], [], 30, [axes.get_facecolor()], lw=0.6, label=kind)
         self._switchable(axes)
         self._rings(axes)
         self._names(axes)
@@ -72,11 +70,11 @@ class NetworkMap:
         if len(table):
             row = -1 if time is None else int(np.argmin(np.abs(table.times - time)))
             pressure = table.values[row]
-            axes.set_title(f"Pressure at {hours(table.times[row])}")
+            axes.set_title(f"Pressure at {self.result._when(table.times[row])}")
         known = pressure[np.isfinite(pressure)]
         low, high = (known.min(), known.max()) if known.size else (0.0, 1.0)
-        margin = max(0.5 - (high - low), 0.0) / 2
-        scale = ScalarMappable(Normalize(low - margin, high + margin), "viridis")
+        margin = max(0.01 * high - (high - low), 0.0) / 2
+        scale = ScalarMappable(Normalize(low - margin, high + margin))
         scale.set_cmap(scale.get_cmap().with_extremes(bad=_CUT_OFF if known.size else GREY))
         along = np.linspace(0, 1, _PIECES + 1)
         tail, head = self.ends.T
@@ -102,14 +100,14 @@ class NetworkMap:
         if time is not None:
             begun = meshes["block"][meshes["start_s"] <= time]
             meshes = meshes.where(block=begun.max(initial=0))
-            axes.set_title(f"Models at {hours(time)}")
+            axes.set_title(f"Models at {self.result._when(time)}")
         finest = dict(sorted(zip(meshes["pipe"].tolist(), meshes["model"].tolist(), strict=True)))
         models = np.array([finest.get(arc, "") for arc in self.arcs["arc"].tolist()])
         self._lines(axes, self.places[self.ends[models == ""]], GREY, self.width / 2)
         for model, colour in MODEL_COLOURS.items():
             self._lines(axes, self.places[self.ends[models == model]], colour, self.width)
             axes.plot([], [], color=colour, linewidth=2.5, label=model)
-        return np.ones((len(self.nodes), 4))
+        return np.tile(axes.get_facecolor(), (len(self.nodes), 1))
 
     @staticmethod
     def _lines(axes: Axes, segments: np.ndarray, colours: np.ndarray | str, width: float) -> None:
@@ -123,7 +121,16 @@ class NetworkMap:
             if own.any() and (self.small or kind == "compressor station"):
                 x, y = self.places[self.ends[own]].mean(axis=1).T
                 size = share * max(self.size, 20)
-                axes.scatter(x, y, size, "white", marker=marker, ec=INK, zorder=4, label=kind)
+                axes.scatter(
+                    x,
+                    y,
+                    size,
+                    [axes.get_facecolor()],
+                    marker=marker,
+                    ec=ink(),
+                    zorder=4,
+                    label=kind,
+                )
 
     def _rings(self, axes: Axes) -> None:
         broken = elements(self.result._records("violations"), quantity="pressure")
@@ -157,8 +164,9 @@ class NetworkMap:
     def _names(self, axes: Axes) -> None:
         """Each goes above or below its place, and is left out where neither is free."""
         # The layout comes later, so the scale is an estimate.
-        room = 0.75 * 72 * np.array(axes.figure.bbox.size) / axes.figure.dpi
+        room = 0.95 * 72 * np.array(axes.bbox.size) / axes.figure.dpi
         scale = (room / (np.ptp(self.places, axis=0) + 1e-12)).min()
+        backdrop = {"fc": axes.get_facecolor(), "ec": "none", "alpha": 0.7, "pad": 0.6}
         taken: list[tuple[np.ndarray, np.ndarray]] = []
         for name, spot, below in self._named():
             half = np.array([0.3 * len(label(name)) + 0.2, 0.55]) * _FONT_SIZE
@@ -169,5 +177,5 @@ class NetworkMap:
                     text = axes.annotate(
                         label(name), tuple(spot), (0, lift), textcoords="offset points"
                     )
-                    text.set(ha="center", va="center", size=_FONT_SIZE, zorder=6, bbox=_BACKDROP)
+                    text.set(ha="center", va="center", size=_FONT_SIZE, zorder=6, bbox=backdrop)
                     break

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable
 from html import escape
 
+import numpy as np
+
 from gasopt._results.tables import Records
 from gasopt._results.text import Facts, heading
 
@@ -28,21 +30,30 @@ def list_html(items: Iterable[str]) -> str:
     return f"<ul>{listed}</ul>" if listed else ""
 
 
-def table_html(table: Records, most: int) -> str:
-    """The first rows, without the columns that hold nothing."""
-    if not len(table):
+def table_html(table: Records, most: int, aligned: bool = False) -> str:
+    """The first rows. If `aligned`, the numbers of a column have the same decimals."""
+    shown = Records({name: column[:most] for name, column in table.columns.items()}).filled()
+    if not len(shown):
         return ""
-    shown = {name: c[:most] for name, c in table.columns.items() if (c[:most] == c[:most]).any()}
-    kinds = [' class="number"' if c.dtype.kind in "fiu" else "" for c in shown.values()]
+    columns = shown.columns.values()
+    kinds = [' class="number"' if c.dtype.kind in "fiu" else "" for c in columns]
+    texts = [_aligned(c) if aligned and c.dtype.kind == "f" else c.tolist() for c in columns]
 
     def row(tag: str, cells: Iterable[object]) -> str:
         pairs = zip(kinds, map(_cell, cells), strict=True)
         return "<tr>" + "".join(f"<{tag}{kind}>{text}</{tag}>" for kind, text in pairs) + "</tr>"
 
-    head = row("th", map(heading, shown))
-    body = "".join(row("td", cells) for cells in Records(shown).rows())
+    head = row("th", map(heading, shown.columns))
+    body = "".join(row("td", cells) for cells in zip(*texts, strict=True))
     rest = f"<p>These are the first {most} of {len(table):,} rows.</p>" if len(table) > most else ""
-    return f'<div class="wide"><table class="rows">{head}{body}</table></div>{rest}'
+    parts = f"<thead>{head}</thead><tbody>{body}</tbody>"
+    return f'<div class="wide"><table class="rows">{parts}</table></div>{rest}'
+
+
+def _aligned(column: np.ndarray) -> list[str]:
+    """Four significant digits of the largest, and at most five decimals."""
+    decimals = int(np.clip(3 - np.floor(np.log10(np.nanmax(np.abs(column)) + 1e-12)), 0, 5))
+    return [f"{value:z.{decimals}f}" if value == value else "" for value in column]
 
 
 def _cell(value: object) -> str:

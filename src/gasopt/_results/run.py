@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, field
+from datetime import datetime, timedelta
 from typing import TYPE_CHECKING
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 
@@ -14,7 +17,7 @@ from gasopt._results.base import AMBER, ResultData
 from gasopt._results.history import History
 from gasopt._results.schedule import ScheduleTables
 from gasopt._results.tables import Records, Series, Table
-from gasopt._results.text import Facts, counted, hours
+from gasopt._results.text import Facts, amount, counted, hours
 from gasopt._status import Status
 
 if TYPE_CHECKING:
@@ -50,6 +53,7 @@ class RunData(ResultData):
     linepack_m3 = _table("linepack", "The gas in all pipes.")
     marginal_cost_per_m3 = _table("marginal_cost", "The cost of one more m³ taken at each node.")
     controls = _table("controls", "The setpoints, and the flows that were controls.")
+    hourly_schedule = _table("hourly_schedule", "What to set at each hour, and the energy used.")
     stations = _table("stations", "The operating point of each active station over time.")
     fields = _table("fields", "The corners of each station's field.")
     bounds = _table("bounds", "The points of each bound and tracking target over time.")
@@ -82,6 +86,20 @@ class RunData(ResultData):
         row = table.values[np.argmin(np.abs(table.times - time))].tolist()
         return {name: value for name, value in zip(table.names, row, strict=True) if value == value}
 
+    def _clock(self, seconds: float) -> datetime | None:
+        """The local time, if the case had a `start_time`."""
+        if "start_time" not in self._figures:
+            return None
+        start = datetime.fromisoformat(self._figures["start_time"])
+        later, zone = start + timedelta(seconds=round(seconds)), self._figures.get("time_zone")
+        with suppress(ZoneInfoNotFoundError):  # a loaded result may come from another system
+            return later.astimezone(ZoneInfo(zone)) if zone else later
+        return later
+
+    def _when(self, seconds: float) -> str:
+        """A time as "Sun 02:00 CEST" or as "20 h"."""
+        return f"{clock:%a %H:%M %Z}".strip() if (clock := self._clock(seconds)) else hours(seconds)
+
     def _breaks_bounds(self) -> bool:
         return self.status == Status.OK and len(self._records("violations")) > 0
 
@@ -111,11 +129,18 @@ class RunData(ResultData):
 
     def _operation(self) -> Iterator[tuple[str, str]]:
         pressure = self._series("pressure")
+        if energy := self._figures.get("energy_MWh"):
+            fuel = self._figures.get("fuel_MWh")
+            yield (
+                "Energy",
+                f"{amount(energy)} MWh at the shafts"
+                + (f", {amount(fuel)} MWh of fuel" if fuel else ""),
+            )
         if np.isfinite(pressure.values).any():
             ends = []
             for pick in (np.nanargmin, np.nanargmax):
                 row, column = divmod(int(pick(pressure.values)), len(pressure.names))
-                place = f"{pressure.names[column]}, {hours(pressure.times[row])}"
+                place = f"{pressure.names[column]}, {self._when(pressure.times[row])}"
                 ends.append(f"{pressure.values[row, column]:.2f} bar ({place})")
             yield "Pressures", "from {} to {}".format(*ends)
         if active := self._figures.get("active_bounds"):

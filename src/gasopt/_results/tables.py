@@ -68,6 +68,11 @@ class Records:
             rows &= self.columns[name] == value
         return Records({name: column[rows] for name, column in self.columns.items()})
 
+    def filled(self) -> Records:
+        """Without the columns that hold nothing."""
+        columns = self.columns.items()
+        return Records({n: c for n, c in columns if any(v == v and v != "" for v in c.tolist())})
+
     def rows(self) -> list[tuple[str | float, ...]]:
         return list(zip(*(column.tolist() for column in self.columns.values()), strict=True))
 

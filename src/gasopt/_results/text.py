@@ -12,11 +12,17 @@ Facts = Sequence[tuple[str, str]]  # a label, and a text of one or more lines
 MOST_ROWS = 20
 _WIDTH, _MOST_NOTES = 100, 24
 _LONGEST_LABEL = 22  # a longer one has a line of its own
-_UNITS = {"_kJ_per_kg": "kJ/kg", "_m3_per_s": "m³/s", "_bar": "bar", "_MW": "MW", "_h": "h"}
+_UNITS = {"_kJ_per_kg": "kJ/kg", "_m3_per_s": "m³/s", "_per_min": "1/min"}
+_UNITS |= {f"_{unit}": unit for unit in ("bar", "MW", "MWh", "h")}
 
 
 def hours(seconds: float) -> str:
     return f"{seconds / 3600:.4g} h"
+
+
+def amount(value: float) -> str:
+    """Four significant digits, without an exponent on large numbers."""
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
 
 
 def heading(column: str) -> str:

@@ -9,13 +9,13 @@ from matplotlib.figure import Figure
 from gasopt._limits.limit import LOWER, Limit
 from gasopt._plotting.choice import Names, chosen
 from gasopt._plotting.curves import Curve, draw_bounds
-from gasopt._plotting.style import BLUE, HOUR, label, panels, time_axis
+from gasopt._plotting.style import HOUR, AxesLike, label, panels, room, time_axis
 from gasopt._studies.statistics import LEVELS, Sample
 
-_BANDS = (("#d6e8f3", "98 % of days"), ("#a9cfe6", "90 %"), ("#6fb0d5", "50 %"))
+_BANDS = ((0.15, "98 % of days"), (0.25, "90 %"), (0.4, "50 %"))  # with their opacity
 
 
-def draw_bands(sample: Sample, nodes: Names) -> Figure:
+def draw_bands(sample: Sample, nodes: Names, ax: AxesLike) -> Figure:
     tables = dict(zip(sample.nodes, np.moveaxis(sample.quantiles(LEVELS), 2, 0), strict=True))
     limits: dict[str, list[Limit]] = {node: [] for node in sample.nodes}
     broken = dict.fromkeys(sample.nodes, 0)
@@ -30,19 +30,21 @@ def draw_bands(sample: Sample, nodes: Names) -> Figure:
 
     def draw(axes: Axes, node: str) -> None:
         hours, table = sample.times / HOUR, tables[node]
-        time_axis(axes, sample.times[0], sample.times[-1])
-        for k, (colour, name) in enumerate(_BANDS):
-            axes.fill_between(hours, table[k], table[-1 - k], color=colour, lw=0, label=name)
-        axes.plot(hours, table[len(_BANDS)], color=BLUE, label="median")
+        time_axis(axes, sample.times, sample.clock)
+        (median,) = axes.plot(hours, table[len(_BANDS)], label="median")
+        for k, (alpha, name) in enumerate(_BANDS):
+            band = axes.fill_between(hours, table[k], table[-1 - k], lw=0, label=name)
+            band.set(color=median.get_color(), alpha=alpha)
         sides: dict[str, list[Curve]] = {"min": [], "max": []}
         for limit in limits[node]:
             bound = np.array(limit.bound.times), np.array(limit.bound.values)
             sides["min" if limit.side == LOWER else "max"].append(bound)
-        draw_bounds(axes, sample.times, table, sides, least=0.5)
+        draw_bounds(axes, sample.times, table, sides, least=0.01 * np.nanmax(table))
         axes.set(title=label(node), ylabel="Pressure (bar)")
         if broken[node]:
             share = f"broken on {100 * broken[node] / sample.days:.3g} % of days"
             axes.set_title(share, loc="right", weight="normal", size=8.5)
 
     live = [node for node, table in tables.items() if np.isfinite(table).any()]
-    return panels(chosen(nodes, live, sorted(live, key=urgency, reverse=True), "pressures"), draw)
+    names = chosen(nodes, live, sorted(live, key=urgency, reverse=True), "pressures", room(ax))
+    return panels(names, draw, ax)

@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gasopt._api.base_result import BaseResult
+from gasopt._api.base_result import BaseResult, Files
 from gasopt._errors import listing
-from gasopt._io.output.tables import table_csv
 from gasopt._results.tables import Records
 from gasopt._results.text import counted
 from gasopt._status import Status
@@ -44,8 +43,8 @@ class BatchResult(BaseResult):
     def _rows(self) -> Records:
         return self._digest
 
-    def _files(self) -> dict[str, str]:
-        return {f"{self.command}.csv": table_csv(self._records)}
+    def _files(self) -> Files:
+        return {f"{self.command}.csv": self._records}
 
 
 def batch_result(

@@ -20,10 +20,12 @@ from gasopt._errors import Fault, InputError
 from gasopt._io.output.files import PathLike, blamed, check_folder, json_text, write_atomically
 from gasopt._io.output.folder import SUMMARY, read_summary, refuse_to_replace
 from gasopt._io.output.formats import check_stamp, json_object, reading, stamp
+from gasopt._io.output.tables import table_csv
 from gasopt._results.text import counted
 from gasopt._studies.batch_result import BatchResult
 from gasopt._studies.fingerprint import Fingerprint
 from gasopt._studies.rows import Row
+from gasopt._version import VERSION
 
 
 class Journal:
@@ -77,8 +79,8 @@ class Journal:
             self._append({"key": str(key), "row": asdict(row)})
 
     def publish(self, result: BatchResult) -> None:
-        write_atomically(self._table, result._files()[self._table.name])
-        write_atomically(self._summary, json_text(result.summary()))
+        write_atomically(self._table, table_csv(result._records))
+        write_atomically(self._summary, json_text(result.summary() | {"gasopt_version": VERSION}))
 
     def _append(self, record: object) -> None:
         self._write(json_text(record, indent=None).encode())

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gasopt._api.base_result import BaseResult
+from gasopt._api.base_result import BaseResult, Files
 from gasopt._io.output.files import plain
-from gasopt._io.output.tables import frame_csv, table_csv
+from gasopt._io.output.tables import frame_rows
 from gasopt._results.tables import Records
 from gasopt._results.text import counted
 from gasopt._status import Status
@@ -20,6 +20,8 @@ from gasopt._studies.statistics import LEVELS, Sample, interval
 if TYPE_CHECKING:
     import pandas
     from matplotlib.figure import Figure
+
+    from gasopt._plotting.style import AxesLike
 
 _MOST_SUMMARISED = 20
 
@@ -57,20 +59,20 @@ class RiskResult(BaseResult):
         values = sample.quantiles(levels).reshape(len(index), len(sample.nodes))
         return pandas.DataFrame(values, index, list(sample.nodes))
 
-    def plot(self, nodes: str | Iterable[str] | None = None) -> Figure:
+    def plot(self, nodes: str | Iterable[str] | None = None, *, ax: AxesLike = None) -> Figure:
         """Pressure bands against their bounds; by default at the nodes most at risk."""
         from gasopt._studies.bands import draw_bands
 
-        return draw_bands(self._sample, nodes)
+        return draw_bands(self._sample, nodes, ax)
 
     def _rows(self) -> Records:
         rows = (self._records["days"] > 0) & (self._records["bound"] != "any")
         columns = {name: column[rows] for name, column in self._records.columns.items()}
         return Records({n: c.round(4) if c.dtype.kind == "f" else c for n, c in columns.items()})
 
-    def _files(self) -> dict[str, str]:
-        bands = frame_csv(self.pressure_quantiles())
-        return {"risk.csv": table_csv(self._records), "pressure_quantiles.csv": bands}
+    def _files(self) -> Files:
+        bands = frame_rows(self.pressure_quantiles())
+        return {"risk.csv": self._records, "pressure_quantiles.csv": bands}
 
 
 def risk_result(

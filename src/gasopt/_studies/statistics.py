@@ -21,6 +21,7 @@ class Sample:
     def __init__(self, case: Case, times: np.ndarray, asked: int) -> None:
         self.limits, self.nodes = limits_of(case), tuple(case.network.nodes)
         self.name, self.times, self.asked = case.name, times, asked
+        self.clock = case.clock
         self.days = self.failed = self.collapsed = 0
         self.broken = np.zeros(len(self.limits), int)
         self.errors: list[float] = []

@@ -11,6 +11,7 @@ from gasopt._api.progress import Progress
 from gasopt._errors import InputError
 from gasopt._interrupt import Stopped, should_stop, stoppable
 from gasopt._io.output.files import PathLike
+from gasopt._io.output.single_file import is_workbook, place_for
 from gasopt._network.case import Case
 from gasopt._status import Verdict
 from gasopt._studies.batch_result import BatchResult, batch_result
@@ -34,7 +35,9 @@ def sweep(
 ) -> BatchResult:
     run = _Sweep(plan, recipe, Progress(progress), started)
     with ExitStack() as stack:
-        if out is not None:
+        if out is not None and is_workbook(out):
+            place_for(out)
+        elif out is not None:
             run.resume(stack.enter_context(closing(Journal(out, plan.study))))
         with stoppable(None):
             try:
@@ -43,7 +46,10 @@ def sweep(
                 run.notes.append(f"The batch stopped, because {reason}.")
             except BrokenExecutor as reason:
                 run.notes.append(f"The batch stopped, because no worker is left: {reason}.")
-            return run.publish()
+            result = run.publish()
+            if out is not None and not run.journal:
+                result.save(out)
+            return result
 
 
 class _Sweep:

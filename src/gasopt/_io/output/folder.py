@@ -18,6 +18,7 @@ from gasopt._errors import Fault, InputError
 from gasopt._io.output.files import PathLike, blamed, check_folder, json_text, write_durably
 from gasopt._io.output.formats import json_object
 from gasopt._status import Status
+from gasopt._version import VERSION
 
 SUMMARY, ARCHIVE = "summary.json", "result.npz"
 INCOMPLETE = (Status.FAILED, Status.UNFINISHED, Status.UNDECIDED)  # never displace a complete run
@@ -55,7 +56,7 @@ def write_result_folder(
         place.mkdir(parents=True, exist_ok=True)
         with _locked(place):
             check_result_folder(place, files)
-            listed = {**summary, "files": sorted([SUMMARY, *files])}
+            listed = {**summary, "gasopt_version": VERSION, "files": sorted([SUMMARY, *files])}
             _replace(place, {**files, SUMMARY: json_text(listed)})
     return place
 
