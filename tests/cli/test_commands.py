@@ -2,6 +2,7 @@ import inspect
 import json
 import os
 import re
+import shutil
 import tomllib
 from pathlib import Path
 
@@ -205,3 +206,22 @@ def test_simulate_runs_a_saved_schedule_also_once_it_is_edited(gasopt, small):
     refused = gasopt("simulate", small(), "--schedule", "best", "--json")
     assert refused.code == 2 and refused.json["faults"][0]["file"].endswith("schedule.toml")
     assert gasopt("simulate", small(), "--schedule", "nowhere").code == 2
+
+
+def test_the_folder_holds_a_case_that_runs_again_without_the_originals(gasopt):
+    gasopt("example", "gas-day", "source")
+    first = gasopt("simulate", "source/gas-day.toml", "--dt", 3600, "--out", "out", "--json").json
+    shutil.rmtree("source")
+    package.load_result("out").save("moved")
+    again = gasopt("simulate", "moved/case.toml", "--dt", 3600, "--out", "moved", "--json").json
+    assert (again["objective"], again["start_time"]) == (first["objective"], first["start_time"])
+    saved = json.loads(Path("moved/summary.json").read_text())
+    assert saved["gasopt_version"] == package.__version__ and "case.toml" in saved["files"]
+
+
+def test_the_users_own_case_toml_is_left_as_it_is(gasopt, small):
+    text = small().rename("case.toml").read_text()
+    for _ in range(2):
+        assert gasopt("simulate", "case.toml", "--dt", 3600, "--out", ".").code == 0
+    assert Path("case.toml").read_text() == text
+    assert package.load_case("case-as-run.toml") == package.load_case("case.toml")

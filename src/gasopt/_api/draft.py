@@ -47,6 +47,9 @@ class Draft:
     objective: float | None = None
     estimated_error: float | None = None
 
+    def __post_init__(self) -> None:
+        self.given = self.case  # `case` becomes what is run, with all that was left open
+
     def add_run(
         self, trajectory: Trajectory, levels: np.ndarray, errors: ErrorEstimator | None
     ) -> None:
@@ -110,6 +113,7 @@ class Draft:
             _history=self.history,
             _schedule=_schedule or {},
             _model=_model,
+            _case=self.given,
             seconds=time.perf_counter() - self.started,
         )
 

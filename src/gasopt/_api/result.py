@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gasopt._api.base_result import BaseResult, Files
+from gasopt._api.base_result import CASE, BaseResult, Files
 from gasopt._errors import Fault, InputError
 from gasopt._io.output.archive import archive_bytes, read_archive
 from gasopt._io.output.files import PathLike, write_atomically
-from gasopt._io.output.folder import ARCHIVE
+from gasopt._io.output.folder import ARCHIVE, own_files
 from gasopt._io.output.fragment import fragment_text
 from gasopt._io.output.single_file import mark_of, place_for
 from gasopt._io.output.state_file import STATE, State, state_text
@@ -130,4 +131,9 @@ def load_result(folder: PathLike) -> Result:
         cause = f"The folder holds no {ARCHIVE}" if archive != path else "There is no such folder"
         cure = "Name the folder that `--out` of simulate or optimize, or `Result.save`, wrote."
         raise InputError(Fault(str(folder), "", cause, cure))
-    return read_archive(archive, Result)
+    result = read_archive(archive, Result)
+    with suppress(OSError):  # so that saving it again does not lose the case
+        names = (name for name in own_files(archive.parent) if name.startswith(CASE))
+        files = {name: (archive.parent / name).read_bytes() for name in names}
+        return replace(result, _case=files or None)
+    return result

@@ -66,6 +66,7 @@ def steady(
         verdict=finding.verdict,
         blockers=finding.blockers,
         fragment=fragment,
+        _case=case,
         _figures={
             "reason": finding.reason,
             "blockers": [

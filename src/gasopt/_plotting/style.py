@@ -91,9 +91,12 @@ def picture(
         given = _listed(ax)
         for axes, draw in zip(given, drawings, strict=False):
             draw(axes)
-            if axes.get_legend_handles_labels()[0] and not axes.get_legend():
-                below = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": 3}
-                axes.legend(fontsize="small", **({} if axes.axison else below))
+            if axes.get_legend() or not axes.get_legend_handles_labels()[0]:
+                continue
+            if axes.axison:
+                axes.legend(fontsize="small")
+            else:  # a map has no room inside
+                axes.legend(fontsize="small", loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3)
         return given[0].figure.figure
     with matplotlib.rc_context(style()):
         figure = Picture(figsize=size, layout="constrained")

@@ -98,7 +98,8 @@ def risk(
         except (Stopped, BrokenExecutor) as reason:
             notes.append(f"The study stopped, because {reason}.")
     seconds = time.perf_counter() - started
-    return risk_result(sample, float(confidence), pressure_tol, int(seed), notes, seconds)
+    result = risk_result(sample, float(confidence), pressure_tol, int(seed), notes, seconds)
+    return replace(result, _case=given)
 
 
 def _run_days(pool: Pool, ensemble: Ensemble, sample: Sample, progress: Progress) -> None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import csv
-import io
 import json
 import math
 import os
@@ -12,7 +11,9 @@ import shutil
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from functools import lru_cache
 from pathlib import Path
+from types import SimpleNamespace
 
 from gasopt._errors import Fault, InputError
 
@@ -92,22 +93,22 @@ def blamed(path: PathLike) -> Iterator[None]:
 
 def csv_text(header: Sequence[object], rows: Iterable[Iterable[object]] = ()) -> str:
     """None and NaN are empty cells. Text that would run as a formula gets an apostrophe."""
-    text = io.StringIO()
+    lines: list[str] = []
     # With "\r\n" the writer quotes cells that hold either character.
-    writer, lines = csv.writer(text, lineterminator="\r\n"), []
-    for row in (header, *rows):
-        writer.writerow(map(_cell, row))
-        lines.append(text.getvalue()[:-2] + "\n")
-        text.seek(0)
-        text.truncate()
-    return "".join(lines)
+    writer = csv.writer(SimpleNamespace(write=lines.append), lineterminator="\r\n")
+    writer.writerows(map(_cell, row) for row in (header, *rows))
+    return "".join(line[:-2] + "\n" for line in lines)
 
 
-def _cell(value: object) -> str:
-    value = plain(value)
-    if value is None:
-        return ""
-    text = str(value)
+def _cell(value: object) -> object:
+    if type(value) is float:  # most cells
+        return value if math.isfinite(value) else ""
+    value = value if type(value) is str else plain(value)
+    return "" if value is None else _defused(str(value))
+
+
+@lru_cache(4096)
+def _defused(text: str) -> str:
     return text if _NUMBER.fullmatch(text) else _FORMULA.sub(r"\1'", text)
 
 

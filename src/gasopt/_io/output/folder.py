@@ -31,7 +31,7 @@ def check_result_folder(folder: PathLike, names: Iterable[str]) -> None:
     check_folder(folder)
     with blamed(folder):
         place = Path(folder).expanduser()
-        own = _own_files(place)
+        own = own_files(place)
         taken = [place / name for name in dict.fromkeys([SUMMARY, *names])]
         refuse_to_replace(p for p in taken if p.name not in own or p.is_dir())
 
@@ -62,7 +62,7 @@ def write_result_folder(
 
 
 def _holds_better(place: Path, files: Collection[str]) -> bool:
-    if not _own_files(place):
+    if not own_files(place):
         return False
     if read_summary(place / SUMMARY).get("status") not in INCOMPLETE:
         return True
@@ -70,7 +70,7 @@ def _holds_better(place: Path, files: Collection[str]) -> bool:
 
 
 def _replace(place: Path, files: Mapping[str, str | bytes]) -> None:
-    stage, own = place / _STAGE, _own_files(place)
+    stage, own = place / _STAGE, own_files(place)
     new, old = stage / "new", stage / "old"
     leaving = [SUMMARY, *sorted(own - {SUMMARY} - ({ARCHIVE} & set(files)))]
     arriving = sorted(files, key=lambda name: (name == SUMMARY, name != ARCHIVE))
@@ -100,7 +100,7 @@ def _replace(place: Path, files: Mapping[str, str | bytes]) -> None:
     shutil.rmtree(stage, ignore_errors=True)
 
 
-def _own_files(place: Path) -> set[str]:
+def own_files(place: Path) -> set[str]:
     """The files that earlier runs wrote here, a run that was killed while moving them included."""
     summaries = [place / SUMMARY]
     if not summaries[0].exists():
