@@ -4,7 +4,16 @@ import math
 
 import pytest
 
-from gasopt import build_case, build_network, read_network, simulate
+from gasopt import (
+    build_case,
+    build_network,
+    build_nomination,
+    optimize,
+    read_network,
+    simulate,
+    steady,
+    vary,
+)
 from gasopt._io.gaslib.nomination import read_nomination
 
 BOTH = '<flow bound="both" unit="m_cube_per_s" value="{}"/>'
@@ -103,6 +112,34 @@ def test_a_group_of_decisions_applies_within_its_validity(town, temperature, app
     path = town.edit("town.cdf", '<decision id="running">', validity + '<decision id="running">')
     case = build_case(town / "town.net", decisions=path, ambient_temperature=temperature)
     assert bool(case.decisions) == applies and noted(case, note)
+
+
+PIPE = {"kind": "pipe", "length": "10 km", "diameter": "500 mm", "roughness": "0.05 mm"}
+
+
+def test_a_pressure_set_need_not_make_a_valve_active():
+    """Active, it holds 30 bar. Only its bypass leaves T the 45 bar that it needs."""
+    valve = {"kind": "control valve", "from": "a", "to": "b", "pressure_set": "30 bar"}
+    network = build_network(
+        {"S": {"kind": "entry"}, "a": {}, "b": {}, "T": {"kind": "exit", "pressure_min": "45 bar"}},
+        {"p": PIPE | {"from": "S", "to": "a"}, "R": valve, "q": PIPE | {"from": "b", "to": "T"}},
+    )
+    nodes = {"S": {"pressure": "60 bar"}, "T": {"withdrawal": "30 m3/s"}}
+    case = build_case(network, horizon="4 h", nodes=nodes)
+    assert steady(case).verdict == optimize(case).verdict == "reached"
+    assert steady(vary(case, arcs={"R": {"state": "active"}})).verdict == "not reached"
+
+
+@pytest.mark.parametrize(("least", "verdict"), [(10, "reached"), (300, "not reached")])
+def test_steady_frees_a_range_of_flows(least, verdict):
+    """The pipe carries about 115 m³/s between these pressures, far less than the middle."""
+    ends = {
+        "S": {"kind": "entry", "pressure_max": "60 bar"},
+        "T": {"kind": "exit", "pressure_min": "55 bar"},
+    }
+    network = build_network(ends, {"p": PIPE | {"from": "S", "to": "T"}})
+    flows = {key: {"flow_min": f"{least} m3/s", "flow_max": "400 m3/s"} for key in ends}
+    assert steady(network, build_nomination(network, flows)).verdict == verdict
 
 
 def riser(**keys):

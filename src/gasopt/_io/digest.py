@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from gasopt._errors import listing
 from gasopt._io.series.sheet import Sheet
 from gasopt._network.case import Case
 from gasopt._network.decisions import DecisionGroup
@@ -139,7 +140,7 @@ def in_words(facts: Facts) -> list[str]:
             f"friction {facts['friction']}",
         ]
     if kind == "table":
-        return ["table", f"{_count(facts['rows'], 'row')} of {', '.join(facts['columns'])}"]
+        return ["table", f"{_count(facts['rows'], 'row')} of {listing(facts['columns'], 8)}"]
     return [kind, _counts(facts, *(key for key in facts if key not in ("kind", "file")))]
 
 

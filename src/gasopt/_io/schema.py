@@ -125,6 +125,7 @@ class GasTable(Table):
 class NominationTable(Table):
     """Flows of all entries and exits, moving from state A to state B. `[nodes]` overrides them.
     Where a file gives a range of flows, the flow is its middle and its ends are bounds.
+    `steady` frees it in that range before it says "not reached".
     """
 
     start = Key(_NOMINATION, "The `.scn` file of state A. Required.")

@@ -147,13 +147,14 @@ def _note_open_flows(
     named = {key: node for key, node in nomination.nodes.items() if node.has_flow}
     if ranges := [key for key, node in named.items() if node.flow_min != node.flow_max]:
         faults.note(
-            f"{nomination.name} gives a range of flows at {listing(ranges)}. The flow is its "
-            "middle (or its only end), and its ends are bounds."
+            f"{nomination.name} gives a range of flows at {listing(ranges)}. Its ends are bounds. "
+            "The flow is its middle (or its only end), unless `steady` needs another."
         )
     if free:
         faults.note(
             f"{nomination.name} gives no flow at {listing(free)} and no defaultPowerAndFlowZero, "
-            "so the network's bounds are a range there. The flow is its point nearest to zero."
+            "so the network's bounds are a range there. The flow is its point nearest to zero, "
+            "unless `steady` needs another."
         )
     silent = [key for key in network.ids("entry", "exit") if key not in named and key not in free]
     if silent and not nomination.others_zero:

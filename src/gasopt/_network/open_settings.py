@@ -37,6 +37,8 @@ def leaves_switching_open(case: Case) -> bool:
 
 def leaves_settings_open(case: Case) -> bool:
     """The switching, or the pressure level of a part that gas both enters and leaves."""
+    if any(spec.preset and spec.state is None for spec in case.arcs.values()):
+        return True
     closed = {name for name, state in states_at(case, 0.0).items() if state == "closed"}
     for part in case.network.parts(closed):
         specs = [node_spec(case, name) for name in part]
