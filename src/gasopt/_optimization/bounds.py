@@ -72,6 +72,7 @@ class Imposed(NamedTuple):
     level: int
     component: VarData | ConstraintData
     factor: float  # margin = factor × component + constant
+    binds: bool = True  # false behind a tighter bound, such as a hook's, whose multiplier it is not
 
 
 class _Linear(NamedTuple):
@@ -177,12 +178,11 @@ def impose(problem: Formulation, variables: Variables, row: Row) -> Imposed:
     """Make the row a bound of its variable, or else a constraint."""
     limit, limits = problem.limits[row.number], variables.model.limit
     if (variable := row.variable) is not None:
-        bound = row.bound / row.factor
-        if limit.side * row.factor > 0:
-            variable.lower = bound if variable.lb is None else max(bound, variable.lb)
-        else:
-            variable.upper = bound if variable.ub is None else min(bound, variable.ub)
-        return Imposed(row.number, row.level, variable, limit.side * row.factor)
+        bound, factor = row.bound / row.factor, limit.side * row.factor
+        before = variable.lb if factor > 0 else variable.ub
+        if binds := before is None or factor * (bound - before) >= 0:
+            (variable.setlb if factor > 0 else variable.setub)(bound)
+        return Imposed(row.number, row.level, variable, factor, binds)
     if limit.curve:
         return constrain(problem, variables, row, row.value)
     index = f"{limit.gauge.element} {limit.gauge.quantity}", variables.hours[row.level]

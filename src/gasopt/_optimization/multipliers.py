@@ -19,12 +19,12 @@ Prices = dict[tuple[int, int], float]  # by limit and level
 def prices_of(emitted: Emitted, imposed: Iterable[Imposed], sense: int = 1) -> Prices:
     """What the minimum would rise by if a limit were one unit tighter at one level."""
     costs, duals, prices = _reduced_costs(emitted, sense), emitted.model.dual, {}
-    for number, level, component, factor in imposed:
+    for number, level, component, factor, binds in imposed:
         if component.is_variable_type():
             slope = costs.get(id(component), 0.0)
         else:
             slope = sense * duals.get(component, 0.0)
-        prices[number, level] = max(slope / factor, 0.0)
+        prices[number, level] = max(slope / factor, 0.0) if binds else 0.0
     return prices
 
 
@@ -60,7 +60,7 @@ def warm_start(
 
     for name in ("ipopt_zL_in", "ipopt_zU_in"):
         model.add_component(name, pyo.Suffix(direction=pyo.Suffix.EXPORT))
-    for number, level, component, factor in emitted.imposed:
+    for number, level, component, factor, _ in emitted.imposed:
         before = source[level]
         price = prices.get((number, before), 0.0) * min(growth[level], 1.0)
         bound = model.ipopt_zL_in if factor > 0 else model.ipopt_zU_in

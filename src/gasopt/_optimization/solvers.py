@@ -16,6 +16,7 @@ from pyomo.opt import OptSolver, SolverFactory, TerminationCondition
 from gasopt._errors import Fault, InputError
 from gasopt._interrupt import check_for_stop, seconds_left, should_stop
 from gasopt._optimization import tuning
+from gasopt._optimization.bridge.degeneracy import with_least_multipliers
 from gasopt._optimization.bridge.engine import (
     Ending,
     Iterate,
@@ -108,24 +109,28 @@ class Solver:
             if model.component(name) is None:
                 model.add_component(name, pyo.Suffix(direction=pyo.Suffix.IMPORT))
 
+        problem, is_scaled = Problem(model), "obj_scaling_factor" in defaults
+        size = abs(problem.objective(interior_start(problem, defaults)))
+
         def stops(iterates: list[Iterate]) -> bool:
             return should_stop() or _is_stuck(iterates, patience)
 
-        problem, iterations = Problem(model), 0
-        size = abs(problem.objective(interior_start(problem, defaults)))
-        while True:
-            options = {**tuning.IPOPT_OPTIONS, **self._accuracy(size), **defaults}
-            ending = run_ipopt(problem, options, self.options, stops)
-            iterations += ending.iterations
-            if ending.point is None or ending.termination not in _SOLVED:
+        def run(more: Options) -> Ending:
+            options = {**tuning.IPOPT_OPTIONS, **self._accuracy(size), **defaults, **more}
+            return run_ipopt(problem, options, self.options, stops)
+
+        ending = run({})
+        while (point := ending.point) and ending.termination in _SOLVED and not is_scaled:
+            assumed, size = size, max(abs(problem.objective(point.x)), self.floor)
+            if not size < tuning.RESCALE_BELOW * assumed:
+                ending = with_least_multipliers(problem, ending, size, self.tol, run)
                 break
-            problem.start, assumed = ending.point.x, size
-            size = max(abs(problem.objective(problem.start)), self.floor)
-            if "obj_scaling_factor" in defaults or not size < tuning.RESCALE_BELOW * assumed:
-                break
+            problem.start, spent = point.x, ending.iterations
+            ending = run({})
+            ending = ending._replace(iterations=spent + ending.iterations)
         if ending.point is not None:
             ending.point.store(problem)
-        return ending._replace(iterations=iterations)
+        return ending
 
     def _accuracy(self, size: float) -> dict[str, float]:
         """IPOPT's tolerances are absolute, so the objective is brought to a fixed size."""

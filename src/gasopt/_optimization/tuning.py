@@ -74,6 +74,14 @@ WARM_OPTIONS: dict[str, float | str] = {
 OBJECTIVE_SIZE = 30.0  # IPOPT's tolerances are absolute, so the objective is scaled to this
 BOUND_PUSH, WARM_BOUND_PUSH = 1e-2, 1e-3  # IPOPT's own defaults for moving a start off its bounds
 RESCALE_BELOW = 0.03  # of its first size: an objective that falls so far was solved too loosely
+# Multipliers are suspect if relaxing the bounds by 1 % promises to save the whole objective.
+SUSPECT_SENSITIVITY = 100.0
+RELAXATION = (
+    1e-5  # of each bound: 1,000 times IPOPT's own, and far within any feasibility tolerance
+)
+RELAXED_COMPLEMENTARITY = (
+    1e-9  # of the objective; over the relaxation, it is what a multiplier keeps
+)
 STUCK_INFEASIBILITY = 1e-3  # closer to feasibility than this, short steps are no bad sign
 STUCK_PROGRESS = 0.15  # of a full step, in all of the recent iterations together
 CONSTANT_ROW_TOL = 1e-7  # rounding, by which a constraint without a free variable may be missed
