@@ -1,4 +1,7 @@
-"""Seeded random cases: trees and loops, hills, stations, reversing flow, gas and hydrogen."""
+"""Seeded random cases: trees and loops, hills, stations, reversing flow, gas and hydrogen.
+
+Each seed is also of one of the `KINDS`.
+"""
 
 import numpy as np
 
@@ -11,10 +14,21 @@ HYDROGEN = {
     "kappa": 1.41,
     "viscosity": "8.8e-6 Pa s",
 }
+KINDS = ("plain", "set pressures", "low pressure", "valves", "restart")
+
+
+def kind_of(seed):
+    return KINDS[seed % len(KINDS)]
+
+
+def restart_time(case):
+    """At the first switching if there is one, and else at a third of the horizon; a full hour."""
+    switches = [spec.state.times[1] for spec in case.arcs.values() if spec.state]
+    return min(switches, default=case.horizon // 10800 * 3600)
 
 
 def random_case(seed):
-    rng = np.random.default_rng(seed)
+    rng, low = np.random.default_rng(seed), kind_of(seed) == "low pressure"
     hydrogen = rng.random() < 0.3
     hours = float(rng.choice([4, 8, 12, 24]))
     level = rng.uniform(35, 80)
@@ -24,6 +38,9 @@ def random_case(seed):
     heights = rng.uniform(0, 500, count) * hilly
     demand = rng.uniform(5, 40, count) * (rng.random(count) < 0.7) * (2.5 if hydrogen else 1)
     demand[0], demand[-1] = 0, max(demand[-1], 10)
+    if low:  # 20 to 100 mbar over the atmosphere, and 18 to 140 m³/h at an exit
+        gauge = rng.uniform(0.02, 0.1)
+        level, demand, heights = 1.01325 + gauge, demand / 1000, heights / 20
     carried = demand.copy()
     for i in range(count - 1, 0, -1):
         carried[parent[i]] += carried[i]
@@ -34,18 +51,20 @@ def random_case(seed):
     }
     conditions = {"n0": {"pressure": f"{level} bar"}}
     if rng.random() < 0.3:
-        conditions["n0"]["pressure"] = _profile(rng, hours, level, 0.95, 1.05, "bar")
+        swing = 0.1 * gauge if low else 0.05
+        conditions["n0"]["pressure"] = _profile(rng, hours, level, 1 - swing, 1 + swing, "bar")
     arcs, settings, zone = {}, {}, [0] * count
 
     def pipe(tail, head, flow):
         speed = rng.uniform(2, 7) * (2.5 if hydrogen else 1)
-        diameter = max((4 * max(flow, 5) / level / speed / np.pi) ** 0.5, 0.25)
+        least_flow, narrowest = (0.005, 0.08) if low else (5, 0.25)
+        diameter = max((4 * max(flow, least_flow) / level / speed / np.pi) ** 0.5, narrowest)
         ends = [tail, head] if rng.random() < 0.8 else [head, tail]
         arcs[f"p{len(arcs)}"] = {
             "kind": "pipe",
             "from": ends[0],
             "to": ends[1],
-            "length": f"{np.exp(rng.uniform(np.log(1.5), np.log(80)))} km",
+            "length": f"{np.exp(rng.uniform(np.log(1.5), np.log(80))) / (100 if low else 1)} km",
             "diameter": f"{diameter} m",
             "roughness": f"{rng.choice([0.01, 0.05, 0.2])} mm",
         }
@@ -67,22 +86,43 @@ def random_case(seed):
     for _ in range(int(rng.integers(0, 4)) if count > 2 else 0):
         a, b = rng.choice(count, 2, replace=False)
         if zone[a] == zone[b]:
-            pipe(f"n{a}", f"n{b}", 15)
+            pipe(f"n{a}", f"n{b}", 0.015 if low else 15)
+    level_with_supply = [i for i in range(1, count) if zone[i] == 0]
+    if kind_of(seed) == "set pressures":
+        nodes["far"] = {"kind": "exit", "height": f"{heights[0]} m"}
+        pipe(f"n{rng.choice([0, *level_with_supply])}", "far", rng.uniform(10, 60))
+        far = level * rng.uniform(0.85, 0.98)
+        conditions["far"] = {"pressure": _profile(rng, hours, far, 0.95, 1.03, "bar")}
+    if kind_of(seed) == "valves" or (kind_of(seed) == "restart" and rng.random() < 0.5):
+        # A second line beside an arc of the tree, which a valve shuts or opens.
+        beside = arcs[str(rng.choice([name for name in arcs if name.startswith("p")]))]
+        nodes["gate"] = {"kind": "inner", "height": nodes[beside["to"]]["height"]}
+        pipe(beside["from"], "gate", 15)
+        arcs["v"] = {"kind": "valve", "from": "gate", "to": beside["to"]}
+        states = ["open", "closed"] if rng.random() < 0.6 else ["closed", "open"]
+        times = np.sort(rng.choice(np.arange(1, hours), int(rng.integers(1, 3)), replace=False))
+        schedule = [[f"{time} h", states[k % 2]] for k, time in enumerate([0, *times])]
+        settings["v"] = {"state": schedule}
 
-    objective = {"power": 1.0} if settings else {}
+    objective = {"power": 1.0} if any(zone) else {}
     kind = rng.random()
     if kind < 0.6:
-        target = f"{level * rng.uniform(0.8, 1.1)} bar"
-        objective["pressure"] = {f"n{rng.integers(1, count)}": {"target": target, "weight": 0.1}}
+        target = f"{level + (gauge if low else level) * rng.uniform(-0.2, 0.1)} bar"
+        tracking = {"target": target, "weight": 1e5 if low else 0.1}
+        objective["pressure"] = {f"n{rng.integers(1, count)}": tracking}
     elif kind < 0.85:
         objective["flow"] = {
-            "n0": {"target": f"{carried[0] * rng.uniform(0.5, 1.2)} m3/s", "weight": 0.01}
+            "n0": {
+                "target": f"{carried[0] * rng.uniform(0.5, 1.2)} m3/s",
+                "weight": 1e4 if low else 0.01,
+            }
         }
     else:
-        objective["linepack"] = 1.0
+        objective["linepack"] = 1e6 if low else 1.0
+    laws = ["colebrook" if low else "nikuradse", "swamee-jain"]
     gas = {
         **(HYDROGEN if hydrogen else {}),
-        "friction": str(rng.choice(["nikuradse", "swamee-jain"])),
+        "friction": str(rng.choice(laws)),
     }
     network = gasopt.build_network(nodes=nodes, arcs=arcs, name=f"random {seed}")
     return gasopt.build_case(

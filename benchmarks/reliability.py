@@ -1,21 +1,23 @@
 """How often the tolerances hold on random cases, and how sharp the estimate is.
 
-python benchmarks/reliability.py [CASES [FIRST_SEED]]
+python benchmarks/reliability.py [CASES [FIRST_SEED [JOBS]]]
 """
 
 import sys
+import time
 from concurrent.futures import ProcessPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
-from random_cases import random_case
+from random_cases import KINDS, kind_of, random_case, restart_time
 from reference import converged
 
 import gasopt
+from gasopt._network.scale import scale_of
 
 TOLERANCES = (1e-1, 1e-2, 1e-3, 1e-4)
-PRESSURE_TOLERANCES = (0.1, 0.03, 0.01)
-SIZE_LIMIT = 100_000  # for the pressures; a finer run would need a reference that takes minutes
+PRESSURE_TOLERANCES = (0.1, 0.03, 0.01)  # bar at high pressure
+FLOW_TOL = 0.01
 
 
 class Trial(NamedTuple):
@@ -24,60 +26,82 @@ class Trial(NamedTuple):
     seed: int
     error: float
     pressure_error: float
+    flow_error: float
     sharpness: float
     met: bool
+    seconds: float  # of CPU, for both runs
+
+
+def hourly(case, seed):
+    """The run that holds pressures and flows. A restart's first part is ten times as accurate."""
+    pressure_tol = PRESSURE_TOLERANCES[seed % 3] * scale_of(case).share()
+    options, start = {"output_step": 3600, "progress": False}, None
+    if kind_of(seed) == "restart":
+        first = gasopt.vary(case, horizon=f"{restart_time(case)} s")
+        start = gasopt.simulate(first, pressure_tol=pressure_tol / 10, **options).state()
+    return gasopt.simulate(case, pressure_tol=pressure_tol, start=start, **options)
 
 
 def trial(seed):
     """None for a case whose network runs empty."""
-    case = random_case(seed)
-    tol, pressure_tol = TOLERANCES[seed % 4], PRESSURE_TOLERANCES[seed % 3]
+    case, tol, started = random_case(seed), TOLERANCES[seed % 4], time.process_time()
     result = gasopt.simulate(case, tol=tol, progress=False)
     if result.status == "failed":
         return None
-    by_pressure = gasopt.simulate(
-        case, pressure_tol=pressure_tol, output_step=3600, size_limit=SIZE_LIMIT, progress=False
-    )
+    tables = hourly(case, seed)
+    seconds = time.process_time() - started
     # The reference has to be much better than either run, however fine those turned out.
-    steps = max(result.summary()["steps"], by_pressure.summary()["steps"])
-    truth = converged(case, case.horizon / max(2 * steps, 200), 2500.0, least_steps=16)
+    steps = min(max(result.summary()["steps"], tables.summary()["steps"]), 2000)
+    truth = converged(case, case.horizon / max(2 * steps, 200), 2500.0, least_steps=24)
     last = result.rounds.iloc[-1]
     error = (truth.objective - result.objective) / abs(result.objective)
     # The margin is a quarter of the parts' sizes, so this asks that they add up to that much.
     adds_up = abs(last.signed_error) > last.estimated_error / 2
     telling = adds_up and abs(error * truth.objective) > 3 * truth.objective_uncertainty + 1e-9
+    pressures = tables.pressure_bar.to_numpy()
+    injections = tables.injection_m3_per_s.reindex(columns=case.network.nodes, fill_value=0.0)
+    flows, rows = np.hstack([tables.arc_flow_m3_per_s, injections]), slice(-len(pressures), None)
     return Trial(
         seed,
         abs(error) / tol,
-        np.nanmax(np.abs(truth.pressure - by_pressure.pressure_bar.to_numpy())) / pressure_tol,
+        np.nanmax(np.abs(truth.pressure[rows] - pressures)) / tables.summary()["pressure_tol_bar"],
+        np.abs(truth.flow[rows] - flows).max()
+        / (FLOW_TOL * tables.summary()["throughput_m3_per_s"]),
         last.signed_error / error if telling else np.nan,
-        "tolerance not met" not in (result.status, by_pressure.status),
+        "tolerance not met" not in (result.status, tables.status),
+        seconds,
     )
 
 
-def main(count=240, first=0, jobs=2):
+def main(count=300, first=0, jobs=2):
+    trials = []
     with ProcessPoolExecutor(jobs) as pool:
-        trials = [each for each in pool.map(trial, range(first, first + count)) if each]
-    _, error, pressure_error, sharpness, met = np.array(trials, float).T
+        for each in filter(None, pool.map(trial, range(first, first + count))):
+            trials.append(each)
+            if max(each[1:4]) > 1 or not each.met or each.seconds > 3:
+                print(
+                    kind_of(each.seed),
+                    each.seed,
+                    *(f"{x:.2f}" for x in each[1:]),
+                    file=sys.stderr,
+                    flush=True,
+                )
+    _, *errors, sharpness, met, seconds = np.array(trials, float).T
     sharpness = sharpness[~np.isnan(sharpness)]
-    print(f"{len(trials)} of {count} cases run to their horizon.")
-    print(f"{int(met.sum())} report both tolerances as met.\n")
+    print(f"{len(trials)} of {count} cases ({', '.join(KINDS)}) run to their horizon.")
+    print(f"{int(met.sum())} report every tolerance as met.\n")
     print("| Controlled | Within tolerance | Largest error / tolerance | Median |")
     print("| --- " * 4 + "|")
-    for name, errors in (("objective", error), ("pressures", pressure_error)):
-        print(f"| {name} | {np.sum(errors <= 1)} | {errors.max():.2f} | {np.median(errors):.2f} |")
+    for name, each in zip(("objective", "pressures", "flows"), errors, strict=True):
+        print(f"| {name} | {np.sum(each <= 1)} | {each.max():.2f} | {np.median(each):.2f} |")
     sharp = (sharpness >= 0.5) & (sharpness <= 2)
     print(
         f"\nSigned estimate / true error is between 0.5 and 2 in {sharp.sum()} of {len(sharp)} "
         f"cases whose parts do not cancel (median {np.median(sharpness):.2f})."
     )
-    for each in trials:
-        if (
-            max(each.error, each.pressure_error) > 1
-            or not each.met
-            or abs(np.log2(max(each.sharpness, 1e-9))) > 1
-        ):
-            print(each, file=sys.stderr)
+    print(
+        f"A case takes {np.median(seconds):.2f} s in the median, and at most {seconds.max():.1f} s."
+    )
 
 
 if __name__ == "__main__":

@@ -213,6 +213,8 @@ def test_every_field_has_a_key(values, table):
         "setpoint",
         "ranged",
         "preset",
+        "small_flux",
+        "given",
     } <= set(table.keys)
 
 

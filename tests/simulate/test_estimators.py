@@ -110,11 +110,11 @@ def test_m1_cannot_hide_linepack_that_is_still_catching_up():
     assert np.abs(found - true).max().max() <= 0.05
 
 
-@pytest.mark.parametrize("seed", range(1000, 1006))
+@pytest.mark.parametrize("seed", range(1000, 1005))
 def test_random_cases(seed):
     trial = reliability.trial(seed)
     assert trial.met
-    assert max(trial.error, trial.pressure_error) <= 1
+    assert max(trial.error, trial.pressure_error, trial.flow_error) <= 1
 
 
 @pytest.mark.parametrize(

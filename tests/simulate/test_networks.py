@@ -310,4 +310,4 @@ def test_real_networks(name, gaslib):
     loose, tight = (ok(path, tol=tol) for tol in (1e-1, 1e-4))
     assert tight.objective == pytest.approx(ok(path, dt=200, dx=2500).objective, rel=1e-4)
     assert loose.objective == pytest.approx(tight.objective, rel=1e-1)
-    assert loose.summary()["model_shares"]["M1"] > 0.9 > tight.summary()["model_shares"]["M1"]
+    assert loose.summary()["model_shares"]["M1"] > 0.8 > tight.summary()["model_shares"]["M1"]

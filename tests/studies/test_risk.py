@@ -8,6 +8,7 @@ import pytest
 from scipy.stats import binomtest, norm
 
 import gasopt
+from gasopt._adaptivity.simulation import Accuracy
 from gasopt._discretization.discretization import System
 from gasopt._network.inputs import Key
 from gasopt._studies.days import Ensemble
@@ -120,7 +121,7 @@ def test_the_shared_grid_keeps_its_accuracy_on_other_days(case):
     system, key = System(case), Key("injection", "T")
     times = np.arange(9) * 3600
     demand = demand_of([0.15], times, memory=7200.0, flows={key: system.inputs[key]})
-    days = Ensemble.adapted(system, demand, 0.02, print).run(range(1, 4))
+    days = Ensemble.adapted(system, demand, Accuracy(None, 0.02), print).run(range(1, 4))
     for number, day in enumerate(days, 1):
         exit = replace(case.nodes["T"], injection=demand.inputs(system, number)[key])
         alone = replace(case, nodes={**case.nodes, "T": exit})

@@ -38,8 +38,9 @@ class Indicators:
     quadrature: np.ndarray  # one for each block
 
     @classmethod
-    def of_steps(cls, grid: Grid, by_block: np.ndarray) -> Indicators:
+    def of_steps(cls, discretization: Discretization, per_level: np.ndarray) -> Indicators:
         """An error that only shorter steps remove."""
+        grid, by_block = discretization.grid, _by_block(discretization, per_level)
         none = np.zeros(grid.models.shape)
         return cls(grid, none, none, none, none, none, none, by_block)
 
@@ -76,11 +77,16 @@ def dwr_indicators(
     *,
     quadrature: np.ndarray | None = None,
     along: np.ndarray | float = 0.0,
+    direct: Tables | None = None,
 ) -> Indicators:
-    """`quadrature` has an error for each level, and `along` one for each block and pipe."""
+    """`quadrature` has an error for each level, and `along` one for each block and pipe.
+
+    `direct` is the quantity's own derivative by the cells' residuals.
+    """
     discretization = residuals.discretization
     stages = discretization.stages
     dual = [s.layout.cell_rows.T.each(table) for s, table in zip(stages, adjoints, strict=True)]
+    dual = [a + b for a, b in zip(dual, direct, strict=True)] if direct else dual
     of_momentum = [w[:, s.layout.mesh.cell_count :] for s, w in zip(stages, dual, strict=True)]
 
     def summed(factors: Tables, tables: Tables) -> np.ndarray:
@@ -97,8 +103,12 @@ def dwr_indicators(
         linepack=along
         - summed(_bubble_weights(discretization, dual), [c.bubble for c in residuals.cells]),
         stepping=summed(dual, stepping),
-        quadrature=np.add.reduceat(per_level, [0, *(s.levels.start for s in stages[2:])]),
+        quadrature=_by_block(discretization, per_level),
     )
+
+
+def _by_block(discretization: Discretization, per_level: np.ndarray) -> np.ndarray:
+    return np.add.reduceat(per_level, [0, *(s.levels.start for s in discretization.stages[2:])])
 
 
 def by_block_and_pipe(discretization: Discretization, per_cell: Tables) -> np.ndarray:

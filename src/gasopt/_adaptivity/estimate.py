@@ -1,4 +1,4 @@
-"""A simulation's errors: of its objective by the adjoint, of its pressures by a forward sweep."""
+"""A simulation's errors: of its objective by the adjoint, of its states by a forward sweep."""
 
 from __future__ import annotations
 
@@ -11,16 +11,18 @@ import numpy as np
 from gasopt._adaptivity import tuning
 from gasopt._adaptivity.dwr import Indicators, dwr_indicators, pipe_quadrature_errors
 from gasopt._adaptivity.pipe_residuals import PipeResiduals
+from gasopt._adaptivity.pointwise import PointErrors
 from gasopt._adaptivity.time_residuals import (
     conservative_residuals,
     quadrature_errors,
     step_integrals,
     time_residuals,
 )
+from gasopt._adaptivity.waves import LostWaves, lost_waves
 from gasopt._discretization.initial_grids import in_hammer
 from gasopt._network.inputs import find_times
 from gasopt._simulation.functional import Functional
-from gasopt._simulation.sweeps import Tables, backward_sweep, forward_sweep
+from gasopt._simulation.sweeps import Tables, backward_sweep, forward_sweep, from_ports
 from gasopt._simulation.trajectory import Trajectory
 
 
@@ -61,11 +63,17 @@ def levels_at(trajectory: Trajectory, times: np.ndarray | None) -> np.ndarray:
 
 
 class ErrorEstimator:
-    """The estimates for one trajectory, each computed when it is first asked for."""
+    """The estimates for one trajectory, each computed when it is first asked for.
+
+    Pressures and flows count at the times `reported`, or else at all levels outside water hammers.
+    """
 
     def __init__(self, trajectory: Trajectory, reported: np.ndarray | None = None) -> None:
         self.trajectory, self.discretization = trajectory, trajectory.discretization
         self.reported = levels_at(trajectory, reported)
+        self.shown = np.isin(np.arange(len(trajectory.times)), self.reported)
+        if reported is None:
+            self.shown &= self._settled
         self.residuals = PipeResiduals(trajectory)
         self._model, self._space = self.residuals.model(), self.residuals.space()
         self._first_stepping = time_residuals(trajectory, self.residuals.contents)
@@ -128,52 +136,65 @@ class ErrorEstimator:
         return self._shifted(self._pipe_change, self._time_change)
 
     @cached_property
-    def _junction_errors(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        """For each stage, the signed errors and their bounds.
-
-        Between reported times only the pipes' part counts, and only by its uncertainty: a large
-        error there may have decayed faster in the sweep than it does in truth.
-        """
-        times = self.trajectory.times
-        shown = np.isin(np.arange(len(times)), self.reported)[:, None]
-        settled = ~in_hammer(self.discretization.system, times)[:, None]
-        result = []
-        changes = self._pipe_change, self._time_change, self._first_time_change
-        for stage, *tables in zip(self.discretization.stages, *changes, strict=True):
-            pipes, time, first = (table[:, : stage.layout.junction_count] for table in tables)
-            margin = tuning.UNCERTAINTY * (np.abs(pipes) + np.abs(time)) + np.abs(time - first) / 2
-            between = tuning.UNCERTAINTY * np.abs(pipes) * settled[stage.levels]
-            bound = np.where(shown[stage.levels], np.abs(pipes + time) + margin, between)
-            result.append((pipes + time * shown[stage.levels], bound))
-        return result
+    def _changes(self) -> tuple[Tables, Tables, Tables]:
+        return self._pipe_change, self._time_change, self._first_time_change
 
     @cached_property
-    def pressure_bound(self) -> float:
-        """The largest error of a reported pressure, with its margin, in bar."""
-        worst = np.max([bound.max(initial=0.0) for _, bound in self._junction_errors])
-        return float(worst) if np.isfinite(worst) else np.inf
+    def _settled(self) -> np.ndarray:
+        return ~in_hammer(self.discretization.system, self.trajectory.times)
+
+    @cached_property
+    def pressures(self) -> PointErrors:
+        """In bar, at the junctions."""
+        stages = self.discretization.stages
+        pipes, time, first = (
+            [t[:, : s.layout.junction_count] for s, t in zip(stages, tables, strict=True)]
+            for tables in self._changes
+        )
+        firsts = [0] * len(stages)
+        return PointErrors.of(
+            self.discretization, firsts, (pipes, time, first), self.shown, self._settled
+        )
+
+    @cached_property
+    def flows(self) -> PointErrors:
+        """In shares of the throughput, of links, supplies and both ends of all pipes.
+
+        Only what lies beyond the `swing` counts.
+        """
+        layouts = [stage.layout for stage in self.discretization.stages]
+        pipes, time, first = (
+            [t[:, each.ports[each.flow_ports]] for each, t in zip(layouts, tables, strict=True)]
+            for tables in self._changes
+        )
+        for layout, table, missed in zip(layouts, pipes, self.residuals.storage, strict=True):
+            table += layout.end_flows.each(missed)[:, layout.flow_ports]
+        firsts, shown = [each.junction_count for each in layouts], self.shown & self._settled
+        errors = PointErrors.of(
+            self.discretization, firsts, (pipes, time, first), shown, np.zeros_like(shown)
+        )
+        return errors.beyond(self.swing).over([self.trajectory.throughput] * len(layouts))
+
+    @cached_property
+    def waves(self) -> LostWaves:
+        return lost_waves(self.trajectory, whole=True)
+
+    @cached_property
+    def swing(self) -> np.ndarray:
+        """For each level, the m³/s by which shocks and ringing pipes swing about the run."""
+        waves, unresolved = self.waves, self.waves.ringing | ~self._settled[:, None]
+        swing = (waves.amplitude / waves.impedance * unresolved).max(axis=1, initial=0.0)
+        return swing * (swing > tuning.LEAST_SWING * self.trajectory.throughput)
 
     def pressure_errors(self) -> np.ndarray:
         """True minus computed, for each level and node."""
         changes = [a + b for a, b in zip(self._pipe_change, self._time_change, strict=True)]
         return self.trajectory.shifted(changes).node_pressures() - self.trajectory.node_pressures()
 
-    def pressure_indicators(self, tolerance: float) -> tuple[Indicators, float]:
-        """The causes of the largest pressure errors, and the mean size of those errors.
-
-        One adjoint serves all: that of a mean in which each block with too large an error has
-        the same say, however many nodes and times it concerns.
-        """
-        gradients, sizes = [], []
-        for stage, (signed, bound) in zip(
-            self.discretization.stages, self._junction_errors, strict=True
-        ):
-            gradient = np.zeros((len(signed), stage.layout.size))
-            worst = bound.max(initial=0.0)
-            if worst > tuning.TRACED_FROM * tolerance:
-                votes = np.maximum(bound - tuning.TRACED_ABOVE * tolerance, 0.0) ** 2
-                gradient[:, : signed.shape[1]] = np.sign(signed) * votes / votes.sum()
-                sizes.append(worst)
-            gradients.append(gradient)
-        adjoints = backward_sweep(self.trajectory, gradients)
-        return dwr_indicators(self.residuals, self.stepping, adjoints), float(np.mean(sizes))
+    def causes(self, errors: PointErrors) -> tuple[Indicators, float]:
+        """Of errors in multiples of their tolerance: the largest ones' indicators and size."""
+        gradients, size = errors.mean_gradient()
+        pairs = list(zip(self.discretization.stages, gradients, strict=True))
+        adjoints = backward_sweep(self.trajectory, [from_ports(s.layout, g) for s, g in pairs])
+        direct = [stage.layout.end_flows.T.each(gradient) for stage, gradient in pairs]
+        return dwr_indicators(self.residuals, self.stepping, adjoints, direct=direct), size

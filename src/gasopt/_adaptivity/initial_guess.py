@@ -17,6 +17,7 @@ from gasopt._discretization.initial_grids import coarse_grid, kinks_of
 from gasopt._discretization.mesh import M1, M2
 from gasopt._limits.terminal import settling_starts
 from gasopt._network.inputs import SAME_TIME, Inputs
+from gasopt._network.scale import is_default
 from gasopt._network.value import Value
 from gasopt._optimization.formulation import Formulation
 from gasopt._physics.view import View
@@ -58,6 +59,7 @@ def first_grid(problem: Formulation, accuracy: Accuracy, order: int) -> Grid:
     tol = accuracy.tol and tuning.GUESS_SHARE * accuracy.tol
     bar = tuning.GUESS_ERROR * max(system.case.optimize.pressure_slack, tuning.FINEST_PRESSURE)
     wanted = replace(accuracy, tol=tol, pressure_tol=bar, reported=grid.times, waves=False)
+    wanted = replace(wanted, scaled=is_default(system.case, "pressure_slack"), flow_tol=None)
     grid, first = _with_first_state(problem, grid)
     prices = _guessed_prices(
         problem, at_rest(Discretization(system, grid, problem.first_guess), first)

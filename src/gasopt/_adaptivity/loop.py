@@ -24,6 +24,7 @@ class Estimate:
     needs: Sequence[Need] = ()
     objective: ObjectiveError | None = None
     pressure_bound: float | None = None
+    flow_bound: float | None = None  # as a share of the throughput
     again: Grid | None = None  # for another solve that the task wants for its own reasons
 
 
@@ -79,7 +80,10 @@ def adapt(
         report(outcome.rounds[-1])
         if not estimate.needs and not estimate.again:
             return outcome
-        grid = estimate.again or marker.refined(estimate.grid, estimate.needs)
+        if stalled := _stalled(outcome.rounds, size_limit):
+            outcome.shortfall = stalled
+            return outcome
+        grid = estimate.again or marker.refined(estimate.grid, estimate.needs, number)
         if marker.system.size(grid) > size_limit:
             outcome.shortfall = (
                 f"the next grid would pass the size limit of {size_limit:,.0f} values"
@@ -87,3 +91,28 @@ def adapt(
             return outcome
     outcome.shortfall = f"{most_rounds} rounds of refinement were not enough"
     return outcome
+
+
+def _stalled(rounds: list[Round], size_limit: float) -> str:
+    """Why refinement is given up: the grid has grown manyfold, and the worst error has not fallen.
+
+    Every error here falls at least like the root of the grid's size, unless the solution jumps.
+    """
+    size, worst = rounds[-1].size, []
+    for done in reversed(rounds):
+        if not (needs := [need for need in done.estimate.needs if need.steady]):
+            return ""
+        worst.append(max(needs, key=lambda need: need.excess))
+        if len(worst) > tuning.STALLED_ROUNDS and done.size * tuning.STALLED_GROWTH <= size:
+            break
+    else:
+        return ""
+    *later, first = (need.excess for need in worst)
+    if min(later) < tuning.MILDEST * first or size < tuning.CHEAP * size_limit:
+        return ""
+    need = worst[0]
+    return (
+        f"the estimated error of {need.what} stays at {need.excess:.2g} times its tolerance, "
+        f"though the grid has grown {size / done.size:.0f}-fold. Something jumps "
+        "there: ramp it, report at other times, or allow a larger error"
+    )

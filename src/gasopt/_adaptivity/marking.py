@@ -15,16 +15,17 @@ import numpy as np
 from gasopt._adaptivity import tuning
 from gasopt._adaptivity.dwr import Indicators
 from gasopt._discretization.discretization import System
-from gasopt._discretization.grid import Grid
+from gasopt._discretization.grid import Block, Grid
 from gasopt._discretization.mesh import M1, M2, M3
 
 
 class Need(NamedTuple):
-    """An error that is `excess` times its tolerance, and its causes."""
+    """An error that is `excess` times its tolerance, and its causes. Users know it as `what`."""
 
     indicators: Indicators
     excess: float
-    may_coarsen: bool = False
+    what: str = "the objective"
+    steady: bool = True  # whether it falls step by step, and not at once when it is resolved
 
 
 class _Choice(NamedTuple):
@@ -35,30 +36,53 @@ class _Choice(NamedTuple):
 
 @dataclass(frozen=True)
 class Marker:
-    """A step costs `step_cost` unknowns besides its pipes. No model falls below `floor`."""
+    """A step costs `step_cost` unknowns besides its pipes. No model falls below `floor`.
+
+    Blocks are cut in two as they fill with steps, unless another grid has to share them.
+    """
 
     system: System
     step_cost: float
     floor: np.ndarray | int = M1
+    cuts_blocks: bool = False
 
-    def refined(self, grid: Grid, needs: Sequence[Need]) -> Grid:
-        choices = [self._choose(grid, need) for need in needs]
+    def refined(self, grid: Grid, needs: Sequence[Need], rounds: int = 1) -> Grid:
+        """After many `rounds` the predictions have been too hopeful, so it aims lower."""
+        aim = tuning.AIM * tuning.MILDEST ** np.clip(rounds - tuning.USUAL_ROUNDS, 0, 3)
+        choices = [self._choose(grid, need, aim) for need in needs]
         models, cells, split = (np.maximum.reduce(part) for part in zip(*choices, strict=True))
         blocks = []
         for k, block in enumerate(grid.blocks):
             if split[k] > 1:
                 least = int(block.least_steps * split[k])
                 block = replace(block, step=block.longest_step / split[k], least_steps=least)
-            blocks.append(self.system.solvable(block.with_models(models[k], cells[k])))
-        return replace(grid, blocks=tuple(blocks))
+            block = self.system.solvable(block.with_models(models[k], cells[k]))
+            is_full = split[k] > 1 and block.step_count >= tuning.FULL_BLOCK
+            blocks += block.cut() if self.cuts_blocks and is_full else [block]
+        return replace(grid, blocks=self._without_jolts(blocks, rounds >= tuning.JOLTED_ROUNDS))
 
-    def _choose(self, grid: Grid, need: Need) -> _Choice:
+    def _without_jolts(self, blocks: list[Block], always: bool) -> tuple[Block, ...]:
+        """A pipe keeps its mesh into a block whose steps resolve its sound, or `always`.
+
+        A new mesh shifts gas within the pipe at once. Long steps absorb that, but short ones turn
+        it into a wave, which grows as they shrink.
+        """
+        crossing = self.system.pipes.length / np.sqrt(self.system.case.gas.rt)
+        tied = [(block.first_step < tuning.JOLT_CROSSINGS * crossing) | always for block in blocks]
+        meshes = np.array([(block.models, block.cells) for block in blocks])
+        for k in range(1, len(blocks)):
+            meshes[k] = np.maximum(meshes[k], meshes[k - 1] * tied[k])
+        for k in range(len(blocks) - 1, 0, -1):
+            meshes[k - 1] = np.maximum(meshes[k - 1], meshes[k] * tied[k])
+        return tuple(block.with_models(*mesh) for block, mesh in zip(blocks, meshes, strict=True))
+
+    def _choose(self, grid: Grid, need: Need, aim: float) -> _Choice:
         options = _Options(grid, need, self.step_cost, self.floor)
         if not 0 < options.present < np.inf:
             return _Choice(
                 np.full_like(grid.models, M3), 2 * grid.cells, np.full(len(grid.blocks), 2.0)
             )
-        target = options.present * np.clip(tuning.AIM / need.excess, tuning.BOLDEST, tuning.MILDEST)
+        target = options.present * np.clip(aim / need.excess, tuning.BOLDEST, tuning.MILDEST)
         low, high = np.log(options.present) - 35, np.log(options.present)
         # Asking for all that one round can remove would refine everything, whatever it brings.
         target = max(
@@ -78,8 +102,7 @@ class _Options:
         self.order, self.models, self.cells = grid.order, grid.models, grid.cells
         self.steps = np.array([block.step_count for block in grid.blocks])
         self.cost = self.steps * (step_cost + 2 * self.cells.sum(axis=1))
-        self.lowest = np.maximum(floor, M1 if need.may_coarsen else self.models)
-        self.fewest_doublings = -np.log2(self.cells & -self.cells) if need.may_coarsen else 0
+        self.lowest = np.maximum(floor, self.models)
         self.ram, self.time = np.abs(parts.ram), np.abs(parts.time)
         self.space = np.abs(parts.linepack) + np.abs(parts.trapezoid)
         storage = np.abs(parts.storage)
@@ -102,7 +125,7 @@ class _Options:
         split = np.where(split < 1.2, 1.0, np.minimum(split, 2.0**tuning.MOST_DOUBLINGS))
         unit = price * (self.steps * split)[:, None]  # of one unknown
         doublings = np.round(np.log2(self.space / (unit * self.cells) + 1e-300) / 3)
-        cell_split = 2 ** np.clip(doublings, self.fewest_doublings, tuning.MOST_DOUBLINGS)
+        cell_split = 2 ** np.clip(doublings, 0, tuning.MOST_DOUBLINGS)
         cells = self.cells * cell_split
         boxed = self.space / cell_split**2 + 2 * unit * cells
         as_m2, as_m3 = boxed + self.ram, boxed + 2 * tuning.RAM_COST * unit * cells

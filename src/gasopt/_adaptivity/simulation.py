@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -12,12 +12,15 @@ from gasopt._adaptivity.dwr import Indicators
 from gasopt._adaptivity.estimate import ErrorEstimator
 from gasopt._adaptivity.loop import Estimate, Outcome, Round, adapt
 from gasopt._adaptivity.marking import Marker, Need
+from gasopt._adaptivity.pointwise import PointErrors
 from gasopt._adaptivity.waves import lost_waves
 from gasopt._discretization.discretization import Discretization, System
 from gasopt._discretization.grid import Grid
 from gasopt._discretization.mesh import M3
 from gasopt._errors import GasoptError
+from gasopt._network.case import Case
 from gasopt._network.inputs import Inputs
+from gasopt._network.scale import scale_of
 from gasopt._simulation.functional import Functional
 from gasopt._simulation.march import march
 from gasopt._simulation.stationary import NoStationaryState
@@ -32,12 +35,38 @@ class Accuracy:
     pressure_tol: float | None = None
     abs_tol: float = 1e-8
     reported: np.ndarray | None = None  # the times of the tables; None for every level
-    waves: bool = True  # whether `pressure_tol` covers sound waves that long steps damp away
+    waves: bool = True  # whether the tolerances cover sound waves that long steps damp away
+    flow_tol: float | None = tuning.FLOW_TOL  # as a share of the throughput
+    scaled: bool = False  # whether `pressure_tol` is a default, which shrinks at low pressure
 
     @property
     def floor(self) -> float:
         """The size of objective below which the absolute tolerance holds."""
         return self.abs_tol / (self.tol or 1.0)
+
+    def times(self, factor: float) -> Accuracy:
+        """With the tolerances of pressures and flows multiplied."""
+        bar, flow = (each and factor * each for each in (self.pressure_tol, self.flow_tol))
+        return replace(self, pressure_tol=bar, flow_tol=flow)
+
+    def is_met(self, errors: ErrorEstimator) -> bool:
+        return all(each.largest <= 1 for each in self.excesses(errors).values())
+
+    def in_bar(self, case: Case, elements: Sequence[str]) -> np.ndarray:
+        """The error allowed in the pressure at each of some nodes or pipes."""
+        scale = scale_of(case)
+        shares = [scale.share(element) if self.scaled else 1.0 for element in elements]
+        return (self.pressure_tol or np.inf) * np.array(shares)
+
+    def excesses(self, errors: ErrorEstimator) -> dict[str, PointErrors]:
+        """The errors of pressures and of flows, in multiples of what is allowed."""
+        case, stages, found = errors.discretization.case, errors.discretization.stages, {}
+        if self.pressure_tol:
+            nodes = [stage.layout.topology.junction_names for stage in stages]
+            found["the pressure"] = errors.pressures.over([self.in_bar(case, n) for n in nodes])
+        if self.flow_tol:
+            found["the flow"] = errors.flows.over([self.flow_tol] * len(stages))
+        return found
 
 
 def subdivided(grid: Grid, cell_split: int, step_split: float) -> Grid:
@@ -59,8 +88,8 @@ class Simulation:
     functional: Functional
     accuracy: Accuracy
     inputs: Inputs | None = None
+    cuts_blocks: bool = False
     _last: Trajectory | None = field(default=None, init=False)
-    _rounds: int = field(default=0, init=False)
 
     def run(
         self,
@@ -68,9 +97,8 @@ class Simulation:
         size_limit: float = tuning.SIZE_LIMIT,
         report: Callable[[Round], None] = lambda _: None,
     ) -> Outcome[ErrorEstimator]:
-        marker = Marker(
-            self.system, tuning.STEP_OVERHEAD + len(self.system.topologies[0].junction_names)
-        )
+        step_cost = tuning.STEP_OVERHEAD + len(self.system.topologies[0].junction_names)
+        marker = Marker(self.system, step_cost, cuts_blocks=self.cuts_blocks)
         return adapt(self, grid, marker, size_limit, report=report)
 
     def solve(self, grid: Grid) -> ErrorEstimator:
@@ -87,7 +115,6 @@ class Simulation:
             grid = subdivided(grid, 4, 2)
         # Only its first state is wanted, and the factors are most of the memory.
         self._last = Trajectory(trajectory.discretization, trajectory.states)
-        self._rounds += 1
         if len(trajectory.times) == 1:
             assert trajectory.collapse
             raise GasoptError(
@@ -97,27 +124,34 @@ class Simulation:
         with np.errstate(all="ignore"):
             return ErrorEstimator(trajectory, self.accuracy.reported)
 
+    @np.errstate(all="ignore")
     def estimate(self, errors: ErrorEstimator) -> Estimate:
-        grid = errors.discretization.grid
-        tol, pressure_tol = self.accuracy.tol, self.accuracy.pressure_tol
+        grid, accuracy = errors.discretization.grid, self.accuracy
         if errors.trajectory.collapse:
             return Estimate(grid)
-        needs, objective, bound = [], None, None
-        with np.errstate(all="ignore"):
-            if self.functional:
-                objective = errors.objective(self.functional, self.accuracy.floor)
-            if objective and tol and objective.relative > tol:
-                may_coarsen = 1 < self._rounds <= tuning.COARSENING_ROUNDS and not pressure_tol
-                needs.append(Need(objective.indicators, objective.relative / tol, may_coarsen))
-            if pressure_tol:
-                bound = errors.pressure_bound
-                if bound > pressure_tol:
-                    indicators, typical = errors.pressure_indicators(pressure_tol)
-                    needs.append(Need(indicators, (typical * bound) ** 0.5 / pressure_tol))
-                if self.accuracy.waves and bound < 3 * pressure_tol:
-                    waves = lost_waves(errors.corrected, errors.reported)
-                    bound = max(bound, waves.amplitude)
-                    if waves.amplitude > pressure_tol:
-                        causes = Indicators.of_steps(grid, waves.by_block**2)
-                        needs.append(Need(causes, tuning.WAVE_EXCESS))
-        return Estimate(grid, needs, objective, bound)
+        needs = []
+        for what, relative in accuracy.excesses(errors).items():
+            if relative.largest > 1:
+                needs.append(Need(*errors.causes(relative), what=f"{what} {relative.place}"))
+        bound = errors.pressures.largest if accuracy.pressure_tol else None
+        flow_bound = errors.flows.largest if accuracy.flow_tol else None
+        asked = accuracy.waves and (accuracy.pressure_tol or accuracy.flow_tol)
+        if asked and all(need.excess < tuning.WAVES_FROM for need in needs):
+            waves = lost_waves(errors.corrected)
+            in_bar = waves.amplitude * errors.shown[:, None]
+            swing = errors.swing[:, None]
+            shares = (in_bar / waves.impedance - swing) / errors.trajectory.throughput
+            bound = bound and in_bar.max(initial=bound)
+            flow_bound = flow_bound and shares.max(initial=flow_bound)
+            excess = np.maximum(
+                in_bar / accuracy.in_bar(self.system.case, self.system.pipes.ids),
+                shares / (accuracy.flow_tol or np.inf),
+            )
+            if np.any(excess > 1):
+                weights = np.where(excess > tuning.TRACED_FROM, (excess / in_bar) ** 2, 0.0)
+                causes = Indicators.of_steps(errors.discretization, waves.causes(weights))
+                needs.append(Need(causes, tuning.WAVE_EXCESS, steady=False))
+        objective = errors.objective(self.functional, accuracy.floor) if self.functional else None
+        if objective and accuracy.tol and objective.relative > accuracy.tol:
+            needs.append(Need(objective.indicators, objective.relative / accuracy.tol))
+        return Estimate(grid, needs, objective, bound, flow_bound)

@@ -7,6 +7,8 @@ NEAR_ZERO = 0.01  # an objective this far below the integral of its magnitude ha
 # Of the tolerance: errors above the first are traced, weighted by their excess over the other.
 TRACED_FROM, TRACED_ABOVE = 0.6, 0.4
 PROBE_FLUX = 20.0  # kg/(m² s), at which the friction that damps a wave is read
+RINGING = 0.3  # of a wave is left after one period; then it would have to be followed for many
+LEAST_SWING = 0.005  # of the throughput; a smaller swing is not allowed for, and needs no note
 WAVE_EXCESS = 6.0  # a lost wave has no order: it shrinks only once the steps resolve it
 
 # Marking.
@@ -15,12 +17,21 @@ BOLDEST, MILDEST = 0.004, 0.7  # the factors by which one round may reduce the e
 MOST_DOUBLINGS = 4  # of cells or steps in one round; predictions do not hold further
 RAM_COST = 0.5  # of a cell, for the term that M3 adds
 LINGERING = 0.5  # of a block's linepack error comes back in the next, once the pipe stores gas
+USUAL_ROUNDS = 2  # after these, each round aims lower
+JOLTED_ROUNDS = 5  # so many rounds suggest that changes of mesh cause the errors that they chase
+FULL_BLOCK = 12  # steps; both parts of such a block are long enough for the stencils
+JOLT_CROSSINGS = 2.0  # steps shorter than so many crossings of a pipe by sound begin to resolve it
 STEP_OVERHEAD = 600  # Python's cost of a step, in unknowns
 
+# An estimate has stalled if it has not fallen in so many rounds, over so much growth of the grid.
+STALLED_ROUNDS, STALLED_GROWTH = 3, 10.0
+CHEAP = 0.002  # of the size limit; coarser grids cost little, and their estimates may still rise
+
 # The loop of a simulation.
+FLOW_TOL = 0.01  # of the throughput, like the slack of a flow bound
+WAVES_FROM = 3.0  # tolerances; while other errors are larger, the grid says little about waves
 SIZE_LIMIT = 10_000_000  # values over all levels; with their sweeps they fill about 1 GB
 MOST_ROUNDS = 25
-COARSENING_ROUNDS = 3  # later rounds only refine, so that the loop cannot cycle
 RESCUES = 2  # finer grids that are tried before a network is said to run empty
 
 # The verdict

@@ -16,6 +16,7 @@ from gasopt._discretization.tuning import STENCIL_STEPS
 from gasopt._interrupt import Stopped
 from gasopt._limits.limit import Limit
 from gasopt._network.inputs import format_time, kink_times, times_between
+from gasopt._network.scale import is_default
 from gasopt._simulation.functional import Functional
 from gasopt._simulation.margins import Margins, Violation, supersonic_flow
 from gasopt._simulation.trajectory import Trajectory
@@ -69,7 +70,12 @@ def verify(coarse: Discretization, limits: list[Limit], reported: np.ndarray) ->
     )
     grid = replace(coarse.grid, blocks=tuple(blocks), order=2)
     # At fixed times: right behind a switching, ever shorter steps would chase the water hammer.
-    accuracy = Accuracy(pressure_tol=tolerance, reported=grid.times, waves=False)
+    accuracy = Accuracy(
+        pressure_tol=tolerance,
+        reported=grid.times,
+        waves=False,
+        scaled=is_default(system.case, "pressure_slack"),
+    )
     task = Simulation(system, Functional(), accuracy, coarse.inputs)
     outcome = task.run(grid, max(SIZE_LIMIT, 2 * system.size(grid)))
     if outcome.stopped or outcome.solution is None:

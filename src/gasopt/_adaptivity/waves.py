@@ -4,6 +4,9 @@ A kink in a flow starts a wave, and in a pipe with little flow friction hardly d
 steps do, in the run and in its error sweep alike, so no residual shows it afterwards. What does
 show is the energy that the scheme takes: the second difference of the flow. That is followed
 here, under the damping that the real pipe has.
+
+Shocks, and pipes that ring for many periods, are beyond any affordable grid. For them the same
+recursion gives the swing of the true flows about the run.
 """
 
 from __future__ import annotations
@@ -14,52 +17,58 @@ import numpy as np
 
 from gasopt._adaptivity import tuning
 from gasopt._discretization.initial_grids import in_hammer
+from gasopt._network.inputs import SAME_TIME, find_times
 from gasopt._physics import laws
 from gasopt._simulation.trajectory import Trajectory
 
 
 class LostWaves(NamedTuple):
-    """In bar: the largest amplitude at a reported time, and the largest that each block caused."""
+    """Tables with a row for each level and a column for each pipe. Amplitudes are in bar."""
 
-    amplitude: float
-    by_block: np.ndarray
+    amplitude: np.ndarray
+    kicks: np.ndarray  # the amplitude that each step takes out of the run
+    left: np.ndarray  # the share of a wave that friction leaves over each step
+    impedance: np.ndarray  # for each pipe, the bar that go with a wave of 1 m³/s
+    ringing: np.ndarray  # where friction leaves much of a wave over its period
+
+    def causes(self, weights: np.ndarray) -> np.ndarray:
+        """For each level, what its step adds to the weighted sum of the squared amplitudes."""
+        adjoint = np.zeros((len(weights) + 1, weights.shape[1]))
+        for level in reversed(range(len(weights))):
+            adjoint[level] = self.left[level] ** 2 * (adjoint[level + 1] + weights[level])
+        return (adjoint[:-1] * self.kicks**2).sum(axis=1)
 
 
-def lost_waves(trajectory: Trajectory, reported: np.ndarray, hammer: bool = False) -> LostWaves:
-    """The water hammer of a switching is a shock that no grid resolves, so it counts on request."""
+def lost_waves(trajectory: Trajectory, whole: bool = False) -> LostWaves:
+    """What the steps have taken from the waves of kinks or, if `whole`, all that any wave has."""
     discretization, times = trajectory.discretization, trajectory.times
-    pipes, gas = discretization.system.pipes, discretization.case.gas
-    flows, pressures = [], []
-    for stage, states in trajectory.staged():
-        ends = np.array([stage.layout.mesh.first_point, stage.layout.mesh.last_point])
-        flows.append(states[:, stage.layout.flow[ends]])
-        pressures.append(states[:, stage.layout.pressure[ends]].mean(axis=1))
-    flow, pressure, steps = np.concatenate(flows), np.concatenate(pressures)[1:], np.diff(times)
+    system, pipes, gas = discretization.system, discretization.system.pipes, discretization.case.gas
+    pressure, flow = trajectory.pipe_ends[0].mean(axis=1), trajectory.pipe_ends[1]
+    steps = np.diff(times, prepend=times[0])[:, None]
 
     sound = np.sqrt(gas.rt)
-    impedance = pipes.inertia / pipes.length * sound  # bar for each m³/s
-    slopes = np.diff(flow, axis=0) / steps[:, None, None]
+    impedance = pipes.inertia / pipes.length * sound
+    changes = np.diff(flow, axis=0, prepend=flow[:1])
+    slopes = changes / np.maximum(steps[:, None], SAME_TIME)
     bends = np.abs(np.diff(slopes, axis=0, prepend=0.0)).max(axis=1)
-    # A bend acts for one step, or for as long as sound needs to cross the pipe.
-    kicks = impedance * bends * np.minimum(steps[:, None], pipes.length / sound)
-    if not hammer:
-        kicks[in_hammer(discretization.system, times[1:] - steps / 2)] = 0.0
+    crossing = pipes.length / sound
+    # A bend acts for as long as sound needs to cross the pipe; a step loses what falls within it.
+    kicks = impedance * bends * np.minimum(steps, crossing)
+    kicks[in_hammer(system, times - steps[:, 0] / 2)] = 0.0
+    if whole:
+        kicks = impedance * np.minimum(bends * crossing, np.ptp(flow, axis=0).max(axis=0))
+        # A jump acts in full, however long its step.
+        shocks = system.shocks[(system.shocks >= times[0]) & (system.shocks < times[-1])]
+        after = np.minimum(find_times(times, shocks) + 1, len(times) - 1)
+        kicks[after] = impedance * np.abs(changes[after]).max(axis=1)
     probe = tuning.PROBE_FLUX * laws.area(pipes.diameter) / gas.norm_density
     friction = laws.friction_gradient(gas, pressure, probe, pipes.diameter, pipes.roughness)
-    damping = friction / probe**2 * pipes.length / pipes.inertia * steps[:, None]  # for each m³/s
-    by_flow = np.exp(-damping * np.abs(flow[1:]).mean(axis=1))
-    by_itself = 0.5 * damping / impedance
-
-    blocks = len(discretization.grid.blocks)
-    energy, worst, by_block = np.zeros((blocks, len(pipes))), 0.0, np.zeros(blocks)
-    shown = set(reported.tolist())
-    for block, stage in enumerate(discretization.stages[1:]):
-        for level in range(stage.levels.start, stage.levels.stop):
-            energy[block] += kicks[level - 1] ** 2
-            amplitude = np.sqrt(energy.sum(axis=0))
-            left = by_flow[level - 1] / (1 + by_itself[level - 1] * amplitude)
-            energy *= left**2
-            if level in shown:
-                worst = max(worst, float((left * amplitude).max(initial=0.0)))
-                by_block = np.maximum(by_block, np.sqrt(energy.max(axis=1, initial=0.0)))
-    return LostWaves(worst, by_block)
+    damping = friction / probe**2 * pipes.length / pipes.inertia * steps  # for each m³/s
+    left, by_itself = np.exp(-damping * np.abs(flow).mean(axis=1)), 0.5 * damping / impedance
+    amplitude = np.zeros_like(kicks)
+    for level in range(1, len(times)):
+        before = np.hypot(amplitude[level - 1], kicks[level])
+        left[level] /= 1 + by_itself[level] * before
+        amplitude[level] = left[level] * before
+    per_period = left ** (4 * crossing / np.maximum(steps, SAME_TIME))
+    return LostWaves(amplitude, kicks, left, impedance, per_period > tuning.RINGING)

@@ -27,6 +27,7 @@ from gasopt._results.tables import Records, Series, Table
 from gasopt._results.work_tables import grid_figures, work_tables
 from gasopt._simulation.margins import Violation
 from gasopt._simulation.trajectory import Trajectory
+from gasopt._simulation.validity import validity_notes
 from gasopt._status import Status, Verdict
 
 if TYPE_CHECKING:
@@ -62,11 +63,14 @@ class Draft:
         self.notes += notes + _topology_notes(trajectory.discretization.system)
         self.tables["hourly_schedule"] = hourly = hourly_schedule(trajectory, stations)
         self.figures |= energy_figures(hourly, bool(self.case.machines))
+        self.notes += validity_notes(trajectory)
         self.history = physical.history_of(trajectory, levels, errors)
+        self.figures["throughput_m3_per_s"] = trajectory.throughput
         if errors:
             signed = errors.pressure_errors()[levels]
             self.tables["pressure_error"] = Series(pressure.times, pressure.names, signed)
-            self.figures["pressure_error_bar"] = errors.pressure_bound
+            self.figures["pressure_error_bar"] = errors.pressures.largest
+            self.figures["flow_error"] = errors.flows.largest
             relative = np.nan_to_num(np.abs(signed) / pressure.values)
             self.estimated_error = float(relative.max(initial=0.0))
 

@@ -11,8 +11,7 @@ import numpy as np
 from gasopt._adaptivity.estimate import ErrorEstimator, levels_at
 from gasopt._adaptivity.loop import Round
 from gasopt._adaptivity.simulation import Accuracy, Simulation
-from gasopt._adaptivity.tuning import SIZE_LIMIT
-from gasopt._adaptivity.waves import lost_waves
+from gasopt._adaptivity.tuning import FLOW_TOL, SIZE_LIMIT
 from gasopt._api.draft import Draft
 from gasopt._api.prepare import MODELS, CaseLike, as_case, check_choice, check_positive, prepared
 from gasopt._api.progress import Progress
@@ -41,7 +40,8 @@ from gasopt._simulation.margins import Margins, supersonic_flow
 from gasopt._simulation.terms import Term, functional_of_terms
 from gasopt._simulation.trajectory import Trajectory
 
-_DEFAULT_TOL, _DEFAULT_PRESSURE_TOL = 1e-3, 0.01
+_DEFAULT_TOL = 1e-3
+_DEFAULT_PRESSURE_TOL, _PRESSURE_TOL_BESIDE_OBJECTIVE = 0.01, 0.1  # bar
 _DEFAULT_DT, _DEFAULT_DX = 300.0, 2000.0
 
 
@@ -50,6 +50,7 @@ def simulate(
     *,
     tol: float | None = None,
     pressure_tol: float | None = None,
+    flow_tol: float | None = None,
     abs_tol: float = 1e-8,
     terms: Iterable[Term] = (),
     dt: float | None = None,
@@ -67,7 +68,9 @@ def simulate(
 
     Args:
         tol: The relative error allowed in the objective; 1e-3 if no tolerance is given.
-        pressure_tol: The error in bar allowed in every reported pressure; 0.01 without objective.
+        pressure_tol: The error in bar allowed in every reported pressure. By default 0.01 without
+            an objective, and 0.1 beside one unless `tol` is given; less below 10 barg.
+        flow_tol: The error allowed in every reported flow, as a share of the throughput; 0.01.
         abs_tol: The error allowed in an objective near zero.
         terms: Terms to add to the case's objective.
         dt, dx, model: Fix the grid: seconds, metres, and "M1", "M2" or "M3".
@@ -84,10 +87,11 @@ def simulate(
     started, given = time.perf_counter(), scheduled(as_case(case), schedule)
     check_positive(tol=tol, pressure_tol=pressure_tol, abs_tol=abs_tol, dt=dt, dx=dx)
     check_positive(output_step=output_step, time_limit=time_limit, size_limit=size_limit)
+    check_positive(flow_tol=flow_tol)
     check_choice("order", order, (1, 2))
     check_choice("model", model or "M3", MODELS)
     fixed = (dt, dx, model) != (None, None, None)
-    if fixed and (tol or pressure_tol):
+    if fixed and (tol or pressure_tol or flow_tol):
         cure = "Give a tolerance, or dt, dx and model, but not both."
         raise InputError(Fault("", "tol", "a fixed grid cannot be refined", cure))
     draft = Draft("simulate", given, started)
@@ -99,6 +103,7 @@ def simulate(
             functional += functional_of_terms(system, terms)
             knots = every(system, output_step, "output_step")
             accuracy = Accuracy(tol, pressure_tol, abs_tol, knots if output_step else None)
+            accuracy = replace(accuracy, flow_tol=None if fixed else flow_tol or FLOW_TOL)
             if fixed:
                 number = MODELS.index(model or "M3") + 1
                 grid = uniform_grid(
@@ -108,11 +113,12 @@ def simulate(
                     draft, Simulation(system, functional, accuracy), grid
                 )
             else:
-                accuracy = _with_defaults(draft, accuracy, bool(functional))
-                if accuracy.pressure_tol and not output_step:
+                if (pressure_tol or not functional) and not output_step:
                     knots = round_times(system)
                     accuracy = replace(accuracy, reported=knots)
-                task, kinks = Simulation(system, functional, accuracy), kinks_of(system)
+                accuracy = _with_defaults(draft, accuracy, bool(functional))
+                task = Simulation(system, functional, accuracy, cuts_blocks=True)
+                kinks = kinks_of(system)
                 if accuracy.pressure_tol:
                     kinks = with_next_reports(kinks, knots)
                 grid = coarse_grid(system, knots, kinks, order, STENCIL_STEPS)
@@ -127,15 +133,16 @@ def simulate(
 
 
 def _with_defaults(draft: Draft, accuracy: Accuracy, has_objective: bool) -> Accuracy:
-    if not has_objective:
-        if accuracy.tol:
-            draft.notes.append("The case has no objective for `tol`; the pressures are controlled.")
-        accuracy = replace(
-            accuracy, tol=None, pressure_tol=accuracy.pressure_tol or _DEFAULT_PRESSURE_TOL
-        )
-    elif not accuracy.pressure_tol:
-        accuracy = replace(accuracy, tol=accuracy.tol or _DEFAULT_TOL)
-    draft.figures |= {"tol": accuracy.tol, "pressure_tol_bar": accuracy.pressure_tol}
+    if accuracy.tol and not has_objective:
+        draft.notes.append("The case has no objective for `tol`; the pressures are controlled.")
+        accuracy = replace(accuracy, tol=None)
+    if not (accuracy.tol or accuracy.pressure_tol):
+        bar = _PRESSURE_TOL_BESIDE_OBJECTIVE if has_objective else _DEFAULT_PRESSURE_TOL
+        tol = _DEFAULT_TOL if has_objective else None
+        accuracy = replace(accuracy, tol=tol, pressure_tol=bar, scaled=True)
+    allowed = accuracy.pressure_tol and float(accuracy.in_bar(draft.case, [""])[0])
+    draft.figures |= {"tol": accuracy.tol, "pressure_tol_bar": allowed}
+    draft.figures["flow_tol"] = accuracy.flow_tol
     return accuracy
 
 
@@ -153,19 +160,28 @@ def _adaptively(
         trouble = _describe(
             draft, task, outcome.solution.trajectory, outcome.solution, outcome.rounds
         )
-    if task.accuracy.pressure_tol and len(task.system.switching_times) and not trouble:
-        errors = outcome.solution
-        hammer = lost_waves(errors.corrected, errors.reported, hammer=True).amplitude
-        if hammer > task.accuracy.pressure_tol:
-            draft.notes.append(
-                "Switching sends a water hammer through the pipes, which the tables average out. "
-                f"It may swing up to {hammer:.1g} bar about them."
-            )
+        draft.notes += [] if trouble else _wave_notes(outcome.solution)
     if outcome.stopped:
         return "unfinished", f"The run stopped short of its tolerance, because {outcome.shortfall}."
     if outcome.shortfall:
         return "tolerance not met", f"The tolerance was not met: {outcome.shortfall}."
     return trouble or ("ok", "The estimated error is within the tolerance.")
+
+
+def _wave_notes(errors: ErrorEstimator) -> list[str]:
+    levels = errors.reported[errors.swing[errors.reported] > 0]
+    if len(levels) == 0:
+        return []
+    worst, times = levels[errors.swing[levels].argmax()], errors.trajectory.times
+    if np.any(errors.discretization.system.shocks < times[worst]):
+        cause = "Switching, or a start that does not fit its case, sends a water hammer through"
+    else:
+        cause = "With little flow to damp them, sound waves ring in"
+    return [
+        f"{cause} the pipes. The tables may miss a swing of up to "
+        f"{errors.waves.amplitude[levels].max():.1g} bar and {errors.swing[worst]:.2g} m3/s (at "
+        f"{format_time(times[worst])}), and `flow_tol` holds only beyond that."
+    ]
 
 
 def _on_fixed_grid(draft: Draft, task: Simulation, grid: Grid) -> tuple[str, str]:
@@ -205,6 +221,8 @@ def _describe(
         draft.add_objective(rounds[-1].estimate.objective)
     if rounds and rounds[-1].estimate.pressure_bound is not None:
         draft.figures["pressure_error_bar"] = rounds[-1].estimate.pressure_bound
+    if rounds and rounds[-1].estimate.flow_bound is not None:
+        draft.figures["flow_error"] = rounds[-1].estimate.flow_bound
     if collapse := trajectory.collapse:
         draft.figures["collapse"] = {"node": collapse.node, "time_s": collapse.time}
         return "failed", (

@@ -11,7 +11,8 @@ from dataclasses import dataclass, field
 # What each option takes, and its help. The parser knows the type by the first.
 OPTIONS = {
     "tol": ("NUMBER", "The relative error allowed in the objective (1e-3)."),
-    "pressure_tol": ("BAR", "The error allowed in every pressure (0.01 without an objective)."),
+    "pressure_tol": ("BAR", "The error allowed in every pressure (0.01; 0.1 beside an objective)."),
+    "flow_tol": ("SHARE", "The error allowed in every flow, of the throughput (0.01)."),
     "abs_tol": ("NUMBER", "The error allowed in an objective near zero."),
     "method": ("NAME", "full-space (the default) or reduced-space."),
     "solver": ("NAME", "A Pyomo solver in place of the bundled IPOPT."),
@@ -70,7 +71,7 @@ COMMANDS = {
     "simulate": Command(
         "_api.simulate",
         "Simulate a case, to a tolerance or on a fixed grid.",
-        f"tol pressure_tol abs_tol dt dx model schedule {_RUN}",
+        f"tol pressure_tol flow_tol abs_tol dt dx model schedule {_RUN}",
     ),
     "steady": Command(
         "_api.steady",
@@ -88,21 +89,21 @@ COMMANDS = {
     "batch": Command(
         "_studies.batch",
         "Run one case for many nominations, in parallel.",
-        "targets command consecutive tol pressure_tol abs_tol method solver order window "
-        "time_limit size_limit jobs scheduler out",
+        "targets command consecutive tol pressure_tol flow_tol abs_tol method solver order "
+        "window time_limit size_limit jobs scheduler out",
         own_help=_ROWS,
     ),
     "outages": Command(
         "_studies.outages",
         "Run one case with each station out in turn.",
-        "stations trip command tol time_limit jobs scheduler out",
+        "stations trip command tol flow_tol time_limit jobs scheduler out",
         own_help=_ROWS,
     ),
     "risk": Command(
         "_studies.risk",
         "How likely is uncertain demand to break each bound?",
         "schedule samples seed sigma correlation correlation_time step confidence pressure_tol "
-        "time_limit jobs scheduler out",
+        "flow_tol time_limit jobs scheduler out",
         own_help={"pressure_tol": "The error allowed in each day's pressures (0.02)."},
     ),
     "example": Command(

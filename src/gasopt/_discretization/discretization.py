@@ -16,6 +16,7 @@ from gasopt._discretization.triplets import Triplets
 from gasopt._errors import Fault, InputError
 from gasopt._network.case import Case
 from gasopt._network.inputs import Inputs, inputs_of, switching_times
+from gasopt._network.scale import flow_floor, pressure_slack
 from gasopt._network.state import State
 from gasopt._network.topology import Topology, topologies_of
 
@@ -33,6 +34,10 @@ class System:
         self.from_rest = state is None and all(k.kind != "initial_pressure" for k in self.inputs)
         if state:
             self._check_fit(state)
+        # When flows or pressures jump. A saved state may hold a shock that is still under way.
+        self.shocks = switching_times(case, 0.0)
+        if state and not _continues(state, self.topologies[1], self.inputs):
+            self.shocks = np.union1d(self.shocks, self.start)
         self._mesh = lru_cache(maxsize=64)(self._new_mesh)
         self._layout = lru_cache(maxsize=64)(self._new_layout)
 
@@ -75,6 +80,22 @@ class System:
         """Unknowns and inputs over all levels, without building any."""
         frame = len(self.topologies[0].port) - 2 * len(self.pipes)
         return sum(b.step_count * (frame + 2.0 * b.cells.sum()) for b in grid.blocks)
+
+
+def _continues(state: State, topology: Topology, inputs: Inputs) -> bool:
+    """Whether a state fits the inputs and the switching that follow it, so that nothing jumps."""
+    case, pressure = topology.case, state.node_pressure
+    bar, flow = pressure_slack(case) / 5, flow_floor(case)
+    saved = {"pressure": pressure, "injection": state.injection, "setpoint": state.setpoint}
+    gaps = [
+        (saved[kind].get(name, 0.0) - profile(state.time)) / (flow if kind == "injection" else bar)
+        for (kind, name), profile in inputs.items()
+        if kind in saved
+    ]
+    closed = [arc for arc, setting in topology.states.items() if setting == "closed"]
+    gaps += [state.arc_flow.get(arc, 0.0) / flow for arc in closed]
+    gaps += [(pressure.get(a.tail, 0.0) - pressure.get(a.head, 0.0)) / bar for a in topology.merged]
+    return not np.any(np.abs(gaps) > 1)
 
 
 @dataclass(frozen=True, eq=False)

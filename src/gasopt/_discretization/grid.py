@@ -10,6 +10,7 @@ import numpy as np
 
 from gasopt._discretization.mesh import M1
 from gasopt._discretization.triplets import ragged_range
+from gasopt._discretization.tuning import STENCIL_STEPS
 from gasopt._network.inputs import SAME_TIME, times_between
 
 
@@ -51,9 +52,23 @@ class Block:
     def longest_step(self) -> float:
         return float(np.max(np.diff(self.knots) / self._counts))
 
+    @property
+    def first_step(self) -> float:
+        return float((self.knots[1] - self.knots[0]) / self._counts[0])
+
     def with_models(self, models: np.ndarray, cells: np.ndarray | None = None) -> Block:
         cells = self.cells if cells is None else cells
         return replace(self, models=models, cells=np.where(models == M1, 1, cells))
+
+    def cut(self) -> list[Block]:
+        """Two blocks with the same steps: cut at a kink, or else early, where waves begin."""
+        inner = self.kinks[1:-1]
+        time = inner[len(inner) // 2] if len(inner) else self.times[len(self.times) // 4]
+        edges = np.array([self.knots[0], time, self.knots[-1]])
+        whole = (
+            self if len(inner) else replace(self, step=self.longest_step, least_steps=STENCIL_STEPS)
+        )
+        return list(cut_into_blocks(edges, self.knots, self.kinks, whole))
 
     def with_times(self, times: np.ndarray) -> Block:
         """The block with exactly these steps, cut short if they end early."""

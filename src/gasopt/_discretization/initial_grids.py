@@ -50,8 +50,8 @@ def with_next_reports(kinks: np.ndarray, reported: np.ndarray) -> np.ndarray:
 
 
 def in_hammer(system: System, times: np.ndarray) -> np.ndarray:
-    """Which times lie so soon after a switching that its shock still runs through the pipes."""
-    since = times[:, None] - system.switching_times
+    """Which times lie so soon after a shock that it still runs through the pipes."""
+    since = times[:, None] - system.shocks
     return ((since > 0) & (since < tuning.HAMMER_TIME)).any(axis=1)
 
 

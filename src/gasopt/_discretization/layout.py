@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from gasopt._discretization.triplets import Entries, Triplets, ragged_range
 from gasopt._network.gas import Gas
 from gasopt._network.inputs import arc_spec
 from gasopt._network.network import Loss, Regulator, Resistor
+from gasopt._network.scale import flow_through, scale_of
 from gasopt._network.topology import Topology
 from gasopt._network.value import Value
 from gasopt._physics import laws
@@ -93,7 +94,8 @@ def _frame(topology: Topology) -> _Frame:
         linear += [(ends[0], row, 1.0), (ends[1], row, -1.0)]
         mode = arc_spec(topology.case, link.id).mode
         if isinstance(link, Resistor):
-            nonlinear[laws.resistor].append((row, ends, [*vars(link.loss).values()]))
+            rounding = laws.flow_rounding(flow_through(topology.case, link.id))
+            nonlinear[laws.resistor].append((row, ends, [*vars(link.loss).values(), rounding]))
         elif leader := topology.leaders.get(link.id):
             pairs = [port[kind, arc] for arc in (link.id, leader) for kind in ("link", "share")]
             nonlinear[_by_share].append((row, pairs, []))
@@ -127,7 +129,7 @@ class Layout:
 
     def __init__(self, topology: Topology, mesh: Mesh, models: np.ndarray) -> None:
         self.topology, self.mesh, self.models = topology, mesh, models
-        self.gas = topology.case.gas
+        self.gas = laws.rounded_for(topology.case.gas, scale_of(topology.case).share())
         frame = _frame(topology)
         self.frame_size = frame.size
         self.dynamic_cells = models[mesh.cell_pipe] != M1
@@ -246,6 +248,21 @@ class Layout:
                 (self.size, stored.shape[1]),
             )
         return self._storage_matrices[key]
+
+    @property
+    def flow_ports(self) -> slice:
+        return slice(self.junction_count, self.frame_size + 2 * len(self.models))
+
+    @cached_property
+    def end_flows(self) -> Triplets:
+        """From the cells' residuals to the ports: an M1 pipe's one flow is that in its middle.
+
+        Half of the gas that it should have stored enters at its tail, and half stays from its head.
+        """
+        pipes = np.flatnonzero(self.models == M1)
+        inflows, cells = self.frame_size + pipes, self.mesh.first_cell[pipes]
+        parts = [(inflows, cells, -0.5), (inflows + len(self.models), cells, 0.5)]
+        return Triplets.gather((len(self.ports), 2 * self.mesh.cell_count), parts)
 
     def adopted(self, source: Layout, state: np.ndarray) -> np.ndarray:
         """The unknowns closest to a state of another layout, as a first guess."""

@@ -14,7 +14,7 @@ from gasopt._io.clock import DAY, Clock, later
 from gasopt._io.conditions import read_arcs, read_nodes
 from gasopt._io.faults import Faults
 from gasopt._io.flows import note_idle_exits, with_flows
-from gasopt._io.gas import calorific_note, case_gas
+from gasopt._io.gas import calorific_note, case_gas, check_compressibility
 from gasopt._io.gaslib.decisions import valid_groups
 from gasopt._io.goals import read_objective, read_optimize
 from gasopt._io.schema import FORMAT, CaseTable, GasTable, NominationTable
@@ -86,6 +86,7 @@ def make_case(raw: Mapping[str, object], faults: Faults, folders: list[Path], na
         has_target=transition is not None and transition.has_target,
     )
     context.air.note_heights(case, faults)
+    check_compressibility(case, faults)
     if flows_known:
         check_balance(case, transition, faults)
     faults.raise_if_any()

@@ -10,13 +10,19 @@ from typing import Any
 from gasopt._errors import listing
 from gasopt._io.elements import GAS
 from gasopt._io.faults import Faults
+from gasopt._network.case import Case
 from gasopt._network.gas import Gas
 from gasopt._network.network import Network, Pipe
 from gasopt._network.nomination import Nominated, Nomination
+from gasopt._network.scale import scale_of
+from gasopt._units import ATMOSPHERE
 
 MOLAR_VOLUME = 22.414  # m³/kmol of an ideal gas at 0 °C and 1 atm
 _NEEDED = GAS.keys() - {"calorific_value"}
 _ALIKE = 0.005  # calorific values that differ by a smaller share need no note
+_LIGHT = 15.0  # kg/kmol; a gas that is lighter than methane holds hydrogen
+_HIGHEST_PRESSURE = 150.0  # bar, up to which the laws for z are meant
+_Z_NOTED, _Z_REFUSED = 0.03, 0.25  # the usual laws differ by less than the first for natural gas
 NATURAL_GAS = Gas(288.15, 0.8, 17.9, 46.0, 195.0, calorific_value=41.0)
 
 
@@ -100,6 +106,8 @@ def _assumed(given: Mapping[str, float], faults: Faults) -> Gas:
         gas = replace(gas, norm_density=given["molar_mass"] / MOLAR_VOLUME, calorific_value=None)
     elif "norm_density" in given:
         gas = replace(gas, molar_mass=given["norm_density"] * MOLAR_VOLUME, calorific_value=None)
+    if given.get("z") == "virial":
+        gas = _as_blend(replace(gas, molar_mass=given.get("molar_mass", gas.molar_mass)))
     unit_names = ("K", "kg/m3", "kg/kmol", "bar", "K", "MJ/m3")
     assumed = [
         f"{key} {getattr(gas, key):.4g} {unit}"
@@ -109,6 +117,42 @@ def _assumed(given: Mapping[str, float], faults: Faults) -> Gas:
     if assumed:
         faults.note(f"No entry has gas data, so these were assumed: {', '.join(assumed)}.")
     return gas
+
+
+def _as_blend(gas: Gas) -> Gas:
+    """The critical data of natural gas with as much hydrogen as makes it this light."""
+    heavy = NATURAL_GAS
+    share = max((heavy.molar_mass - gas.molar_mass) / (heavy.molar_mass - 2.016), 0.0)
+    return replace(
+        gas,
+        critical_pressure=(1 - share) * heavy.critical_pressure + share * 13.0,
+        critical_temperature=(1 - share) * heavy.critical_temperature + share * 33.2,
+    )
+
+
+def check_compressibility(case: Case, faults: Faults) -> None:
+    """Compare z with the virial law, at the highest pressure of the case and within its fit."""
+    gas, highest = case.gas, scale_of(case).pressure + ATMOSPHERE
+    light = gas.molar_mass < _LIGHT
+    if not light and not isinstance(gas.z, str):  # a constant for natural gas is a model choice
+        return
+    if isinstance(gas.z, str) and gas.temperature < gas.critical_temperature:
+        return  # refused already
+    if isinstance(gas.z, str) and not light and highest > _HIGHEST_PRESSURE:
+        faults.note(f"The {gas.z} law for z is not made for {highest:.3g} bar.")
+    bar = min(highest, _HIGHEST_PRESSURE)
+    unfit = light and gas.critical_temperature > 11.3 * gas.molar_mass + 40
+    true = replace(_as_blend(gas) if unfit else gas, z="virial").compressibility(bar)
+    used = gas.compressibility(bar)
+    cause = (
+        f"z = {gas.z} does not hold for this gas: at {bar:.3g} bar it gives {used:.3f}, where the "
+        f"gas has about {true:.3f}"
+    )
+    cure = 'Set z = "virial" under [gas], with the gas\'s own critical data.'
+    if isinstance(gas.z, str) and abs(used / true - 1) > _Z_REFUSED:
+        faults.add("gas.z", cause, cure)
+    elif abs(used / true - 1) > _Z_NOTED:
+        faults.note(f"{cause}. {cure}")
 
 
 def _check(gas: Gas, faults: Faults) -> None:

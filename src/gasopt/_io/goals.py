@@ -50,7 +50,8 @@ def read_objective(
 
 
 def read_optimize(raw: object, network: Network | None, context: Context) -> OptimizeSpec:
-    spec = OptimizeSpec(**OptimizeTable(raw, "optimize", context).given)
+    given = OptimizeTable(raw, "optimize", context).given
+    spec = OptimizeSpec(**given, given=frozenset(given))
     if network:
         for key in spec.controls or ():
             _check_control(key, spec, network, context.faults)

@@ -111,8 +111,8 @@ class GasTable(Table):
     )
     kappa = Key(Amount(None, ABOVE_ONE), "The isentropic exponent.", Gas.kappa)
     z = Key(
-        WordOr(["papay", "aga"], Amount(None, POSITIVE)),
-        "The compressibility factor. A constant may exceed 1, as for hydrogen.",
+        WordOr(["papay", "aga", "virial"], Amount(None, POSITIVE)),
+        "The compressibility factor. `virial` also holds for hydrogen and its blends.",
         Gas.z,
     )
     friction = Key(
@@ -259,7 +259,8 @@ class OptimizeTable(Table):
     )
     pressure_slack = Key(
         Amount("pressure difference", NOT_NEGATIVE),
-        "How far the verifying run may pass a pressure bound.",
+        "How far the verifying run may pass a pressure bound. Below 10 barg the default shrinks "
+        "with the pressure.",
         OptimizeSpec.pressure_slack,
     )
     flow_slack = Key(
@@ -269,7 +270,7 @@ class OptimizeTable(Table):
     )
     flow_floor = Key(
         Amount("flow", NOT_NEGATIVE),
-        "The least slack of any flow, for tiny exits.",
+        "The least slack of any flow, for tiny exits. In small networks the default shrinks too.",
         OptimizeSpec.flow_floor,
     )
     settle_time = Key(
@@ -279,7 +280,7 @@ class OptimizeTable(Table):
     )
     settle_pressure = Key(
         Amount("pressure difference", POSITIVE),
-        "How far a pressure may drift in that time.",
+        "How far a pressure may drift in that time. The default shrinks like `pressure_slack`.",
         OptimizeSpec.settle_pressure,
     )
     window = Key(_DURATION, "Split the horizon into windows of this length. Default: one window.")

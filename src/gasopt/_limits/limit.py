@@ -13,6 +13,7 @@ from typing import Literal
 from gasopt._limits import tuning
 from gasopt._network.case import Case
 from gasopt._network.profile import Profile
+from gasopt._network.scale import flow_floor, pressure_slack
 from gasopt._network.value import Value
 from gasopt._physics import laws
 from gasopt._physics.view import View
@@ -43,8 +44,8 @@ class Gauge:
         """The gauge with the tolerances that the case has for this unit."""
         settings = case.optimize
         absolute, relative = {
-            "bar": (settings.pressure_slack, 0.0),
-            "m3/s": (settings.flow_floor, settings.flow_slack),
+            "bar": (pressure_slack(case, element), 0.0),
+            "m3/s": (flow_floor(case), settings.flow_slack),
             "actual m3/s": (tuning.VOLUME_FLOW_TOL, settings.flow_slack),
             "kJ/kg": (tuning.HEAD_TOL, 0.0),
             "": (tuning.RATIO_TOL, 0.0),

@@ -15,6 +15,7 @@ from gasopt._limits.path import node_flow_gauge, pressure_gauge
 from gasopt._network.case import Case
 from gasopt._network.inputs import node_spec
 from gasopt._network.profile import Profile
+from gasopt._network.scale import flow_floor, settle_pressure
 from gasopt._network.topology import Topology
 from gasopt._network.value import Value
 from gasopt._physics.view import View
@@ -44,9 +45,9 @@ def terminal_limits(last: Topology, start: float, throughput: float) -> Iterator
             )
     for junction in last.junction_names:
         drift = pressure_gauge(case, junction, "pressure drift")
-        drift = replace(drift, absolute_tol=settings.settle_pressure, drift=True)
+        drift = replace(drift, absolute_tol=settle_pressure(case, junction), drift=True)
         yield from band(drift, 0.0, 0.0, "settling")
-    allowed = max(settings.flow_slack * throughput, tuning.IMBALANCE_FLOORS * settings.flow_floor)
+    allowed = max(settings.flow_slack * throughput, tuning.IMBALANCE_FLOORS * flow_floor(case))
     imbalance = Gauge("network", "linepack drift", "m3/s", _net_injection, allowed)
     yield from band(imbalance, 0.0, 0.0, "settling")
 

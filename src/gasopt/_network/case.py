@@ -102,6 +102,8 @@ class OptimizeSpec:
     settle_pressure: float = 0.1  # bar that a pressure may drift in that time
     window: float | None = None
     field_breakpoints: int = 8
+    # The keys that the case sets. The other slacks follow the network's scale: see `scale.py`.
+    given: frozenset[str] = field(default=frozenset(), compare=False, repr=False)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

@@ -6,6 +6,7 @@ Pressures are in bar, flows in standard m³/s, heads in kJ/kg and lengths in met
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from gasopt._network.gas import PASCAL_PER_BAR, Gas
@@ -16,11 +17,22 @@ from gasopt._physics.tape import apply
 GRAVITY = 9.81
 DEFAULT_EFFICIENCY = 0.8
 
-# |m| is rounded below this mass flux in kg/(m² s). It costs about 1e-6 bar in 100 km of pipe.
-SMALL_FLUX = 0.1
-# A fixed loss changes sign over about this flow.
-SMALL_FLOW = 0.01
+# A fixed loss changes sign over this share of its arc's flow, and over no more than these m³/s.
+_SMALL_SHARE, _SMALL_FLOW = 1e-3, 0.01
 _TRANSITION_REYNOLDS = 2900.0
+
+
+def rounded_for(gas: Gas, share: float) -> Gas:
+    """The gas of a network whose pressure tolerances are this share of the usual ones.
+
+    Rounding |m| below ε costs up to λLε²/(4dρ), and at low pressure ρ is small too.
+    """
+    return gas if share == 1 else replace(gas, small_flux=gas.small_flux * max(share, 0.01))
+
+
+def flow_rounding(flow: float) -> float:
+    """The flow over which a fixed loss changes sign, in an arc whose flows are of this size."""
+    return min(_SMALL_SHARE * flow, _SMALL_FLOW)
 
 
 def area(diameter: V) -> V:
@@ -32,7 +44,7 @@ def mass_flux(gas: Gas, flow: V, diameter: V | float) -> V:
     return gas.norm_density / (math.pi / 4 * diameter**2) * flow
 
 
-def _magnitude(value: V, rounding: float) -> V:
+def _magnitude(value: V, rounding: V | float) -> V:
     """|value|, rounded near zero so that it has derivatives."""
     return (value**2 + rounding**2) ** 0.5
 
@@ -46,7 +58,7 @@ def wall_friction(gas: Gas, flux: V, diameter: V, roughness: V) -> V:
         return scale * flux * _friction_by_reynolds(gas, flux, diameter, roughness)
     else:
         factor = gas.friction
-    return scale * factor * flux * _magnitude(flux, SMALL_FLUX)
+    return scale * factor * flux * _magnitude(flux, gas.small_flux)
 
 
 def _friction_by_reynolds(gas: Gas, flux: V, diameter: V, roughness: V) -> V:
@@ -106,13 +118,18 @@ def drag_loss(gas: Gas, p_upstream: V, q: V, drag: V | float, diameter: V | floa
     """ζ m|m| / (2ρ) in bar."""
     flux = mass_flux(gas, q, diameter)
     return (
-        drag * 0.5 / PASCAL_PER_BAR * flux * _magnitude(flux, SMALL_FLUX) / gas.density(p_upstream)
+        drag
+        * 0.5
+        / PASCAL_PER_BAR
+        * flux
+        * _magnitude(flux, gas.small_flux)
+        / gas.density(p_upstream)
     )
 
 
-def resistor(gas: Gas, p_in: V, p_out: V, q: V, fixed: V, drag: V, diameter: V) -> V:
+def resistor(gas: Gas, p_in: V, p_out: V, q: V, fixed: V, drag: V, diameter: V, rounding: V) -> V:
     """The residual of a resistor in bar, for flow in either direction."""
-    direction = q / _magnitude(q, SMALL_FLOW)
+    direction = q / _magnitude(q, rounding)
     upstream = 0.5 * (p_in + p_out + direction * (p_in - p_out))
     return p_out - p_in + fixed * direction + drag_loss(gas, upstream, q, drag, diameter)
 

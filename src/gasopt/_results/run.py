@@ -126,6 +126,9 @@ class RunData(ResultData):
         if (error := self._figures.get("pressure_error_bar")) is not None:
             limit = tolerance("pressure_tol_bar", " bar")
             yield "Pressure error", f"estimated at {error:.2g} bar or less{limit}"
+        if (error := self._figures.get("flow_error")) is not None:
+            limit = tolerance("flow_tol")
+            yield "Flow error", f"estimated at {error:.2g} of the throughput or less{limit}"
 
     def _operation(self) -> Iterator[tuple[str, str]]:
         pressure = self._series("pressure")

@@ -54,7 +54,7 @@ def work_tables(rounds: Sequence[Round], grid: Grid, pipes: Pipes) -> dict[str, 
     return {
         "rounds": Records.of(
             "round steps values seconds objective estimated_error signed_error model_error "
-            "space_error time_error pressure_error_bar M1_share M2_share M3_share",
+            "space_error time_error pressure_error_bar M1_share M2_share M3_share flow_error",
             map(_round_row, rounds),
         ),
         "errors_by_pipe": Records.of("round pipe model_error space_error time_error", by_pipe),
@@ -71,7 +71,8 @@ def _round_row(done: Round) -> tuple[float, ...]:
         parts = [objective.signed, *(getattr(objective.indicators, kind).sum() for kind in _KINDS)]
         errors = [objective.value, objective.relative, *(part / objective.scale for part in parts)]
     head = done.number, len(grid.times) - 1, done.size, done.seconds
-    return *head, *errors, np.nan if bound is None else bound, *_model_shares(grid)
+    bar, flow = (np.nan if each is None else each for each in (bound, estimate.flow_bound))
+    return *head, *errors, bar, *_model_shares(grid), flow
 
 
 def _by_pipe(done: Round, pipes: Pipes) -> zip[tuple[object, ...]]:

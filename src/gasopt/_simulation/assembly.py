@@ -11,7 +11,9 @@ from kvxopt import klu, matrix, spmatrix
 
 from gasopt._discretization.layout import Law, Layout
 from gasopt._network.gas import Gas
+from gasopt._network.scale import scale_of
 from gasopt._physics.tape import Compiled, Tape
+from gasopt._simulation import tuning
 
 Factors = NewType("Factors", object)  # KLU's LU factors of a Jacobian
 
@@ -40,6 +42,7 @@ class Assembly:
 
     def __init__(self, layout: Layout) -> None:
         self.size, self._width = layout.size, layout.width
+        self.unit = min(tuning.FLOW_UNIT * scale_of(layout.topology.case).flow, 1.0)
         self._positive = layout.all_pressures
         # For each feature: the unknowns that it depends on, and where those derivatives are kept.
         one = layout.feature_count

@@ -31,7 +31,7 @@ def newton(
         except ArithmeticError:
             break
         step = assembly.solve(factors, residual + history)
-        scale = 1 / (np.abs(state[:size]) + 1)
+        scale = 1 / (np.abs(state[:size]) + assembly.unit)
         length = np.abs(step * scale).max()
         if length < tuning.QUADRATIC_STEP:
             state[:size] -= step

@@ -9,10 +9,13 @@ from functools import cached_property
 import numpy as np
 
 from gasopt._discretization.discretization import Discretization, Stage
+from gasopt._network.scale import scale_of
 from gasopt._network.value import Value
 from gasopt._physics.view import View
 from gasopt._simulation import tuning
 from gasopt._simulation.assembly import Factors, assembly_of
+
+_BOUNDARY_FLOWS = ("supply", "injection")
 
 
 @dataclass(frozen=True)
@@ -94,6 +97,26 @@ class Trajectory:
             junctions = np.array([view.topology.junction.get(node, -1) for node in nodes])
             table[levels] = np.where(junctions >= 0, np.asarray(view.ports)[junctions].T, np.nan)
         return table
+
+    @cached_property
+    def pipe_ends(self) -> tuple[np.ndarray, np.ndarray]:
+        """Pressures and flows, by level, end (tail, head) and pipe."""
+        pressures, flows = [], []
+        for stage, states in self.staged():
+            ends = np.array([stage.layout.mesh.first_point, stage.layout.mesh.last_point])
+            pressures.append(states[:, stage.layout.pressure[ends]])
+            flows.append(states[:, stage.layout.flow[ends]])
+        return np.concatenate(pressures), np.concatenate(flows)
+
+    @cached_property
+    def throughput(self) -> float:
+        """The most gas that enters or leaves the network at one time, in m³/s."""
+        most = tuning.LEAST_THROUGHPUT * scale_of(self.discretization.case).flow
+        for _, view in self.views:
+            ports = [p for (kind, _), p in view.topology.port.items() if kind in _BOUNDARY_FLOWS]
+            flows = np.asarray(view.ports)[ports]
+            most = max(most, *(np.maximum(side, 0).sum(axis=0).max() for side in (flows, -flows)))
+        return float(most)
 
     def linepack(self) -> np.ndarray:
         """The gas in all live pipes, in standard m³."""

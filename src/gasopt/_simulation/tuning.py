@@ -1,6 +1,8 @@
 """The constants of Newton's method and of the march through time."""
 
-# Newton steps are measured relative to |x| + 1. One this short leaves an error of about its square.
+# Newton steps are measured relative to |x| + 1, or in small networks to |x| + this share of the
+# throughput. One as short as the next leaves an error of about its square.
+FLOW_UNIT = 0.1
 QUADRATIC_STEP = 1e-5
 NEWTON_ACCURACY = 1e-9
 LINE_SEARCH_HALVINGS = 25
@@ -14,4 +16,10 @@ SHORTEST_STEP = 0.5  # s; where even this has no solution, the network has run e
 MOST_RETRIES = 200  # failed steps that one march takes again as shorter ones
 KEPT_FACTORS = 4_000_000  # unknowns; the factors of later levels are computed again when needed
 
+LEAST_THROUGHPUT = 0.25  # of the flow scale; against it the flows of an idle network are measured
 DIFFERENCE_STEP = 1e-6  # of |x| + 1, for the central differences of users' terms
+
+# A law gets a note where it misses by the default pressure tolerance, in bar at high pressure.
+NOTICED_PRESSURE = 0.01
+FRICTION_MISFIT = 1.25  # the usual friction laws differ by less on transmission lines
+LAMINAR_REYNOLDS = 2300.0

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -42,6 +41,7 @@ class Day:
     collapsed: bool
     pressures: np.ndarray  # for each reported time and node
     error: float | None = None  # in bar, on the days that were checked
+    inexact: bool = False  # its pressures or flows could not be brought within tolerance
     surprising: bool = False  # an ordinary day, for which the grid was too coarse
 
 
@@ -51,14 +51,13 @@ class Ensemble:
 
     case: Case
     demand: Demand
-    tolerance: float
-    reported: np.ndarray | None  # the times at which it holds; None for all
+    accuracy: Accuracy
     grid: Grid
     lowest: np.ndarray | None = None  # the least pressure of each node on the pilot days
 
     @classmethod
     def adapted(
-        cls, system: System, demand: Demand, tolerance: float, say: Callable[[str], None]
+        cls, system: System, demand: Demand, accuracy: Accuracy, say: Callable[[str], None]
     ) -> Ensemble:
         start, end = demand.times[[0, -1]]
         kinks = times_between(np.r_[kinks_of(system), demand.times], start, end)
@@ -67,7 +66,8 @@ class Ensemble:
         pilots = [demand.inputs(system, day, PILOT) for day in demand.hard_days(_PILOT_DAYS)]
         # No grid resolves the first moments after a switch, so then only the bands' times count.
         reported = demand.times if system.switching_times.size else None
-        stricter, lows = Accuracy(None, _PILOT_ACCURACY * tolerance, reported=reported), []
+        accuracy = replace(accuracy, reported=reported)
+        stricter, lows = accuracy.times(_PILOT_ACCURACY), []
         for inputs in (system.inputs, *pilots):
             outcome = _refined(system, inputs, grid, stricter, SIZE_LIMIT / 5)
             assert outcome.solution
@@ -78,7 +78,7 @@ class Ensemble:
                 lows.append(np.fmin.reduce(run.node_pressures()))
         say(f"grid: {len(grid.times) - 1:,} steps, {system.size(grid):,.0f} values")
         lowest = np.fmin.reduce(lows) if len(lows) > 1 else None
-        return cls(system.case, demand, tolerance, reported, grid, lowest)
+        return cls(system.case, demand, accuracy, grid, lowest)
 
     def run(self, numbers: Sequence[int]) -> list[Day]:
         system, limits = System(self.case), limits_of(self.case)
@@ -90,21 +90,23 @@ class Ensemble:
         run = march(Discretization(system, self.grid, inputs))
         margins = Margins(limits, run)
         unusual = self._is_unlike_the_pilot(run)
-        if not (unusual or self._is_close(margins) or number % _AUDIT_EVERY == 0):
+        if not (unusual or self._is_close(run, margins) or number % _AUDIT_EVERY == 0):
             return self._judged(run, margins)
         if run.collapse and (finer := self._confirmed(run)):
             return self._judged(finer, Margins(limits, finer))
-        error = math.inf if run.collapse else ErrorEstimator(run, self.reported).pressure_bound
-        if error <= self.tolerance:
-            return replace(self._judged(run, margins), error=error)
+        errors = None if run.collapse else ErrorEstimator(run, self.accuracy.reported)
+        if errors and self.accuracy.is_met(errors):
+            return replace(self._judged(run, margins), error=errors.pressures.largest)
         with suppress(GasoptError):  # no first step on any grid, so the collapse stands
-            accuracy = Accuracy(None, self.tolerance, reported=self.reported)
-            errors = _refined(system, inputs, self.grid, accuracy, SIZE_LIMIT).solution
+            errors = _refined(system, inputs, self.grid, self.accuracy, SIZE_LIMIT).solution
             assert errors
             run = errors.trajectory
-            error = math.inf if run.collapse else errors.pressure_bound
-        day = self._judged(run, Margins(limits, run))
-        return replace(day, error=None if day.collapsed else error, surprising=not unusual)
+        day = replace(self._judged(run, Margins(limits, run)), surprising=not unusual)
+        if day.collapsed or errors is None:
+            return day
+        return replace(
+            day, error=errors.pressures.largest, inexact=not self.accuracy.is_met(errors)
+        )
 
     def _confirmed(self, run: Trajectory) -> Trajectory | None:
         """The run on a finer grid, if it collapses too, and so soon that no grid will save it."""
@@ -118,11 +120,19 @@ class Ensemble:
             return True
         return bool(np.any(np.fmin.reduce(run.node_pressures()) < _DEEPER * self.lowest))
 
-    def _is_close(self, margins: Margins) -> bool:
-        """Whether an error within the tolerance could turn the verdict on a pressure."""
-        in_bar = [limit.gauge.unit == "bar" for limit in margins.limits]
-        left = (margins.margins + margins.tolerances)[in_bar].min(axis=1, initial=np.inf)
-        return bool(np.any(np.abs(left) < self.tolerance))
+    def _is_close(self, run: Trajectory, margins: Margins) -> bool:
+        """Whether an error within the tolerances could turn the verdict on a pressure or a flow.
+
+        A flow that rests on its bound, as at a shut valve, is no close call.
+        """
+        gauges = [limit.gauge for limit in margins.limits]
+        units, least = np.array([each.unit for each in gauges]), margins.margins.min(axis=1)
+        bar = self.accuracy.in_bar(self.case, [each.element for each in gauges])
+        bound = np.abs(margins.bounds).max(axis=1, initial=0.0)
+        flow = (self.accuracy.flow_tol or 0.0) * np.minimum(bound, run.throughput)
+        allowed = np.where(units == "bar", bar, flow * (units == "m3/s") * (least != 0))
+        left = (margins.margins + margins.tolerances).min(axis=1)
+        return bool(np.any(np.abs(left) < allowed))
 
     def _judged(self, run: Trajectory, margins: Margins) -> Day:
         broken = margins.excess().max(axis=1, initial=-np.inf) > 1
@@ -143,7 +153,9 @@ def _is_least_pressure(limit: Limit) -> bool:
 def _refined(
     system: System, inputs: Inputs, grid: Grid, accuracy: Accuracy, size_limit: float
 ) -> Outcome[ErrorEstimator]:
-    outcome = Simulation(system, Functional(), accuracy, inputs).run(grid, size_limit)
+    outcome = Simulation(system, Functional(), accuracy, inputs, cuts_blocks=True).run(
+        grid, size_limit
+    )
     if outcome.stopped:
         raise Stopped(outcome.shortfall)
     return outcome

@@ -11,6 +11,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from gasopt._adaptivity.simulation import Accuracy
+from gasopt._adaptivity.tuning import FLOW_TOL
 from gasopt._api.prepare import CaseLike, as_case, check_positive, prepared
 from gasopt._api.progress import Progress
 from gasopt._api.schedule import ScheduleLike, scheduled
@@ -26,6 +28,7 @@ from gasopt._studies.risk_result import RiskResult, risk_result
 from gasopt._studies.statistics import Sample
 from gasopt._units import seconds_of
 
+_PRESSURE_TOL = 0.02  # bar
 _CHUNK = 20  # days to a task; fixed, so that not even rounding depends on the workers
 _TRIES = 2
 
@@ -41,7 +44,8 @@ def risk(
     correlation_time: str | float = "6 h",
     step: str | float = "1 h",
     confidence: float = 0.95,
-    pressure_tol: float = 0.02,
+    pressure_tol: float | None = None,
+    flow_tol: float = FLOW_TOL,
     time_limit: float | None = None,
     jobs: int | None = None,
     executor: Executor | None = None,
@@ -59,7 +63,9 @@ def risk(
         correlation_time: The time over which an error's memory falls to 1/e; it may be math.inf.
         step: The time between the points of the errors, and between those of the pressure bands.
         confidence: The level of the interval around each probability.
-        pressure_tol: The error in bar allowed in the pressures of each day.
+        pressure_tol: The error in bar allowed in the pressures of each day; 0.02, and less below
+            10 barg.
+        flow_tol: The error allowed in its flows, as a share of the throughput.
         time_limit: Seconds after which the days so far are returned as "unfinished".
         jobs, executor, scheduler: Where to run, as in `batch`.
         progress: Whether to print progress to standard error; by default only on long runs.
@@ -70,7 +76,12 @@ def risk(
     check_share("correlation", correlation)
     check_share("confidence", confidence, ends=False)
     memory, spacing = seconds_of("correlation_time", correlation_time), seconds_of("step", step)
-    check_positive(step=spacing, pressure_tol=pressure_tol, time_limit=time_limit)
+    check_positive(
+        step=spacing, pressure_tol=pressure_tol, flow_tol=flow_tol, time_limit=time_limit
+    )
+    accuracy = Accuracy(
+        None, pressure_tol or _PRESSURE_TOL, flow_tol=flow_tol, scaled=not pressure_tol
+    )
     given, say = scheduled(as_case(case), schedule), Progress(progress)
     deadline, notes = started + (time_limit or math.inf), list(given.notes)
     with stoppable(deadline - time.perf_counter()):
@@ -89,7 +100,7 @@ def risk(
         try:
             pool.warm_up(Ensemble.__module__, math.ceil(samples / _CHUNK))
             with one_thread():
-                ensemble = Ensemble.adapted(system, demand, pressure_tol, say.say)
+                ensemble = Ensemble.adapted(system, demand, accuracy, say.say)
             _run_days(pool, ensemble, sample, say)
             if sample.surprised:
                 say.say("The grid is too coarse for some ordinary days, so every day is checked.")
@@ -98,7 +109,8 @@ def risk(
         except (Stopped, BrokenExecutor) as reason:
             notes.append(f"The study stopped, because {reason}.")
     seconds = time.perf_counter() - started
-    result = risk_result(sample, float(confidence), pressure_tol, int(seed), notes, seconds)
+    bar = float(accuracy.in_bar(system.case, [""])[0])
+    result = risk_result(sample, float(confidence), bar, int(seed), notes, seconds)
     return replace(result, _case=given)
 
 

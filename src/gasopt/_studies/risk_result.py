@@ -98,11 +98,11 @@ def risk_result(
             f"{100 * confidence:g} % confidence."
         ),
     )
-    if inexact := sum(error > tolerance for error in sample.errors):
+    if inexact := sample.inexact:
         status = Status.TOLERANCE_NOT_MET
         message += (
             f" On {counted(inexact, 'day')} the pressures could not be brought within "
-            f"{tolerance:g} bar."
+            f"{tolerance:g} bar, or the flows within their tolerance."
         )
     if sample.days < sample.asked:
         status = Status.UNFINISHED

@@ -18,7 +18,17 @@ from gasopt._studies.dispatch import Lost
 from gasopt._studies.fingerprint import Fingerprint
 from gasopt._studies.pools import one_thread
 
-_POSITIVE = ("tol", "abs_tol", "pressure_tol", "dt", "dx", "window", "output_step", "size_limit")
+_POSITIVE = (
+    "tol",
+    "abs_tol",
+    "pressure_tol",
+    "dt",
+    "dx",
+    "window",
+    "output_step",
+    "size_limit",
+    "flow_tol",
+)
 _CHOICES = {"order": (1, 2), "model": MODELS, "method": ("full-space", "reduced-space")}
 _RELEASED_OPTIONS = {
     "simulate": "tol pressure_tol abs_tol terms dt dx model order output_step start size_limit",
@@ -108,7 +118,11 @@ class Recipe:
         check_positive(time_limit=time_limit, **{name: given.get(name) for name in _POSITIVE})
         for name in _CHOICES.keys() & given:
             check_choice(name, given[name], _CHOICES[name])
-        if given.keys() & {"dt", "dx", "model"} and given.keys() & {"tol", "pressure_tol"}:
+        if given.keys() & {"dt", "dx", "model"} and given.keys() & {
+            "tol",
+            "pressure_tol",
+            "flow_tol",
+        }:
             cure = "Give a tolerance, or dt, dx and model, but not both."
             raise InputError(Fault("", "tol", "a fixed grid cannot be refined", cure))
         if "solver" in given:

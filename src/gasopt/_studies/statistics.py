@@ -25,6 +25,7 @@ class Sample:
         self.days = self.failed = self.collapsed = 0
         self.broken = np.zeros(len(self.limits), int)
         self.errors: list[float] = []
+        self.inexact = 0
         self.surprised = False
         kept = min(asked, max(_KEPT_PRESSURES // (len(times) * len(self.nodes)), 1))
         self._pressures = np.empty((kept, len(times), len(self.nodes)), np.float32)
@@ -36,6 +37,7 @@ class Sample:
             self.failed += bool(day.collapsed or day.broken.any())
             self.collapsed += day.collapsed
             self.broken += day.broken
+            self.inexact += day.inexact
             self.surprised |= day.surprising
             if day.error is not None:
                 self.errors.append(day.error)

@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 
 from gasopt._network.decisions import DecisionGroup
 from gasopt._network.network import Station
+from gasopt._network.scale import flow_floor
 from gasopt._switching import tuning
 from gasopt._switching.milp_flows import Elasticity, Flows
 from gasopt._switching.point import Point
@@ -81,7 +82,7 @@ class Milp:
                 self.program.require(chosen + sum(against) <= 1)
         for direction in (-1, 1):
             when = sum(taken for switch, taken in asked if switch.direction == direction)
-            room = flows.relaxed * flows.snapshot.case.optimize.flow_floor / flows.unit
+            room = flows.relaxed * flow_floor(flows.snapshot.case) / flows.unit
             self.program.at_least_zero(direction * flows.flow[arc] + room, when, flows.flow_price)
 
     def solve(self, insist: bool = True) -> Outcome:

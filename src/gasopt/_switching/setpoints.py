@@ -22,6 +22,7 @@ from gasopt._network.case import Case, Mode, NodeSpec, Objective
 from gasopt._network.inputs import arc_spec
 from gasopt._network.network import Station
 from gasopt._network.profile import Profile, Schedule
+from gasopt._network.scale import pressure_slack
 from gasopt._network.value import Value
 from gasopt._optimization.bounds import Shifts
 from gasopt._optimization.configurations import add_configuration
@@ -115,7 +116,7 @@ class _Level:
     def _refine(self) -> bool:
         """Give M3 and cells to the pipes whose residuals ask for it; false if none does."""
         coarse = self._closed_form()
-        layout, tol = coarse.discretization.layouts[0], self.system.case.optimize.pressure_slack
+        layout, tol = coarse.discretization.layouts[0], pressure_slack(self.system.case)
         residuals = reconstruct(layout, coarse.states[0], np.zeros(1))
         ends = coarse.levels[0][layout.pressure].reshape(-1, 2)
         # The residuals of a guess are its own error, so the loss is taken from its pressures.
