@@ -51,3 +51,10 @@ def test_a_station_that_state_b_needs_cannot_be_spared(line, threads):
 def test_wrong_options_are_refused(line, options, complaint):
     with pytest.raises(gasopt.InputError, match=complaint):
         gasopt.outages(line(**DEMAND), **options)
+
+
+def test_a_no_under_a_switching_of_gasopts_is_undecided(line, threads):
+    case = line(arcs={"C": {"head": None}}, **DEMAND)
+    result = gasopt.outages(case, tol=0.05, executor=threads)
+    assert list(result.table.verdict) == ["reached", "undecided"] and result.status == "undecided"
+    assert "the pressure at T" in result.table.blocking_bound[1]

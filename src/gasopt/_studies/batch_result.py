@@ -20,8 +20,14 @@ if TYPE_CHECKING:
     import pandas
 
 _NUMBERS = ("objective", "estimated_error", "seconds")
-# The statuses that answer what a row was asked, the gravest first.
-_ANSWERS = (Status.NOT_REACHED, Status.UNPHYSICAL, Status.TOLERANCE_NOT_MET, Status.OK)
+# The statuses of rows that ran to their end, the gravest first.
+_ANSWERS = (
+    Status.UNDECIDED,
+    Status.NOT_REACHED,
+    Status.UNPHYSICAL,
+    Status.TOLERANCE_NOT_MET,
+    Status.OK,
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -16,6 +16,7 @@ from gasopt._io.output.files import PathLike
 from gasopt._network.case import Case
 from gasopt._network.inputs import arc_spec, format_time, states_at, switching_times
 from gasopt._network.network import Station
+from gasopt._network.open_settings import leaves_switching_open
 from gasopt._network.profile import ArcState, Schedule
 from gasopt._network.state import State
 from gasopt._network.topology import topologies_of
@@ -60,8 +61,10 @@ def outages(
     recipe = Recipe.checked(command, options, time_limit)
     names = _stations(given, stations)
     start = state if isinstance(state := options.get("start"), State) else None
+    chosen = command == "optimize" and leaves_switching_open(given)
     with stoppable(time_limit):
-        settled = prepared(given, start)  # one switching for all rows, so that they compare
+        settled = prepared(given, start, chosen)  # one switching for all rows, so that they compare
+    recipe = replace(recipe, on_chosen_switching=chosen)
     begin, end = start.time if start else 0.0, settled.horizon
     time_out = begin + (end - begin) / 12 if trip is None else seconds_of("trip", trip)
     if not begin < time_out < end:

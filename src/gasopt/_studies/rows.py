@@ -6,7 +6,7 @@ import inspect
 import math
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 
 from gasopt._api.prepare import MODELS, check_choice, check_positive
@@ -102,6 +102,7 @@ class Recipe:
     command: str
     options: Mapping[str, object]
     time_limit: float | None
+    on_chosen_switching: bool = False  # then a "no" rests on a choice of ours, and proves nothing
 
     @classmethod
     def checked(cls, command: str, given: Mapping[str, object], time_limit: float | None) -> Recipe:
@@ -150,7 +151,7 @@ class Recipe:
                 result = function(case, time_limit=self.time_limit, progress=False, **self.options)
         except Exception as error:
             return self.failed(error, time.perf_counter() - started)
-        return Row(
+        row = Row(
             verdict=str(result.verdict or ""),
             objective=result.objective,
             estimated_error=result.estimated_error,
@@ -160,6 +161,11 @@ class Recipe:
             message=result.message,
             notes=result.notes,
         )
+        if self.on_chosen_switching and result.verdict == Verdict.NOT_REACHED:
+            message = f"Not reached with the switching that gasopt chose. {row.message}"
+            undecided = Verdict.UNDECIDED.value
+            return replace(row, verdict=undecided, status=undecided, message=message)
+        return row
 
     def failed(self, error: Exception, seconds: float = 0.0) -> Row:
         if isinstance(error, GasoptError):
