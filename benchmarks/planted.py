@@ -9,6 +9,8 @@ from pathlib import Path
 import networkx
 
 import gasopt
+from gasopt._io.gaslib.stations import read_stations
+from gasopt._physics.stations import realise
 
 MACHINES = Path(__file__).resolve().parents[1] / "tests" / "stations" / "works.cs"
 GASLIB = ("11", "24", "40")
@@ -26,11 +28,11 @@ class Planted:
 def plant(seed, gaslib=True):
     """Every third day gets two limits that contradict a pipe's law. Every fourth is on GasLib."""
     chance = random.Random(seed)
-    name = chance.choice(GASLIB) if gaslib and seed % 4 == 3 else None
     for attempt in count():
+        name = chance.choice(GASLIB) if gaslib and seed % 4 == 3 else None
         network, tables, flows = _gaslib(chance, name) if name else _network(chance)
         nodes, source = _day(chance, flows)
-        settings = _settings(chance, network, busy=0.5 if name and attempt < 60 else 0.15)
+        settings = _settings(chance, network, busy=0.4 / (1 + attempt / 20))
         level = chance.choice(["pressure", "initial_pressure"])
         start = {level: f"{chance.uniform(40, 75):.2f} bar"}
         if level == "pressure":
@@ -129,17 +131,28 @@ def _settings(chance, network, busy):
 def _simulated(network, tables, nodes, settings):
     """The run, if real machines can make it, and it ends at rest in every limit."""
     try:
-        case = gasopt.build_case(network, nodes=nodes, arcs=settings, **tables)
-        for grid in ({"dt": 3600, "dx": 10_000}, FINE):
+        # Most draws fail, which is seen sooner without the machines and on a coarse grid.
+        bare = {key: value for key, value in tables.items() if key != "compressors"}
+        for given, grid in ((bare, {"dt": 3600, "dx": 10_000}), (tables, FINE)):
+            case = gasopt.build_case(network, nodes=nodes, arcs=settings, **given)
             run = gasopt.simulate(case, **grid, output_step=grid["dt"], progress=False)
             if run.status != "ok" or len(run.violations) or run.pressure_bar.min().min() < 5:
                 return None
-            if "none" in set(run.stations.get("configuration", ())):
+            if not _machines_run(network, tables["compressors"], case, run):
                 return None
     except gasopt.InputError:
         return None
     last_hour = run.pressure_bar.loc[23 * 3600 :]
     return run if (last_hour.max() - last_hour.min()).max() < 0.02 else None
+
+
+def _machines_run(network, file, case, run):
+    machines = read_stations(file, network)
+    for name, points in run.stations.groupby("station"):
+        at = points.suction_bar, points.head_kJ_per_kg, points.volume_flow_m3_per_s
+        if None in realise(machines[name], case.gas, *at, rounds=6).configuration:
+            return False
+    return True
 
 
 def _contradict(chance, network, nodes, run):

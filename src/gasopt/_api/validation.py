@@ -138,11 +138,11 @@ def _without_switching(
     given: Case, search: Search, finding: Finding, optimise: Optimise, from_state: bool
 ) -> Decision:
     """No switching was found for A and B together. The closest shows what has to be relaxed."""
-    proof = search.impossible_state(finding, skip_first=from_state)
+    proof = finding if search.rules_out_a_state(finding, skip_first=from_state) else None
     judgement, run = Judgement(Verdict.UNDECIDED, Status.UNFINISHED, ""), None
     closest = None
     with suppress(Stopped, InputError):  # the closest state need not have well-posed settings
-        if closest := search.closest_for_all(proof or finding):
+        if closest := search.closest_for_all(finding):
             judgement, run = _tried(given, completed(given, closest), optimise, proof is not None)
     # A field also covers points that no real machine runs, so there the search has the last word.
     if judgement.verdict == Verdict.REACHED and not (proof and _has_real_machines(closest)):

@@ -15,6 +15,7 @@ from gasopt._switching import tuning
 from gasopt._switching.milp import Milp
 from gasopt._switching.milp_flows import Elasticity
 from gasopt._switching.point import Blocker, Point
+from gasopt._switching.setpoints import best_setpoints
 from gasopt._switching.snapshot import Snapshot
 from gasopt._switching.trial import Trial, try_switching
 
@@ -42,6 +43,7 @@ class Search:
         self.snapshots = self._all = snapshots
         self._avoided: list[tuple[Sequence[Point], set[str] | None]] = []
         self.trials: list[Trial] = []
+        self._least_shortfall = 0.0  # that any switching has
         self._proven = False  # that no other switching works
         self._in_doubt = False  # a switching was cut off although no limit was seen to block it
         self._confirmed = self._steps()
@@ -88,19 +90,13 @@ class Search:
         self._avoided.append((points, _switches_near(points[0], elements)))
         self._confirmed = self._steps()
 
-    def impossible_state(self, finding: Finding, skip_first: bool) -> Finding | None:
-        """The proof that one state alone has no switching. Two may just need different ones."""
-        if finding.verdict != Verdict.NOT_REACHED:
-            return None
-        proofs = iter([finding])
-        if finding.trial and len(self.snapshots) > 1 and self.has_states_to_choose:
-            proofs = (Search([each], self.clearance).next() for each in reversed(self.snapshots))
-        for proof in (each for each in proofs if each.verdict == Verdict.NOT_REACHED):
-            if not (
-                skip_first and len(self._all) > 1 and all(b.state == "A" for b in proof.blockers)
-            ):
-                return proof
-        return None
+    def rules_out_a_state(self, finding: Finding, skip_first: bool) -> bool:
+        """Whether A or B alone has no switching. Otherwise they may just need different ones."""
+        together = finding.trial and len(self.snapshots) > 1 and self.has_states_to_choose
+        only_first = len(self._all) > 1 and all(each.state == "A" for each in finding.blockers)
+        return finding.verdict == Verdict.NOT_REACHED and not (
+            together or (skip_first and only_first)
+        )
 
     def closest_for_all(self, finding: Finding) -> Trial | None:
         """The closest switching, with a state for every snapshot."""
@@ -122,17 +118,38 @@ class Search:
                 self._proven = not self._in_doubt
                 return
         network = first.case.network
-        meshed = len(network.arcs) - len(network.nodes) > tuning.MANY_LOOPS
-        yield from self._descend() if meshed else self._try_each_alone()
-        if self._proven or (yield from self._exhaust(relaxed=False)):
-            self._proven = self._proven or ((yield from self._exhaust(True)) and not self._in_doubt)
+        if len(self.snapshots) > 1:
+            yield from self._try_each_alone()
+            if self._proven:
+                return
+        if len(network.arcs) - len(network.nodes) > tuning.MANY_LOOPS:
+            self._proven = Milp(self.snapshots, relaxed=True).solve(insist=False) == "infeasible"
+            yield from self._descend() if not self._proven else ()
+        if not self._proven and (yield from self._exhaust(self._milp(relaxed=False))):
+            milp = self._milp(relaxed=True)
+            self._proven = milp.solve() == "infeasible" or self._is_beyond_switches()
+            self._proven = self._proven or ((yield from self._exhaust(milp)) and not self._in_doubt)
         if not any(trial.settings for trial in self.trials):
             yield from self._explain()
 
+    def _try_each_alone(self) -> Iterator[Trial]:
+        """One state is searched much faster than two. Its switching may serve both, or be none."""
+        for snapshot in reversed(self.snapshots):
+            alone = Search([snapshot], self.clearance)
+            alone._avoided = self._avoided
+            for number in range(tuning.PROPOSALS_ALONE):
+                finding = alone._next()
+                if finding.verdict == Verdict.NOT_REACHED and not (number or self._avoided):
+                    self.snapshots, self.trials, self._proven = [snapshot], alone.trials, True
+                    return
+                if finding.verdict != Verdict.REACHED or not finding.trial:
+                    break
+                point = finding.trial.points[0]
+                if all(trial.points[-1].states != point.states for trial in self.trials):
+                    yield from self._try([_carried_over(point, each) for each in self.snapshots])
+
     def _descend(self) -> Iterator[Trial]:
         """Switch so as to break the limits less, judging by the flows of the last trial."""
-        if self._is_impossible(self.snapshots[-1], insist=False):
-            return
         milp, setbacks, closest = self._milp(False, Elasticity(tuning.FAR)), 0, self._closest()
         milp.linearise(closest.points if closest else ())
         while setbacks < tuning.SETBACKS and (points := self._proposal(milp)):
@@ -143,29 +160,18 @@ class Search:
             milp.exclude(points)
             milp.linearise(trial.points)
 
-    def _try_each_alone(self) -> Iterator[Trial]:
-        """One snapshot solves much faster than two, and its switching may serve both."""
-        for snapshot in reversed(self.snapshots) if len(self.snapshots) > 1 else ():
-            milp = self._milp(False, snapshots=[snapshot])
-            for _ in range(tuning.PROPOSALS_ALONE):
-                if not (points := self._proposal(milp)):
-                    break
-                yield from self._try([_carried_over(points[0], each) for each in self.snapshots])
-                milp.refine(tuning.ACCURATE)
-                milp.exclude(points)
-            if milp.outcome == "infeasible" and self._is_impossible(snapshot, insist=True):
-                return
+    def _is_beyond_switches(self) -> bool:
+        """Whether limits break even if each switch may carry any flow between any pressures."""
+        starts = [_all_open(snapshot.with_free_switches()) for snapshot in self.snapshots]
+        points = best_setpoints(starts, 0.0) or ()
+        self._least_shortfall = sum(
+            blocker.excess for point in points for blocker in point.blockers
+        )
+        return self._least_shortfall > 0
 
-    def _is_impossible(self, snapshot: Snapshot, insist: bool) -> bool:
-        """If so, the rest of the search only explains why."""
-        self._proven = Milp([snapshot], relaxed=True).solve(insist) == "infeasible"
-        if self._proven and len(self.snapshots) > 1:
-            self.snapshots, self.trials = [snapshot], []
-        return self._proven
-
-    def _exhaust(self, relaxed: bool) -> Generator[Trial, None, bool]:
+    def _exhaust(self, milp: Milp) -> Generator[Trial, None, bool]:
         """Try what the MILP proposes; true if it has nothing more to propose."""
-        milp = self._milp(relaxed)
+        relaxed = milp.flows[0].relaxed
         for _ in range(tuning.MOST_PROPOSALS):
             if not (points := self._proposal(milp)):
                 break
@@ -181,9 +187,9 @@ class Search:
     def _explain(self) -> Iterator[Trial]:
         """Find a state that breaks few limits, and by little. Few elastic ones make it quick."""
         nodes, before = self.snapshots[0].case.network.nodes, len(self.trials)
-        for kind in ("entry", "exit"):
-            ends = frozenset(name for name, node in nodes.items() if node.kind == kind)
-            yield from self._try_elastic(Elasticity(tuning.FAR / 2, ends), insist=False)
+        ends = (frozenset(n for n in nodes if nodes[n].kind == kind) for kind in ("entry", "exit"))
+        for only in ends:
+            yield from self._try_elastic(Elasticity(tuning.FAR / 2, only), insist=False)
         yield from self._try_elastic(Elasticity(tuning.FAR), insist=not self._closest())
         if len(self.trials) == before or not self._closest():
             yield from self._try_elastic(Elasticity(math.inf), insist=not self._closest())
@@ -195,7 +201,13 @@ class Search:
             if self._closest() is closest:
                 return
 
+    def _is_closest(self) -> bool:
+        closest = self._closest()
+        return bool(closest and tuning.PROGRESS * closest.shortfall <= self._least_shortfall)
+
     def _try_elastic(self, elasticity: Elasticity, insist: bool) -> Iterator[Trial]:
+        if self._is_closest():
+            return
         milp, points = self._milp(False, elasticity), None
         for _ in range(tuning.REFINEMENTS):
             if milp.solve(insist and not points) != "found":
@@ -206,17 +218,12 @@ class Search:
         if points:
             yield from self._try(points)
 
-    def _milp(
-        self,
-        relaxed: bool,
-        elasticity: Elasticity | None = None,
-        snapshots: Sequence[Snapshot] = (),
-    ) -> Milp:
+    def _milp(self, relaxed: bool, elasticity: Elasticity | None = None) -> Milp:
         """Without the switchings that have had their trial."""
-        milp = Milp(snapshots or self.snapshots, relaxed, elasticity)
+        milp = Milp(self.snapshots, relaxed, elasticity)
         for trial in self.trials:
-            if trial.settings or (trial.blockers and not snapshots):
-                milp.exclude(trial.points[-len(milp.flows) :])
+            if trial.settings or trial.blockers:
+                milp.exclude(trial.points)
         for points, arcs in self._avoided:
             milp.exclude(points[-len(milp.flows) :], arcs)
         return milp

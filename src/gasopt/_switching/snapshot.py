@@ -17,7 +17,7 @@ from gasopt._limits.path import limits_of, node_flow_gauge, prescribed_limits
 from gasopt._network.case import ArcSpec, Case, NodeSpec
 from gasopt._network.inputs import arc_spec, node_spec
 from gasopt._network.machines import StationMachines
-from gasopt._network.network import Pipe, Regulator, Valve
+from gasopt._network.network import ControlValve, Pipe, Regulator, Valve
 from gasopt._network.profile import ArcState, Profile, Schedule
 
 Range = tuple[float, float]
@@ -36,6 +36,7 @@ class Snapshot:
     label: str = ""
     controls: frozenset[str] = frozenset()
     supplied: Mapping[str, float] | None = None
+    lawless: frozenset[str] = frozenset()  # regulators that keep only the mass balance
     ranges_free: bool = False  # else a flow that is nominated as a range stays at its middle
 
     @classmethod
@@ -54,10 +55,24 @@ class Snapshot:
         supplied = {name: _integral(flow, time) for name, flow in flows.items()}
         return replace(snapshot, controls=frozenset(named if time else ()), supplied=supplied)
 
+    def with_free_switches(self) -> Snapshot:
+        """A relaxation of every switching: each arc that has a choice is a lawless link."""
+        case, free = self.case, [name for name, states in self.options.items() if len(states) > 1]
+        arcs, specs = dict(case.network.arcs), dict(case.arcs)
+        for name in free:
+            arcs[name] = ControlValve(id=name, tail=arcs[name].tail, head=arcs[name].head)
+            spec, active = arc_spec(case, name), Schedule.constant("active")
+            specs[name] = ArcSpec(state=active, flow_min=spec.flow_min, flow_max=spec.flow_max)
+        network = replace(case.network, arcs=arcs)
+        case = replace(case, network=network, arcs=specs, machines={}, decisions=())
+        return replace(self, case=case, lawless=frozenset(free))
+
     @cached_property
     def bounding(self) -> list[Limit]:
         """The limits that the case and its network set."""
-        return limits_of(self.case)
+        limits = limits_of(self.case)
+        own = ("physics", "machine")
+        return [e for e in limits if e.gauge.element not in self.lawless or e.origin not in own]
 
     @cached_property
     def limits(self) -> list[Limit]:

@@ -5,7 +5,7 @@ MANY_LOOPS = 30  # beyond them, enclosing the pipes' laws makes SCIP slow, so ta
 MOST_PROPOSALS = 40  # from one MILP; one that needs more is far off the physics
 PROPOSALS_ALONE = 2  # for one state alone, before both are searched together
 SETBACKS = 2  # trials that come no closer, after which a descent ends
-PROGRESS = 0.9  # a trial comes closer if it leaves less than this share of the violation
+PROGRESS = 0.8  # a trial comes closer if it leaves less than this share of the violation
 REFINEMENTS = 2  # of the enclosures, before a proposal is tried all the same
 POLISHES = 2  # further tries at a closer state, once one explains a "no"
 # Errors of the linearised flow laws in bar: good enough to search, to explain, and for a trial.
