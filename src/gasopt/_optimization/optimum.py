@@ -133,13 +133,16 @@ def _keep(optimum: Optimum, emitted: Emitted, levels: range) -> None:
     for level in levels:
         optimum.multipliers[level] = sense * read_suffix(model, "dual", emitted.rows[level], 0.0)
     optimum.prices |= prices_of(emitted, [i for i in emitted.imposed if i.level in levels], sense)
-    rates = {level: pyo.value(model.cost_rate[time]) for level, time in hours.items()}
     dropped = range(levels.stop, emitted.variables.levels.stop)
     optimum.value += pyo.value(goal) - pyo.value(model.tie_break)
     if not optimum.has_own_cost:
         return
     optimum.value -= pyo.value(model.first_state_cost)
-    optimum.value -= sum(model.weight[hours[n]] * rates[n] for n in dropped)
+
+    def rate(level: int) -> float:
+        return pyo.value(model.cost_rate[hours[level]])
+
+    optimum.value -= sum(model.weight[hours[n]] * rate(n) for n in dropped)
     if emitted.problem.hook:
         for level in levels if levels.start > 1 else range(levels.stop):
-            optimum.added_rate[level] = rates[level] - pyo.value(emitted.own_rates[level])
+            optimum.added_rate[level] = rate(level) - pyo.value(emitted.own_rates[level])

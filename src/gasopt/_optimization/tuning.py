@@ -56,7 +56,10 @@ QUICK_OPTIONS: dict[str, float | str] = {
     "bound_mult_init_val": 1e-2,
     "barrier_tol_factor": 1e3,
     "fast_step_computation": "yes",
-    "mumps_pivtol": 1e-6,
+    # With a larger diagonal MUMPS delays few pivots, and the steps stay as good.
+    "jacobian_regularization_value": 1e-5,
+    "mumps_pivtol": 1e-8,
+    "alpha_for_y": "bound-mult",  # all multipliers take the same step, and so stay consistent
     "max_iter": 100,
 }
 # The optimum of the last grid is closer still, and has multipliers.

@@ -10,6 +10,7 @@ from pyomo.core.base.var import VarData
 from pyomo.dae import ContinuousSet
 
 from gasopt._discretization.layout import Layout
+from gasopt._interrupt import check_for_stop
 from gasopt._network.case import Case
 from gasopt._network.inputs import Key, arc_spec
 from gasopt._optimization import tuning
@@ -72,6 +73,7 @@ class Variables:
         layouts = dict.fromkeys(self.discretization.layouts[level] for level in self.levels)
         self.names = {layout: unknown_names(layout) for layout in layouts}
         inputs = [input_name(problem.system.case, key) for key in problem.system.inputs]
+        self._components: dict[str, pyo.Var] = {}
         self._declare([name for names in (*self.names.values(), inputs) for name in names])
         self.states: dict[int, list[VarData]] = {}
         self._inputs = inputs
@@ -95,21 +97,23 @@ class Variables:
             self.model.add_component(f"{component}_index", elements)
             variable = pyo.Var(elements, self.model.t, dense=False, doc=_DOCS.get(component))
             self.model.add_component(component, variable)
+            self._components[component] = variable
 
     def _fill(self, level: int, values: list[float], controlled: list[bool]) -> None:
+        check_for_stop()
         layout, time = self.discretization.layouts[level], self.hours[level]
-        component = self.model.component_map(pyo.Var)
-        components = dict(component.items())
-        state = [
-            components[name][(*index, time)] for name, index in (*self.names[layout], *self._inputs)
-        ]
-        is_free = [True] * layout.size + controlled
-        for variable, value, free in zip(state, values, is_free, strict=True):
+        is_free = np.r_[np.ones(layout.size, dtype=bool), controlled] * (level in self.free)
+        names, state = (*self.names[layout], *self._inputs), []
+        # Indexing would check each index against its sets, and take ten times as long.
+        for (name, index), value, free in zip(names, values, is_free.tolist(), strict=True):
+            component, key = self._components[name], (*index, time)
+            variable = component._data[key] = VarData(component)
+            variable._index, variable._domain, variable._fixed = key, pyo.Reals, not free
             variable.set_value(value, skip_validation=True)
-            variable.fixed = not free or level not in self.free
+            state.append(variable)
         if level in self.free:
             for unknown in layout.all_pressures.tolist():
-                state[unknown].lower = tuning.LOWEST_PRESSURE
+                state[unknown]._lb = tuning.LOWEST_PRESSURE
         self.states[level] = state
 
     def column(self, column: int, levels: range) -> Iterator[VarData]:

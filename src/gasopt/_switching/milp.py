@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping, Sequence
 from typing import TypeVar
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from gasopt._network.decisions import DecisionGroup
 from gasopt._network.network import Station
