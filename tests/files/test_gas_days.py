@@ -195,6 +195,8 @@ def test_clock_times_stand_for_times_anywhere():
     case = line({"T": {"withdrawal": points}}, **AUTUMN)
     assert case.nodes["T"].injection.times == (16 * HOUR, 24 * HOUR, 25 * HOUR)
     assert vary(case, horizon="24 h").horizon == vary(case, time_zone="UTC+1").horizon == 24 * HOUR
+    spans = {"data": [[timedelta(hours=1), "1 m3/s"], [timedelta(hours=2), "2 m3/s"]]}
+    assert line({"T": {"injection": spans}}, **AUTUMN).nodes["T"].injection.times[0] == HOUR
     assert line(horizon=timedelta(hours=2)).horizon == 2 * HOUR
 
 

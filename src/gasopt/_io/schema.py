@@ -66,7 +66,9 @@ class CaseTable(Table):
         Zone(), 'The zone of all clock times, such as `"Europe/Berlin"`, `"CET"` or `"UTC+1"`.'
     )
     step_time = Key(
-        _DURATION, "How long a change between two [steps](#steps) takes.", Case.step_time
+        Amount("time", Range("1 s or more", 1.0)),
+        "How long a change between two [steps](#steps) takes.",
+        Case.step_time,
     )
     ambient_temperature = Key(
         _TEMPERATURE,

@@ -94,7 +94,8 @@ def data_sheet(data: Sequence[object]) -> Sheet:
     for number, row in enumerate(data, 1):
         if not isinstance(row, list) or len(row) < 2:
             raise BadValue(f"{quoted(row)} is not a row", 'Write it as in ["2 h", value].')
-        rows.append((number, tuple(map(cell_text, row))))
+        cells = (f"{c.total_seconds()} s" if isinstance(c, timedelta) else c for c in row)
+        rows.append((number, tuple(map(cell_text, cells))))
     names: tuple[str, ...] = ("time", "value")
     if rows and not is_value(rows[0][1][0]):
         names = rows.pop(0)[1]
@@ -138,7 +139,7 @@ def cell_text(value: object) -> str:
     if isinstance(value, timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60:02}:{minutes % 60:02}" + (f":{seconds:02}" if seconds else "")
-    if isinstance(value, datetime):  # Excel's sums of fractions of a day are a little off
+    if isinstance(value, datetime) and value.year < 9999:  # Excel's sums of days are a little off
         value = (value + timedelta(seconds=0.5)).replace(microsecond=0, fold=value.fold)
         return value.isoformat(" ").removesuffix(" 00:00:00")
     return "" if value is None else _cell(" ".join(str(value).split()))
