@@ -21,7 +21,8 @@ OPENING = """# Python reference
 <!-- Made from the docstrings by `python docs/api.py`. Change those, and not this page. -->
 
 The public interface is `gasopt.__all__`, and the members of what those functions return. Times are
-in seconds, pressures in bar (absolute), and flows in standard m³/s.
+in seconds, pressures in bar (absolute), and flows in standard m³/s. An option that is a time also
+takes a text such as `"1 h"`, or a `timedelta`.
 """
 GROUPS = {
     "Runs": "simulate optimize steady check example",

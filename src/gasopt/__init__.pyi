@@ -20,6 +20,7 @@ from ._io.gaslib.network import read_network as read_network
 from ._io.gaslib.nomination import read_nomination as read_nomination
 from ._io.output.state_file import State as State
 from ._io.output.state_file import load_state as load_state
+from ._io.pandapipes import from_pandapipes as from_pandapipes
 from ._io.writing import save as save
 from ._network.case import Case as Case
 from ._network.network import Network as Network

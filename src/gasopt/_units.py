@@ -20,6 +20,8 @@ _PSI = 0.06894757293168361  # bar
 _SM3 = 273.15 / 288.15
 _MMSCFD = 1e6 * 0.3048**3 * 273.15 / (273.15 + 28 / 1.8) / 86400
 
+Duration = float | str | timedelta  # seconds, or such as "2 h"
+
 
 class FlowBasis(Protocol):
     """What turns a flow of mass or energy into standard m³/s. A `Gas` has both."""
@@ -243,3 +245,11 @@ def seconds_of(name: str, value: object) -> float:
     if not (isinstance(seconds, Real) and float(seconds) >= 0):
         raise InputError(Fault("", name, f"it is {value!r}", 'Give a time such as "2 h".'))
     return float(seconds)
+
+
+def durations(**options: Duration | None) -> list[float | None]:
+    """Each option in seconds. Numbers pass as they are, for the caller's own checks."""
+    return [
+        seconds_of(name, value) if isinstance(value, str | timedelta) else value
+        for name, value in options.items()
+    ]

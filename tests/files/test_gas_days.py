@@ -326,10 +326,18 @@ def test_steps_are_simulated_within_the_tolerance():
     data = [[f"{hour} h", flow] for hour, flow in enumerate([60, 90, 30, 75])]
     steps = {"data": data, "unit": "m3/s", "interpolation": "step"}
     case = line({"T": {"withdrawal": steps}}, horizon="4 h")
-    result = simulate(case, pressure_tol=0.02, output_step=1800)
-    fine = simulate(case, dt=7.5, dx=1000, model="M3", output_step=1800)
+    result = simulate(case, pressure_tol=0.02, output_step="30 min", time_limit="1 h")
+    fine = simulate(case, dt=timedelta(seconds=7.5), dx=1000, model="M3", output_step=1800)
     assert result.status == "ok"
     assert (result.pressure_bar - fine.pressure_bar).abs().max().max() < 0.02
+
+
+def test_a_small_exit_may_step_into_the_last_hour():
+    """Its change ends half a minute into the hour in which the flows have to be those of B."""
+    steps = {"data": [["0 h", "0.3 m3/s"], ["3 h", "0.1 m3/s"]], "interpolation": "step"}
+    nodes = {"T": {"withdrawal": "60 m3/s"}, "Nord KW": {"withdrawal": steps}}
+    result = optimize(line(nodes, horizon="4 h"), output_step="30 min", time_limit="1 h")
+    assert result.verdict == "reached"
 
 
 def test_the_day_on_which_the_clocks_go_back_from_a_workbook_to_a_schedule(tmp_path):

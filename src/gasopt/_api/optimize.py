@@ -45,6 +45,7 @@ from gasopt._results.prices import price_tables
 from gasopt._results.schedule import schedule_of
 from gasopt._results.tables import Records
 from gasopt._simulation.margins import Margins
+from gasopt._units import Duration, durations
 
 _LARGEST_MODEL = 5 * SIZE_LIMIT
 
@@ -59,10 +60,10 @@ def optimize(
     solver: str | None = None,
     solver_options: Mapping[str, str | float] | None = None,
     order: int = 2,
-    window: float | None = None,
-    output_step: float | None = None,
+    window: Duration | None = None,
+    output_step: Duration | None = None,
     start: State | None = None,
-    time_limit: float | None = None,
+    time_limit: Duration | None = None,
     size_limit: float = SIZE_LIMIT,
     progress: bool | None = None,
 ) -> Result:
@@ -84,6 +85,9 @@ def optimize(
         progress: Whether to print each round to standard error; by default only on long runs.
     """
     started, given = time.perf_counter(), as_case(case)
+    window, output_step, time_limit = durations(
+        window=window, output_step=output_step, time_limit=time_limit
+    )
     check_positive(tol=tol, abs_tol=abs_tol, window=window, output_step=output_step)
     check_positive(time_limit=time_limit, size_limit=size_limit)
     check_choice("order", order, (1, 2))
@@ -187,7 +191,7 @@ def _describe(draft: Draft, task: Optimization, outcome: Outcome[Answer]) -> Non
 def build_model(
     case: CaseLike,
     *,
-    dt: float | None = None,
+    dt: Duration | None = None,
     dx: float = 20_000.0,
     model: str = "M2",
     order: int = 2,
@@ -201,6 +205,7 @@ def build_model(
     """
     import pyomo.environ  # noqa: F401  (registers the writers)
 
+    (dt,) = durations(dt=dt)
     check_positive(dt=dt, dx=dx)
     check_choice("order", order, (1, 2))
     check_choice("model", model, MODELS)

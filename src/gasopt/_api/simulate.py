@@ -39,6 +39,7 @@ from gasopt._simulation.march import march
 from gasopt._simulation.margins import Margins, supersonic_flow
 from gasopt._simulation.terms import Term, functional_of_terms
 from gasopt._simulation.trajectory import Trajectory
+from gasopt._units import Duration, durations
 
 _DEFAULT_TOL = 1e-3
 _DEFAULT_PRESSURE_TOL, _PRESSURE_TOL_BESIDE_OBJECTIVE = 0.01, 0.1  # bar
@@ -53,14 +54,14 @@ def simulate(
     flow_tol: float | None = None,
     abs_tol: float = 1e-8,
     terms: Iterable[Term] = (),
-    dt: float | None = None,
+    dt: Duration | None = None,
     dx: float | None = None,
     model: str | None = None,
     order: int = 2,
-    output_step: float | None = None,
+    output_step: Duration | None = None,
     start: State | None = None,
     schedule: ScheduleLike | None = None,
-    time_limit: float | None = None,
+    time_limit: Duration | None = None,
     size_limit: float = SIZE_LIMIT,
     progress: bool | None = None,
 ) -> Result:
@@ -85,6 +86,7 @@ def simulate(
         progress: Whether to print each round to standard error; by default only on long runs.
     """
     started, given = time.perf_counter(), scheduled(as_case(case), schedule)
+    dt, output_step, time_limit = durations(dt=dt, output_step=output_step, time_limit=time_limit)
     check_positive(tol=tol, pressure_tol=pressure_tol, abs_tol=abs_tol, dt=dt, dx=dx)
     check_positive(output_step=output_step, time_limit=time_limit, size_limit=size_limit)
     check_positive(flow_tol=flow_tol)

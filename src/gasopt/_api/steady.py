@@ -22,6 +22,7 @@ from gasopt._switching.point import Point
 from gasopt._switching.search import Search
 from gasopt._switching.snapshot import Snapshot
 from gasopt._switching.trial import Trial, simulate
+from gasopt._units import Duration, durations
 
 TIME_LIMIT = 55.0  # seconds
 _HEADER = "# Where the case already has one of these tables, merge the two.\n"
@@ -33,7 +34,7 @@ def steady(
     *,
     compressors: PathLike | None = None,
     decisions: PathLike | None = None,
-    time_limit: float | None = TIME_LIMIT,
+    time_limit: Duration | None = TIME_LIMIT,
 ) -> SteadyResult:
     """Find states and setpoints that carry a nomination in stationary flow.
 
@@ -43,6 +44,7 @@ def steady(
     passed without an answer, the verdict is "undecided".
     """
     started = time.monotonic()
+    (time_limit,) = durations(time_limit=time_limit)
     if not (time_limit := TIME_LIMIT if time_limit is None else time_limit) > 0:
         cure = "Give a number of seconds above 0."
         raise InputError(Fault("", "time_limit", f"{time_limit} is no time limit", cure))

@@ -35,7 +35,7 @@ def case_gas(
     gas = Gas(**data) if data.keys() >= _NEEDED else replace(_assumed(data, faults), **data)
     _check(gas, faults)
     smooth = [a.id for a in network.arcs.values() if isinstance(a, Pipe) and a.roughness == 0]
-    if smooth and gas.friction == "nikuradse":
+    if smooth and str(gas.friction).startswith("nikuradse"):
         cause = f"Nikuradse's law gives no friction at the zero roughness of {listing(smooth)}"
         faults.add("gas.friction", cause, 'Give the pipes a roughness, or choose "colebrook".')
     return gas

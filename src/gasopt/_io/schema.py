@@ -118,8 +118,10 @@ class GasTable(Table):
         Gas.z,
     )
     friction = Key(
-        WordOr(["nikuradse", "swamee-jain", "colebrook"], Amount(None, POSITIVE)),
-        "The friction law, or one Darcy friction factor for all pipes.",
+        WordOr(
+            ["nikuradse", "nikuradse-laminar", "swamee-jain", "colebrook"], Amount(None, POSITIVE)
+        ),
+        "The [friction law](method.md#gas-and-pipes), or one Darcy friction factor for all pipes.",
         Gas.friction,
     )
 

@@ -29,27 +29,31 @@ def terminal_limits(last: Topology, start: float, throughput: float) -> Iterator
     """`throughput` is the flow in m³/s against which the drift of the linepack is measured."""
     case, settings, since = last.case, last.case.optimize, settling_starts(last.case, start)
 
-    def band(gauge: Gauge, in_b: float, in_a: float, origin: Origin) -> Iterator[Limit]:
-        half, half_at_rest = gauge.feasibility_tol(in_b) / 2, gauge.feasibility_tol(in_a) / 2
+    def band(gauge: Gauge, centre: Profile, in_a: float, origin: Origin) -> Iterator[Limit]:
+        half = gauge.feasibility_tol(centre(case.horizon)) / 2
+        half_at_rest = gauge.feasibility_tol(in_a) / 2
         gauge = replace(gauge, absolute_tol=half, relative_tol=0.0)
         for side in (LOWER, UPPER):
-            bound = Profile.constant(in_b - side * half)
+            bound = Profile(centre.times, tuple(value - side * half for value in centre.values))
             yield Limit(gauge, side, bound, origin, since, at_rest=in_a - side * half_at_rest)
 
     for node in case.network.nodes.values():
-        if nominated := node_spec(case, node.id).injection:
+        spec = node_spec(case, node.id)
+        if spec.injection:
             gauge, sign = node_flow_gauge(case, node)
-            in_b, in_a = (sign * float(nominated(time)) for time in (case.horizon, start))
-            yield from band(
-                replace(gauge, quantity=f"final {gauge.quantity}"), in_b, in_a, "target"
-            )
+            nominated = spec.injection.scaled(sign)
+            # A prescribed flow only has to be delivered, even while its last step still begins.
+            follows = not spec.pressure and nominated(since) != nominated(case.horizon)
+            centre = nominated if follows else Profile.constant(nominated(case.horizon))
+            final = replace(gauge, quantity=f"final {gauge.quantity}")
+            yield from band(final, centre, float(nominated(start)), "target")
     for junction in last.junction_names:
         drift = pressure_gauge(case, junction, "pressure drift")
         drift = replace(drift, absolute_tol=settle_pressure(case, junction), drift=True)
-        yield from band(drift, 0.0, 0.0, "settling")
+        yield from band(drift, Profile.constant(0.0), 0.0, "settling")
     allowed = max(settings.flow_slack * throughput, tuning.IMBALANCE_FLOORS * flow_floor(case))
     imbalance = Gauge("network", "linepack drift", "m3/s", _net_injection, allowed)
-    yield from band(imbalance, 0.0, 0.0, "settling")
+    yield from band(imbalance, Profile.constant(0.0), 0.0, "settling")
 
 
 def _net_injection(view: View, _: str) -> Value:

@@ -33,7 +33,9 @@ class Gas:
     viscosity: float = 1.1e-5  # Pa s
     kappa: float = 1.296
     z: Literal["papay", "aga", "virial"] | float = "papay"
-    friction: Literal["nikuradse", "swamee-jain", "colebrook"] | float = "nikuradse"
+    friction: Literal["nikuradse", "nikuradse-laminar", "swamee-jain", "colebrook"] | float = (
+        "nikuradse"
+    )
     # kg/(m² s), below which |m| is rounded. It costs about 1e-6 bar in 100 km at high pressure.
     small_flux: float = field(default=0.1, repr=False)
 

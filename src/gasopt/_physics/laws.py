@@ -54,6 +54,10 @@ def wall_friction(gas: Gas, flux: V, diameter: V, roughness: V) -> V:
     scale = 0.5 / PASCAL_PER_BAR / diameter
     if gas.friction == "nikuradse":
         factor = (2 * apply("log10", diameter / roughness) + 1.138) ** -2
+    elif gas.friction == "nikuradse-laminar":  # λ_N + 64/Re, with pandapipes' constant
+        rough = (2 * apply("log10", diameter / roughness) + 1.14) ** -2
+        turbulent = rough * _magnitude(flux, gas.small_flux)
+        return scale * flux * (turbulent + 64 * gas.viscosity / diameter)
     elif isinstance(gas.friction, str):
         return scale * flux * _friction_by_reynolds(gas, flux, diameter, roughness)
     else:

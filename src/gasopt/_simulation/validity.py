@@ -24,7 +24,7 @@ def _friction_note(run: Trajectory) -> str:
     """Nikuradse's law is that of fully rough flow, and a constant factor is not laminar."""
     case, pipes = run.discretization.case, run.discretization.system.pipes
     gas, scale = case.gas, scale_of(case)
-    if gas.friction in ("swamee-jain", "colebrook") or not len(pipes):
+    if gas.friction in ("swamee-jain", "colebrook", "nikuradse-laminar") or not len(pipes):
         return ""
     pressure, flow = (ends.mean(axis=1) for ends in run.pipe_ends)
     peak = np.abs(flow).argmax(axis=0), np.arange(len(pipes))

@@ -26,7 +26,7 @@ from gasopt._studies.options import check_count, check_share
 from gasopt._studies.pools import Pool, Workers, one_thread
 from gasopt._studies.risk_result import RiskResult, risk_result
 from gasopt._studies.statistics import Sample
-from gasopt._units import seconds_of
+from gasopt._units import Duration, durations, seconds_of
 
 _PRESSURE_TOL = 0.02  # bar
 _CHUNK = 20  # days to a task; fixed, so that not even rounding depends on the workers
@@ -46,7 +46,7 @@ def risk(
     confidence: float = 0.95,
     pressure_tol: float | None = None,
     flow_tol: float = FLOW_TOL,
-    time_limit: float | None = None,
+    time_limit: Duration | None = None,
     jobs: int | None = None,
     executor: Executor | None = None,
     scheduler: str | None = None,
@@ -76,6 +76,7 @@ def risk(
     check_share("correlation", correlation)
     check_share("confidence", confidence, ends=False)
     memory, spacing = seconds_of("correlation_time", correlation_time), seconds_of("step", step)
+    (time_limit,) = durations(time_limit=time_limit)
     check_positive(
         step=spacing, pressure_tol=pressure_tol, flow_tol=flow_tol, time_limit=time_limit
     )

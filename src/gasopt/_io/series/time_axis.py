@@ -107,7 +107,8 @@ def read_axis(cells: Cells, columns: list[int], context: Context) -> TimeAxis:
         )
     lengths = [_length(begin, end) for begin, end in zip(stamps, closings, strict=False)]
     _check_gaps(lengths, steps, on_the_wall, sheet, faults)
-    last = lengths or (on_the_wall if on_the_wall and on_the_wall[-1] >= DAY else steps)
+    last = on_the_wall if on_the_wall and on_the_wall[-1] >= DAY else steps
+    last = lengths if lengths and lengths[-1] else last
     end = times[-1] + later(moments[-1], last[-1]) if last else None
     regular = bool(lengths) or _equal(steps) or _equal(on_the_wall)
     return TimeAxis(times, end, bool(lengths), regular, bool(table.start or clock.start))
