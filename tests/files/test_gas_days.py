@@ -17,8 +17,11 @@ from gasopt import (
     build_nomination,
     check,
     optimize,
+    outages,
+    risk,
     save,
     simulate,
+    steady,
     vary,
 )
 from gasopt._io import size_limits as limits
@@ -255,6 +258,14 @@ def test_a_batch_cannot_vary_flows_that_a_table_sets(tmp_path, refusal):
     )
     day = save(build_nomination(LINE, {"S": "5 m3/s", "T": "5 m3/s"}), tmp_path / "a.scn")
     assert "whatever is nominated" in refusal(batch, case, [day])[0]
+
+
+def test_every_function_takes_times_as_text():
+    case = line({"T": {"withdrawal": "30 m3/s"}}, horizon="2 h")
+    assert steady(case, time_limit="1 h").verdict == "reached"
+    assert risk(case, samples=2, time_limit="1 h").status == "ok"
+    options = {"command": "simulate", "workers": 1, "output_step": "1 h", "time_limit": "1 h"}
+    assert outages(case, **options).status == "ok"
 
 
 def test_a_formula_without_a_value_is_refused(tmp_path, refusal):

@@ -13,6 +13,7 @@ from gasopt._studies.pools import Workers
 from gasopt._studies.rows import Recipe, module_of
 from gasopt._studies.sweep import sweep
 from gasopt._studies.targets import Target, pairs_of, plan_targets
+from gasopt._units import Duration
 
 
 def batch(
@@ -25,7 +26,7 @@ def batch(
     executor: Executor | None = None,
     scheduler: str | None = None,
     out: PathLike | None = None,
-    time_limit: float | None = None,
+    time_limit: Duration | None = None,
     progress: bool | None = None,
     **options: object,
 ) -> BatchResult:

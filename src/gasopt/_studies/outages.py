@@ -25,7 +25,7 @@ from gasopt._studies.fingerprint import fingerprint
 from gasopt._studies.pools import Workers
 from gasopt._studies.rows import Entry, Plan, Recipe, module_of
 from gasopt._studies.sweep import sweep
-from gasopt._units import seconds_of
+from gasopt._units import Duration, seconds_of
 
 NO_OUTAGE = "(none)"
 
@@ -40,7 +40,7 @@ def outages(
     executor: Executor | None = None,
     scheduler: str | None = None,
     out: PathLike | None = None,
-    time_limit: float | None = None,
+    time_limit: Duration | None = None,
     progress: bool | None = None,
     **options: object,
 ) -> BatchResult:
@@ -62,7 +62,7 @@ def outages(
     names = _stations(given, stations)
     start = state if isinstance(state := options.get("start"), State) else None
     chosen = command == "optimize" and leaves_switching_open(given)
-    with stoppable(time_limit):
+    with stoppable(recipe.time_limit):
         settled = prepared(given, start, chosen)  # one switching for all rows, so that they compare
     recipe = replace(recipe, on_chosen_switching=chosen)
     begin, end = start.time if start else 0.0, settled.horizon

@@ -7,6 +7,7 @@ import math
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from importlib import import_module
 
 from gasopt._api.prepare import MODELS, check_choice, check_positive
@@ -17,6 +18,7 @@ from gasopt._status import Status, Verdict
 from gasopt._studies.dispatch import Lost
 from gasopt._studies.fingerprint import Fingerprint
 from gasopt._studies.pools import one_thread
+from gasopt._units import Duration, durations, seconds_of
 
 _POSITIVE = (
     "tol",
@@ -105,7 +107,9 @@ class Recipe:
     on_chosen_switching: bool = False  # then a "no" rests on a choice of ours, and proves nothing
 
     @classmethod
-    def checked(cls, command: str, given: Mapping[str, object], time_limit: float | None) -> Recipe:
+    def checked(
+        cls, command: str, given: Mapping[str, object], time_limit: Duration | None
+    ) -> Recipe:
         """A wrong option is refused once, and not in every row."""
         known = list(inspect.signature(_function(command)).parameters)[1:]
         given = {
@@ -116,6 +120,10 @@ class Recipe:
         if unknown := [name for name in given if name not in known]:
             cause = f"{command} has no such option"
             raise InputError(Fault("", name, cause, suggest(name, known)) for name in unknown)
+        (time_limit,) = durations(time_limit=time_limit)
+        for name in given.keys() & {"dt", "window", "output_step"}:
+            if isinstance(given[name], str | timedelta):
+                given[name] = seconds_of(name, given[name])
         check_positive(time_limit=time_limit, **{name: given.get(name) for name in _POSITIVE})
         for name in _CHOICES.keys() & given:
             check_choice(name, given[name], _CHOICES[name])
