@@ -264,7 +264,7 @@ def test_every_function_takes_times_as_text():
     case = line({"T": {"withdrawal": "30 m3/s"}}, horizon="2 h")
     assert steady(case, time_limit="1 h").verdict == "reached"
     assert risk(case, samples=2, time_limit="1 h").status == "ok"
-    options = {"command": "simulate", "workers": 1, "output_step": "1 h", "time_limit": "1 h"}
+    options = {"command": "simulate", "jobs": 1, "output_step": "1 h", "time_limit": "1 h"}
     assert outages(case, **options).status == "ok"
 
 
