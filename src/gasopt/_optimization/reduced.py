@@ -6,7 +6,6 @@ It works on the emitted Pyomo model, so whatever a hook has added counts here to
 from __future__ import annotations
 
 import numpy as np
-from kvxopt import klu, matrix, spmatrix
 from pyomo.opt import TerminationCondition
 from scipy import sparse
 from scipy.optimize import Bounds, OptimizeResult, minimize
@@ -18,6 +17,7 @@ from gasopt._optimization.bridge.engine import Ending, interior_start
 from gasopt._optimization.bridge.options import Options
 from gasopt._optimization.bridge.problem import Problem
 from gasopt._optimization.model import Emitted
+from gasopt._simulation.lu import Pattern
 
 
 class _NoStates(ArithmeticError):
@@ -56,21 +56,14 @@ class Reduced:
         self.sign = np.r_[np.ones(len(below)), -np.ones(len(above))]
         self.is_equation = (lower == upper)[self.source]
         self.x, self._solved_for = arrays.start.copy(), np.empty(0)
-        self._analysis: object = None
+        self._pattern: Pattern | None = None
 
     def _linearise(self, x: np.ndarray) -> None:
         self._jacobian = self.arrays.jacobian_matrix(x)
-        block = self._jacobian[self.equations][:, self.states].tocoo()
-        indices = (matrix(part.astype(np.intp)) for part in (block.row, block.col))
-        self._matrix = spmatrix(matrix(block.data), *indices, block.shape)
+        block = self._jacobian[self.equations][:, self.states].tocsc().tocoo()
         # KLU finds the block triangle of the time levels, so this is a sweep through time.
-        self._analysis = self._analysis or klu.symbolic(self._matrix)
-        self._factors = klu.numeric(self._matrix, self._analysis)
-
-    def _solve(self, side: np.ndarray, transposed: bool = False) -> np.ndarray:
-        result = matrix(side)
-        klu.solve(self._matrix, self._analysis, self._factors, result, "T" if transposed else "N")
-        return np.asarray(result).reshape(side.shape)
+        self._pattern = self._pattern or Pattern(len(self.states), block.row, block.col)
+        self._factors = self._pattern.factorise(block.data)
 
     def move_to(self, controls: np.ndarray) -> None:
         """Solve for the states, starting from those of the last controls."""
@@ -87,9 +80,9 @@ class Reduced:
             if size < 1e-10 or last / 2 < size < 1e-7:  # as small as rounding lets it get
                 self.x, self._solved_for = x, controls.copy()
                 return
-            if self._analysis is None or (iteration and size > 0.05 * last):
+            if self._pattern is None or (iteration and size > 0.05 * last):
                 self._linearise(x)
-            step, last = self._solve(residual), size
+            step, last = self._factors.solve(residual), size
             room = x[self.states] / np.maximum(step, 1e-300)
             length = min(1.0, 0.5 * room[arrays.lower[self.states] > 0].min(initial=2.0))
             x[self.states] -= length * step
@@ -102,7 +95,7 @@ class Reduced:
     def adjoint(self, gradient: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The multipliers of the flow equations, and the gradient by the controls alone."""
         self._linearise(self.x)
-        multipliers = -self._solve(gradient[self.states], transposed=True)
+        multipliers = -self._factors.solve(gradient[self.states], "T")
         return multipliers, (gradient + multipliers @ self._jacobian[self.equations])[self.controls]
 
     def tangents(self) -> np.ndarray:
@@ -110,7 +103,7 @@ class Reduced:
         tangents = np.zeros((len(self.x), len(self.controls)))
         tangents[self.controls] = np.eye(len(self.controls))
         by_controls = self._jacobian[self.equations][:, self.controls]
-        tangents[self.states] = -self._solve(by_controls.toarray())
+        tangents[self.states] = -self._factors.solve(by_controls.toarray())
         return tangents
 
     def margin_gradients(self, chosen: np.ndarray) -> sparse.csr_array:

@@ -3,19 +3,16 @@
 from __future__ import annotations
 
 from functools import lru_cache
-from typing import NewType
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from kvxopt import klu, matrix, spmatrix
 
 from gasopt._discretization.layout import Law, Layout
 from gasopt._network.gas import Gas
 from gasopt._network.scale import scale_of
 from gasopt._physics.tape import Compiled, Tape
 from gasopt._simulation import tuning
-
-Factors = NewType("Factors", object)  # KLU's LU factors of a Jacobian
+from gasopt._simulation.lu import Factors, Pattern
 
 _MOST_OPERANDS = 4
 
@@ -89,11 +86,7 @@ class Assembly:
         self._storage = values * (part == 1), values * (part == len(parts) - 1)
         self._factors, self._factors_for = self._static, (0.0, False)
         columns, rows = np.divmod(pattern, size)
-        self._matrix = spmatrix(1.0, matrix(rows), matrix(columns), (size, size))
-        self._analysis = klu.symbolic(self._matrix)
-        self._entries, self._side = matrix(0.0, (len(pattern), 1)), matrix(0.0, (size, 1))
-        self._entries_view = np.asarray(self._entries)[:, 0]
-        self._side_view = np.asarray(self._side)[:, 0]
+        self._pattern = Pattern(size, rows, columns)
 
     def evaluate(
         self, state: np.ndarray, rate: float, with_m1: bool = False
@@ -112,14 +105,10 @@ class Assembly:
 
     def factorise(self, jacobian: np.ndarray) -> Factors:
         """Raises ArithmeticError if the matrix is singular."""
-        self._entries_view[:] = jacobian
-        self._matrix.V = self._entries
-        return klu.numeric(self._matrix, self._analysis)
+        return self._pattern.factorise(jacobian)
 
     def solve(self, factors: Factors, side: np.ndarray, transposed: bool = False) -> np.ndarray:
-        self._side_view[:] = side
-        klu.solve(self._matrix, self._analysis, factors, self._side, "T" if transposed else "N")
-        return self._side_view.copy()
+        return factors.solve(side, "T" if transposed else "N")
 
     def longest_step(self, state: np.ndarray, step: np.ndarray) -> float:
         """The share of `-step` that leaves every pressure at least half of what it is."""
