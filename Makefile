@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test lint benchmark docs notebooks test-lowest
 
 demo: .venv/installed
 	$(BIN)/gasopt optimize instances/three-compressors.toml --tol 5e-4
@@ -17,6 +17,20 @@ lint: .venv/installed-test
 
 benchmark: .venv/installed-test
 	$(BIN)/python benchmarks/speed.py
+
+docs: .venv/installed
+	$(BIN)/python -m gasopt._io.reference docs/case-file.md
+	$(BIN)/python docs/api.py
+
+notebooks: .venv/installed-test
+	$(BIN)/python notebooks/refresh.py
+
+# The tests on the lowest versions that pyproject.toml allows.
+test-lowest:
+	$(PYTHON) -m venv --clear build/lowest
+	sed -n '/^dependencies/,/^]/s/^ *"\(.*\)>=\(.*\)",.*/\1==\2/p' pyproject.toml > build/lowest.txt
+	build/lowest/bin/python -m pip install --quiet --constraint build/lowest.txt --editable ".[test]"
+	build/lowest/bin/pytest -n auto --maxprocesses 4 --dist worksteal
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -34,3 +34,10 @@ def test_links_lead_somewhere(page):
 def test_the_python_reference_is_current():
     module = runpy.run_path(ROOT / "docs" / "api.py")
     assert module["PAGE"].read_text("utf-8") == module["page"](), "run `python docs/api.py`"
+
+
+def test_the_tutorial_shows_its_case_as_it_is():
+    shown = re.search(
+        r"```toml\n(.*?)```", (ROOT / "docs/tutorial.md").read_text("utf-8"), re.DOTALL
+    )
+    assert shown[1] in (ROOT / "instances/gas-day.toml").read_text("utf-8")

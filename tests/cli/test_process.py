@@ -117,6 +117,8 @@ def test_ctrl_c_inside_ipopt_keeps_the_best_schedule_so_far(small, tmp_path):
     assert gasopt.load_result(tmp_path / "out").schedule["arcs"]["cs"]["head"]
 
 
-def test_the_command_optimises_in_a_process_of_its_own(small):
-    out, _ = finish(start(["optimize", small(), "--tol", 0.1, "--json"]))
+def test_the_command_optimises_without_most_of_scipy(small):
+    process = start(["optimize", small(), "--tol", 0.1, "--json"], PYTHONPROFILEIMPORTTIME="1")
+    out, err = finish(process)
     assert json.loads(out)["verdict"] == "reached"
+    assert b" scipy.sparse" in err and b" scipy.stats" not in err and b" scipy.optimize" not in err

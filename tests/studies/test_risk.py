@@ -145,7 +145,7 @@ def test_an_optimal_schedule_is_followed_and_shown(case, threads, tmp_path):
     assert result.probability == 0 and "0 of 2 days" in str(result) + result._repr_html_()
     assert result.plot().axes[0].get_title("left") == "T"
     saved = json.loads((result.save(tmp_path / "out") / "summary.json").read_text())
-    assert saved["files"] == ["pressure_quantiles.csv", "risk.csv", "summary.json"]
+    assert {"pressure_quantiles.csv", "risk.csv", "case.toml"} < set(saved["files"])
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, fields
@@ -10,7 +11,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gasopt._api.base_result import BaseResult, Files
-from gasopt._errors import listing
 from gasopt._results.tables import Records
 from gasopt._results.text import counted
 from gasopt._status import Status
@@ -19,6 +19,7 @@ from gasopt._studies.rows import Plan, Row
 if TYPE_CHECKING:
     import pandas
 
+_NUMBER = re.compile(r"\b\d[\d.,]*")  # but none within an id
 _NUMBERS = ("objective", "estimated_error", "seconds")
 # The statuses of rows that ran to their end, the gravest first.
 _ANSWERS = (
@@ -96,12 +97,17 @@ def batch_result(
 
 
 def _row_notes(rows: Sequence[tuple[tuple[str, ...], Row]]) -> list[str]:
-    """Each note once, the most frequent first, and with its rows unless all have it."""
-    owners = defaultdict(list)
+    """Each kind of note once, the most frequent first, and with its rows unless all have it."""
+    kinds = defaultdict(list)
     for labels, row in rows:
         for note in row.notes:
-            owners[note].append(labels[0])
-    return [
-        note if len(labels) >= len(rows) else f"{listing(labels, 2)}: {note}"
-        for note, labels in sorted(owners.items(), key=lambda pair: -len(pair[1]))
-    ]
+            kinds[_NUMBER.sub("", note)].append((labels[0], note))
+    notes = []
+    for alike in sorted(kinds.values(), key=len, reverse=True):
+        (first, note), others = alike[0], len({label for label, _ in alike}) - 1
+        if [text for _, text in alike] == [note] * len(rows):
+            notes.append(note)
+        else:
+            more = f", and much the same in {counted(others, 'other row')}" if others else ""
+            notes += [f"{label}{more}: {text}" for label, text in alike if label == first]
+    return notes

@@ -9,7 +9,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
-from xml.sax.saxutils import escape, quoteattr
+from html import escape
 
 import numpy as np
 
@@ -63,7 +63,7 @@ def network_xml(network: Network) -> str:
         "  <framework:information>",
         f"    <framework:title>{title}</framework:title>",
         "    <framework:type>gas</framework:type>",
-        f"    <framework:documentation>{escape(marks.text())}</framework:documentation>",
+        f"    <framework:documentation>{escape(marks.text(), False)}</framework:documentation>",
         "  </framework:information>",
     ]
     return "\n".join([*head, *body, "  </framework:connections>", "</network>\n"])
@@ -159,25 +159,25 @@ def _quantity(tag: str, kind: str | None, value: float, bound: str = "") -> str:
 
 
 def nomination_xml(nomination: Nomination) -> str:
-    lines = [f"<meta>{escape(Marks(name=nomination.name).text())}</meta>"]
+    lines = [f"<meta>{escape(Marks(name=nomination.name).text(), quote=False)}</meta>"]
     if (air := nomination.ambient_temperature) is not None:
         lines += [_quantity(f"temperature{end}", "temperature", air) for end in ("Min", "Max")]
     for key, node in sorted(nomination.nodes.items(), key=lambda item: item[1].kind == "inner"):
         tag, kind = ("innode", "") if node.kind == "inner" else ("node", f' type="{node.kind}"')
         children = (f"  {child}" for child in _nominated(node))
-        lines += [f"<{tag} id={quoteattr(key)}{kind}>", *children, f"</{tag}>"]
+        lines += [f"<{tag} id={_attribute(key)}{kind}>", *children, f"</{tag}>"]
     for tag, child, pressures in (
         ("pipe", "contractPressureMax", nomination.pipe_pressure_max),
         ("controlValve", "pressureSet", nomination.pressure_set),
     ):
         for key, pressure in pressures.items():
             lines.append(
-                f"<{tag} id={quoteattr(key)}>{_quantity(child, 'pressure', pressure)}</{tag}>"
+                f"<{tag} id={_attribute(key)}>{_quantity(child, 'pressure', pressure)}</{tag}>"
             )
     zero = f'defaultPowerAndFlowZero="{nomination.others_zero:d}"'
     head = [
         _OPENING.format("boundaryValue", ""),
-        f"  <scenario id={quoteattr(nomination.name)} {zero}>",
+        f"  <scenario id={_attribute(nomination.name)} {zero}>",
     ]
     return "\n".join(
         [*head, *(f"    {line}" for line in lines), "  </scenario>", "</boundaryValue>\n"]
@@ -201,3 +201,8 @@ def _nominated(node: Nominated) -> Iterator[str]:
             yield _quantity(tag, unit, flow, bound)
     for key in (key for key in _GAS if key in node.gas):
         yield _quantity(GAS[key].xml, GAS[key].kind, node.gas[key])
+
+
+def _attribute(text: str) -> str:
+    """As `xml.sax.saxutils.quoteattr`, whose module loads all of urllib."""
+    return '"' + escape(text).translate({code: f"&#{code};" for code in b"\t\n\r"}) + '"'
