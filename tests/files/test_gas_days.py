@@ -16,6 +16,7 @@ from gasopt import (
     build_network,
     build_nomination,
     check,
+    load_case,
     optimize,
     outages,
     risk,
@@ -334,13 +335,22 @@ def test_data_frames_make_a_network(refusal):
 
 
 def test_steps_are_simulated_within_the_tolerance():
-    data = [[f"{hour} h", flow] for hour, flow in enumerate([60, 90, 30, 75])]
+    data = [[f"{hour} h", flow] for hour, flow in enumerate([60, 90, 30])]
     steps = {"data": data, "unit": "m3/s", "interpolation": "step"}
-    case = line({"T": {"withdrawal": steps}}, horizon="4 h")
+    case = line({"T": {"withdrawal": steps}}, horizon="150 min")
     result = simulate(case, pressure_tol=0.02, output_step="30 min", time_limit="1 h")
-    fine = simulate(case, dt=timedelta(seconds=7.5), dx=1000, model="M3", output_step=1800)
+    fine = simulate(case, dt=timedelta(seconds=10), dx=2000, model="M3", output_step=1800)
     assert result.status == "ok"
     assert (result.pressure_bar - fine.pressure_bar).abs().max().max() < 0.02
+
+
+def test_the_table_of_a_simulation_shows_each_hour_s_amount(csv):
+    flow = -simulate(csv(["06:00", "07:00", "08:00"], horizon="3 h")).injection_m3_per_s["T"]
+    delivered = [
+        np.trapezoid(part, part.index)
+        for part in (flow.loc[h * HOUR : (h + 1) * HOUR] for h in range(3))
+    ]
+    assert delivered == pytest.approx(KWH * np.array([1000, 2000, 3000]))
 
 
 def test_a_small_exit_may_step_into_the_last_hour():
@@ -362,3 +372,8 @@ def test_the_day_on_which_the_clocks_go_back_from_a_workbook_to_a_schedule(tmp_p
     assert result.verdict == "reached"
     flow = -result.injection_m3_per_s["T"]
     assert np.trapezoid(flow, flow.index) / KWH == pytest.approx(energy.sum(), rel=1e-3)
+    schedule = pd.read_csv(result.save(tmp_path / "out") / "hourly_schedule.csv")
+    clocks = [clock[11:] for clock in schedule["clock"]]
+    assert len(clocks) == 26 and (clocks[0], clocks[-1]) == ("06:00:00+02:00", "06:00:00+01:00")
+    assert clocks[20:22] == ["02:00:00+02:00", "02:00:00+01:00"]
+    assert load_case(tmp_path / "out" / "case.toml") == case

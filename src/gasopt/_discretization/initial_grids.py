@@ -39,7 +39,9 @@ def round_times(system: System) -> np.ndarray:
     """Times for tables that must not depend on the grid."""
     wanted = (system.case.horizon - system.start) / tuning.TABLE_ROWS
     step = next((step for step in tuning.ROUND_STEPS if step >= wanted), tuning.ROUND_STEPS[-1])
-    times = every(system, step, "horizon")
+    # On the hour, a flow in steps is in the middle of its change, and shows neither hour's value.
+    times = np.r_[every(system, step, "horizon"), system.case.step_corners]
+    times = times_between(times, system.start, system.case.horizon)
     return np.union1d(times[~in_hammer(system, times)], system.switching_times)
 
 

@@ -83,6 +83,7 @@ def make_case(raw: Mapping[str, object], faults: Faults, folders: list[Path], na
         decisions=valid_groups(groups, ambient, start_time.date() if start_time else None, faults),
         start_time=start_time,
         step_time=top.step_time,
+        step_corners=tuple(sorted(context.step_corners)),
         has_target=transition is not None and transition.has_target,
     )
     context.air.note_heights(case, faults)

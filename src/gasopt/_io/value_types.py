@@ -35,6 +35,7 @@ class Context:
     horizon: float = 0.0
     clock: Clock = field(default_factory=Clock)
     step_time: float = Case.step_time
+    step_corners: set[float] = field(default_factory=set)
     ids: Container[str] = ()  # of the nodes
     air: Air = field(default_factory=Air)
     calorific_note: str = ""

@@ -128,6 +128,7 @@ class Case:
         notes: What was assumed while reading.
         start_time: The date and time of time 0, with its zone if one is known.
         step_time: How long a change between two steps takes.
+        step_corners: When the changes of flows in steps begin and end.
         has_target: Whether `[nomination]` names a state B of its own.
     """
 
@@ -146,6 +147,7 @@ class Case:
     notes: tuple[str, ...] = field(default=(), compare=False)
     start_time: datetime | None = field(default=None, compare=False)
     step_time: float = field(default=60.0, compare=False)
+    step_corners: tuple[float, ...] = field(default=(), compare=False)
     has_target: bool = field(default=False, compare=False)
     recipe: Recipe | None = field(default=None, compare=False)
 

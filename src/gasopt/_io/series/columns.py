@@ -121,7 +121,10 @@ class Columns:
             *edges[first + 1 : last],
             min(edges[last], horizon or edges[last]),
         ]
-        return stepped(edges, values[first:last], self.context.step_time, at_edge)
+        profile = stepped(edges, values[first:last], self.context.step_time, at_edge)
+        if at_edge is None:
+            self.context.step_corners.update(profile.times)
+        return profile
 
     def _from_zero(self, edges: list[float], axis: TimeAxis) -> list[float]:
         """Hours that are numbered 1, 2, 3 are the first, second and third."""
