@@ -114,6 +114,14 @@ def test_a_group_of_decisions_applies_within_its_validity(town, temperature, app
     assert bool(case.decisions) == applies and noted(case, note)
 
 
+def test_steady_reads_decisions_beside_a_case_as_the_case_would(town):
+    validity = '<validity><max><date day="2020-01-01"/></max></validity><decision id="running">'
+    path = town.edit("town.cdf", '<decision id="running">', validity)
+    nodes = {"north": {"pressure": "60 bar"}}
+    case = build_case(town / "town.net", nodes=nodes, start_time="2026-01-01")
+    assert noted(steady(case, decisions=path), "rule out the decision groups yard")
+
+
 PIPE = {"kind": "pipe", "length": "10 km", "diameter": "500 mm", "roughness": "0.05 mm"}
 
 

@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import time
-from dataclasses import asdict, replace
+from dataclasses import asdict
 
 from gasopt._api.steady_result import SteadyResult, rows_of
 from gasopt._errors import Fault, InputError
 from gasopt._interrupt import stoppable
-from gasopt._io.build import case_from_nomination
+from gasopt._io.build import case_from_nomination, with_arc_files
 from gasopt._io.case import load_case
-from gasopt._io.gaslib.decisions import read_decisions
-from gasopt._io.gaslib.stations import read_stations
 from gasopt._io.source import PathLike
 from gasopt._network.case import Case
 from gasopt._network.network import Network
@@ -101,11 +99,7 @@ def _case(
         raise InputError(Fault(str(getattr(source, "name", source)), "", cause, cure))
     else:
         case = load_case(source)
-    if compressors is not None:
-        case = replace(case, machines=read_stations(compressors, case.network))
-    if decisions is not None:
-        case = replace(case, decisions=read_decisions(decisions, case.network))
-    return case
+    return with_arc_files(case, compressors, decisions)
 
 
 def _validated_time(case: Case) -> float:

@@ -173,14 +173,32 @@ def vary(case: Case, **changes: object) -> Case:
     return make_case(tables, Faults(case.file), [Path(), recipe.folder], "")
 
 
+def with_arc_files(case: Case, compressors: PathLike | None, decisions: PathLike | None) -> Case:
+    """The case with a `.cs` and a `.cdf` file in place of its own, where one is named."""
+    files = {"compressors": compressors, "decisions": decisions}
+    if not (named := {key: path for key, path in files.items() if path is not None}):
+        return case
+    if _current_recipe(case):
+        return vary(case, **named)
+    read = build_case(case.network, start_time=case.start_time, **named)
+    return replace(
+        case,
+        machines=case.machines if compressors is None else read.machines,
+        decisions=case.decisions if decisions is None else read.decisions,
+    )
+
+
+def _current_recipe(case: Case) -> Recipe | None:
+    """None if the case was changed by other means than `vary`."""
+    recipe, labels = case.recipe, ("name", "file", "notes", "recipe")
+    names = (field.name for field in fields(case) if field.name not in labels)
+    same = recipe and all(getattr(case, name) == getattr(recipe.result, name) for name in names)
+    return recipe if same else None
+
+
 def recipe_of(case: Case) -> Recipe:
     """The tables of the case, which have to be what it still says."""
-    recipe = case.recipe
-    if recipe is None or any(
-        getattr(case, field.name) != getattr(recipe.result, field.name)
-        for field in fields(case)
-        if field.name not in ("name", "file", "notes", "recipe")
-    ):
+    if (recipe := _current_recipe(case)) is None:
         cause = "This case was changed or made without its tables, so it cannot be varied or saved"
         raise InputError(Fault(case.file, "", cause, "Use the case that it was made from."))
     return recipe
