@@ -121,4 +121,5 @@ def test_the_command_optimises_without_most_of_scipy(small):
     process = start(["optimize", small(), "--tol", 0.1, "--json"], PYTHONPROFILEIMPORTTIME="1")
     out, err = finish(process)
     assert json.loads(out)["verdict"] == "reached"
+    assert b"leaked" not in err
     assert b" scipy.sparse" in err and b" scipy.stats" not in err and b" scipy.optimize" not in err

@@ -52,6 +52,13 @@ def test_a_switching_has_a_row_with_the_new_state(line):
     assert station.energy_MWh[[7200, 9000]].tolist() == pytest.approx([0.3, 0.0], abs=5e-3)
     assert station.energy_MWh.sum() == pytest.approx(result.objective)
     assert np.isnan(station.set_point[9000])
+    assert result.switching.values.tolist() == [
+        [0, "works", "active", ""],
+        [0, "gate", "open", ""],
+        [9000, "works", "bypass", ""],
+    ]
+    bars = result.plot.switching("works").axes[0].patches
+    assert [(bar.get_x(), bar.get_width()) for bar in bars] == [(0, 2.5), (2.5, 5.5)]
 
 
 def test_the_fuel_is_that_of_the_machines(line):

@@ -9,6 +9,7 @@ from lxml import etree, html
 from matplotlib.figure import Figure
 
 import gasopt
+from gasopt._plotting.plots import Plots
 
 
 def curve(axes, name=None):
@@ -99,10 +100,7 @@ def test_along_a_pipe_the_squared_pressure_falls_evenly_in_either_direction():
     np.testing.assert_allclose(back, bar[::-1], atol=1e-6)
 
 
-PLOTS = "__call__ map pressures route flows power stations controls linepack meshes rounds"
-
-
-@pytest.mark.parametrize("name", PLOTS.split())
+@pytest.mark.parametrize("name", ["__call__", *(n for n in vars(Plots) if n[0] != "_")])
 def test_every_plot_draws_into_the_users_axes(optimized, name):
     figure = Figure()
     other, axes = figure.subplots(2)

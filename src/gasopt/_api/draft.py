@@ -21,7 +21,7 @@ from gasopt._network.case import Case
 from gasopt._results import physical_tables as physical
 from gasopt._results.configurations import with_configurations
 from gasopt._results.history import History
-from gasopt._results.hourly import energy_figures, hourly_schedule
+from gasopt._results.hourly import energy_figures, hourly_schedule, switching_table
 from gasopt._results.schedule import ScheduleTables
 from gasopt._results.tables import Records, Series, Table
 from gasopt._results.work_tables import grid_figures, work_tables
@@ -62,6 +62,7 @@ class Draft:
         self.tables["stations"] = stations
         self.notes += notes + _topology_notes(trajectory.discretization.system)
         self.tables["hourly_schedule"] = hourly = hourly_schedule(trajectory, stations)
+        self.tables["switching"] = switching_table(hourly, stations)
         self.figures |= energy_figures(hourly, bool(self.case.machines))
         self.notes += validity_notes(trajectory)
         self.history = physical.history_of(trajectory, levels, errors)

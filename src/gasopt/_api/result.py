@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 
 SCHEDULE = "schedule.toml"
 FILE_NAMES = (ARCHIVE, STATE, SCHEDULE, *(f"{name}.csv" for name in TABLES))
-_SHEETS = ("hourly_schedule", "violations", "controls", "stations", "pressure", "flow", "linepack")
+_SHEETS = ("hourly_schedule", "switching", "violations", "controls", "stations", "pressure", "flow")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -14,9 +14,11 @@ from gasopt._plotting.fields import draw_station
 from gasopt._plotting.network_map import NetworkMap
 from gasopt._plotting.route import Route
 from gasopt._plotting.style import AxesLike, Drawing, label, panels, picture, room
+from gasopt._plotting.switching import draw_switching, ranked_arcs
 from gasopt._results.run import RunData
 from gasopt._units import seconds_of
 
+_MOST_BARS = 12
 _FLAT = 0.45  # height over width, below which a map goes above the other plots
 
 
@@ -106,6 +108,13 @@ class Plots:
         active = choice.ranked_stations(self._result)
         names = chosen(stations, active, active, "power", len(active))
         return picture([partial(curves.draw_power, self._result, names)], ax, (7, 3))
+
+    def switching(self, arcs: Names = None, *, ax: AxesLike = None) -> Figure:
+        """The states and configurations of valves, control valves and stations over time."""
+        ranked = ranked_arcs(self._result)
+        names = chosen(arcs, ranked, ranked, "states", _MOST_BARS)
+        size = 7, 1.4 + 0.25 * len(names)
+        return picture([partial(draw_switching, self._result, names)], ax, size)
 
     def stations(self, stations: Names = None, *, ax: AxesLike = None) -> Figure:
         """The path of each active station through its field."""

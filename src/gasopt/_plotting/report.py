@@ -87,6 +87,13 @@ def _sections(result: RunData) -> Iterator[tuple[str, str, str]]:
     yield "Broken bounds", "Each at its worst.", table_html(broken, _MOST_ROWS)
     yield "Notes", "", list_html(result.notes)
     yield _schedule(result)
+    table = result._records("switching")
+    if len(table) and np.ptp(table["time_s"]):
+        later = table["time_s"] > table["time_s"][0]
+        when = {"time": np.array([*map(result._when, table["time_s"][later])])}
+        changes = Records(when | {n: c[later] for n, c in table.columns.items() if n != "time_s"})
+        parts = wide("States", plot.switching), table_html(changes, _MOST_ROWS)
+        yield "Switching", "", _side_by_side(parts, "large")
     yield "Power and gas", "", pair(Power=plot.power, Linepack=plot.linepack)
     yield "Network", "", pair(Map=plot.map, Route=plot.route)
     pressures = small(curves.draw_pressure, moving("pressure", choice.ranked_pressures(result)))
@@ -140,7 +147,7 @@ def _schedule(result: RunData) -> tuple[str, str, str]:
     if not len(totals):
         return "", "", ""
     times = {"time": np.array(_short_times(result, totals["time_s"]))}
-    tables = {arc: Records(times | dict(table.columns)) for arc, table in moved.items()}
+    tables = {arc: Records(times | _narrowed(table)) for arc, table in moved.items()}
     cards = [
         _card(arc, table_html(table, _MOST_HOURS, aligned=True)) for arc, table in tables.items()
     ]
@@ -160,6 +167,14 @@ def _schedule(result: RunData) -> tuple[str, str, str]:
     if not (result.verdict == Verdict.REACHED or result.status == Status.OK):
         title = "The settings of this run, which are not to be handed on"
     return title, about if moved else "", _side_by_side(cards, "cards")
+
+
+def _narrowed(table: Records) -> dict[str, np.ndarray]:
+    """With one column for the state and the configuration, so that it fits a phone."""
+    columns = dict(table.columns)
+    if (names := columns.pop("configuration", None)) is None:
+        return columns
+    return {"runs_as": np.where(names == "", columns.pop("state", ""), names), **columns}
 
 
 def _short_times(result: RunData, times: np.ndarray) -> list[str]:

@@ -58,11 +58,14 @@ class Route:
         """Kilometres and bar at a reported time, inside the pipes too if the run has kept that."""
         time, history = self.pressure.times[row], self.result._history
         inside = history.at(time)[0] if time in history.times else {}
-        places, values = [self.km[:1]], [self.pressure[self.nodes[0]][[row]]]
+        # The pipes' profiles are corrected by the error estimate, so their ends have to be too.
+        error = self.result._row("pressure_error", time)
+        at = {node: self.pressure[node][row] + error.get(node, 0.0) for node in self.nodes}
+        places, values = [self.km[:1]], [np.array([at[self.nodes[0]]])]
         for arc, end, span in zip(self.arcs, self.nodes[1:], pairwise(self.km), strict=True):
             inner = inside.get(arc["id"], np.zeros(2))[1:-1][:: 1 if arc["head"] == end else -1]
             places.append(np.linspace(*span, len(inner) + 2)[1:])
-            values.append(np.r_[inner, self.pressure[end][row]])
+            values.append(np.r_[inner, at[end]])
         return np.concatenate(places), np.concatenate(values)
 
     def draw(self, times: Sequence[float] | None, axes: Axes) -> None:

@@ -62,6 +62,27 @@ def hourly_schedule(trajectory: Trajectory, stations: Records) -> Records:
     return Records(head | columns)
 
 
+def switching_table(schedule: Records, stations: Records) -> Records:
+    """A row for each switchable arc at the start, and one for each change.
+
+    A configuration counts from the first row of either table that has it.
+    """
+    names = "time_s", "arc", "state", "configuration"
+    rows = Records({name: schedule[name] for name in names}).rows()
+    if "configuration" in stations.columns:
+        points = Records({name: stations[name] for name in ("time_s", "station", "configuration")})
+        rows += [(time, arc, "active", name) for time, arc, name in points.rows()]
+    now: dict[object, object] = {}
+    seen, changes = set(), []
+    # At a switching both tables have a row, and the schedule's is that of the new state.
+    for time, arc, *setting in sorted(rows, key=lambda row: round(float(row[0]), 2)):
+        if (key := (round(float(time), 2), arc)) not in seen and now.get(arc) != setting:
+            now[arc] = setting
+            changes.append((time, arc, *setting))
+        seen.add(key)
+    return Records.of(" ".join(names), changes)
+
+
 def energy_figures(schedule: Records, has_machines: bool) -> dict[str, float | None]:
     """The fuel is known only if the machines of every running station are, at all times."""
     running = schedule["energy_MWh"] > 0

@@ -54,6 +54,7 @@ class RunData(ResultData):
     marginal_cost_per_m3 = _table("marginal_cost", "The cost of one more m³ taken at each node.")
     controls = _table("controls", "The setpoints, and the flows that were controls.")
     hourly_schedule = _table("hourly_schedule", "What to set at each hour, and the energy used.")
+    switching = _table("switching", "Each arc's first state and configuration, and each change.")
     stations = _table("stations", "The operating point of each active station over time.")
     fields = _table("fields", "The corners of each station's field.")
     bounds = _table("bounds", "The points of each bound and tracking target over time.")

@@ -39,7 +39,8 @@ def totals_of(run: RunData) -> Records:
     times, rows = np.unique(hourly["time_s"], return_inverse=True)
     running = hourly["energy_MWh"] > 0
     columns = {"time_s": times}
-    for name in ("energy_MWh", "fuel_MWh", "energy_cost") if running.any() else ():
-        sums = np.bincount(rows, np.where(running, hourly[name], 0.0))
-        columns[name] = np.r_[sums[:-1], np.nan]
-    return Records(columns).filled()
+    for name in ("energy_MWh", "fuel_MWh", "energy_cost"):
+        if np.isfinite(hourly[name][running]).any():
+            sums = np.bincount(rows, np.where(running, hourly[name], 0.0))
+            columns[name] = np.r_[sums[:-1], np.nan]
+    return Records(columns)
