@@ -13,9 +13,7 @@ def gives(*flows, hours=(1, 2)):
     return {"injection": takes(*flows, hours=hours)["withdrawal"]}
 
 
-@pytest.mark.parametrize(
-    ("name", "scale"), [("11", 0.8), ("24", 1.05), ("40", 0.95), ("135", 0.9)]
-)
+@pytest.mark.parametrize(("name", "scale"), [("11", 0.8), ("24", 1.05), ("40", 0.95), ("135", 0.9)])
 def test_gaslib_days_are_reached_untuned(gaslib, name, scale):
     stem = gaslib / f"GasLib-{name}" / f"GasLib-{name}"
     case = gasopt.build_case(
@@ -142,7 +140,7 @@ def test_a_flow_leaves_the_middle_of_its_range_only_if_it_has_to():
     network = gasopt.build_network(kinds, {"p": pipe("S", "T")})
 
     def flow_at(low, high):
-        flows = dict.fromkeys("ST", {"flow_min": f"{low} m3/s", "flow_max": f"{high} m3/s"})
+        flows = {node: {"flow_min": f"{low} m3/s", "flow_max": f"{high} m3/s"} for node in "ST"}
         result = gasopt.steady(network, gasopt.build_nomination(network, flows))
         return result.nodes.injection_m3_per_s["S"] if result.verdict == "reached" else None
 

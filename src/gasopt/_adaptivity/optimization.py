@@ -31,7 +31,7 @@ from gasopt._optimization.formulation import Formulation
 from gasopt._optimization.optimum import Optimum, solve_on_grid
 from gasopt._optimization.relaxation import Relaxation, largest_share, least_violation
 from gasopt._optimization.solvers import Attempt, Solver
-from gasopt._simulation.margins import Margins
+from gasopt._simulation.margins import Margins, Violation
 from gasopt._simulation.trajectory import Trajectory
 
 
@@ -59,7 +59,16 @@ class Answer:
         return own.excess().max(axis=1), self.check.true.excess().max(axis=1)
 
     @property
-    def violation(self) -> float:
+    def violations(self) -> list[Violation]:
+        """Those of the verifying run, with the limits that block first."""
+        assert self.check
+        blocking = (
+            {self.check.limits[n].name for n in self.relaxation.blocking} if self.relaxation else ()
+        )
+        return sorted(self.check.violations, key=lambda each: each.name not in blocking)
+
+    @property
+    def total_violation(self) -> float:
         return float(np.maximum(self.excesses[1], 0.0).sum())
 
     @property

@@ -159,7 +159,7 @@ def _describe(draft: Draft, task: Optimization, outcome: Outcome[Answer]) -> Non
     with np.errstate(all="ignore"):
         draft.add_run(run, levels, answer.check.errors)
     draft.estimated_error = None
-    draft.add_limits(problem.limits, answer.check.violations)
+    draft.add_limits(problem.limits, answer.violations)
     inputs = run.discretization.inputs
     moved = [
         k

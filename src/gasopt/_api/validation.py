@@ -126,7 +126,7 @@ def _undecided(given: Case, judgement: Judgement, run: Run | None) -> Decision:
 
 def _violation(run: Run | None) -> float:
     answer = run and run.outcome.solution
-    return answer.violation if answer and answer.blocked else float("inf")
+    return answer.total_violation if answer and answer.blocked else float("inf")
 
 
 def _broken_elements(run: Run | None) -> set[str]:
@@ -149,7 +149,8 @@ def _without_switching(
         return judgement, run
     explained = judgement.verdict == Verdict.NOT_REACHED
     if proof:
-        message = f"{proof.reason} {judgement.message}" if explained else str(proof)
+        reason = f"{proof.reason} " * search.has_states_to_choose
+        message = reason + judgement.message if explained else str(proof)
         return Judgement(
             Verdict.NOT_REACHED, Status.NOT_REACHED, message
         ), run if explained else None

@@ -54,7 +54,7 @@ def judged(outcome: Outcome[Answer], problem: Formulation, given: Case) -> Judge
 def _why_not(answer: Answer, problem: Formulation, given: Case) -> str:
     check, relaxation = answer.check, answer.relaxation
     assert check
-    sentences = [f"At best, {listing(check.violations, 3, '; ')}."] if check.violations else []
+    sentences = [f"At best, {listing(answer.violations, 3, '; ')}."] if check.violations else []
     if relaxation and relaxation.share < 1:
         sentences = ["No limit is to blame: the pipes cannot carry the gas."]
     elif all(each.origin in ("target", "settling") for each in check.violations):

@@ -145,6 +145,9 @@ class Emitted:
                 guess = float(problem.first_guess[key](problem.system.start))
                 size = max(abs(guess), _usual_size(problem, key))
                 points = [variable for time, variable in series if time in knots]
+                if key.kind == "injection":  # its nomination moves by itself
+                    nominated = problem.first_guess[key](3600 * np.array(sorted(knots))).tolist()
+                    points = [point - q for point, q in zip(points, nominated, strict=True)]
                 moves += [((later - earlier) / size) ** 2 for earlier, later in pairwise(points)]
                 if key in problem.open_inputs:
                     moves.append(tuning.OPEN_SETPOINT_WEIGHT * ((points[0] - guess) / size) ** 2)

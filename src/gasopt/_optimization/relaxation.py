@@ -105,6 +105,6 @@ def _without_objective(problem: Formulation, guess: Trajectory) -> tuple[Emitted
     emitted.apply_hook()
     for objective in emitted.model.component_data_objects(pyo.Objective):
         objective.deactivate()
-    roughness = emitted.roughness([key for key in problem.controls if key.kind != "injection"])
+    roughness = emitted.roughness(problem.controls)
     size = max(abs(pyo.value(cost, exception=False) or 0.0), 1.0)
     return emitted, tuning.COST_WEIGHT * cost / size + tuning.SMOOTHING * roughness
