@@ -121,7 +121,9 @@ def simulated_guess(problem: Formulation, grid: Grid, inputs: Inputs) -> Traject
     """The run under `inputs`; where that fails, state A held throughout."""
     discretization = Discretization(problem.system, grid, inputs)
     run = march(discretization, retries=0)
-    return run if run.collapse is None else at_rest(discretization, run.levels[0])
+    if run.collapse is None:
+        return run
+    return replace(at_rest(discretization, run.levels[0]), collapse=run.collapse)
 
 
 def at_rest(discretization: Discretization, first: np.ndarray) -> Trajectory:

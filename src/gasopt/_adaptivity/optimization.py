@@ -9,7 +9,7 @@ TIGHTEN  the limits that the verifying run passes, and solve again.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -86,7 +86,8 @@ class Optimization:
     solver: Solver
     accuracy: Accuracy
     window: float | None = None
-    known_blocked: bool = False  # then only the relaxation is of interest
+    # By the names of limits: how far the stationary states A and B are known to pass them.
+    known_violations: Mapping[str, float] = field(default_factory=dict)
     attempts: list[Attempt] = field(default_factory=list, init=False)
     guess: Trajectory | None = field(default=None, init=False)
     last: Optimum | None = field(default=None, init=False)
@@ -104,12 +105,12 @@ class Optimization:
     def solve(self, grid: Grid) -> Answer:
         """SOLVE, RELAX and VERIFY."""
         guess = self.guess = self._guess(grid)
-        doomed = self.known_blocked or self._breaks_given_start(Margins(self.problem.limits, guess))
-        optimum = None if doomed and not self.last else self._optimise(guess)
+        unavoidable = self._unavoidable(guess)
+        optimum = None if unavoidable else self._optimise(guess)
         if optimum and not optimum.solved and self._tightened.amounts:  # no room to tighten
             return self.solve(self._finer(grid))
         if not (optimum and optimum.solved):
-            relaxation = self._relax(guess)
+            relaxation = self._relax(guess, unavoidable)
             if isinstance(relaxation, Answer):
                 return relaxation
             optimum = self._optimise_within_tolerance(relaxation)
@@ -169,10 +170,6 @@ class Optimization:
 
     def _optimise_within_tolerance(self, relaxation: Relaxation) -> Optimum:
         """Whole, because an early window may have led into a dead end."""
-        if not relaxation.violations:
-            optimum = self._solved(relaxation.trajectory, None, None, tuning.PATIENCE)
-            if optimum.solved:
-                return optimum
         self._relaxed = relaxation.shifts
         return self._solved(relaxation.trajectory, None, None, None)
 
@@ -193,32 +190,38 @@ class Optimization:
         reported = np.empty(0) if self.accuracy.reported is None else self.accuracy.reported
         return verify(run.discretization, self.problem.limits, reported)
 
-    def _relax(self, guess: Trajectory) -> Relaxation | Answer:
+    def _unavoidable(self, guess: Trajectory) -> dict[int, float]:
+        """By how much limits are passed where no control can help, if any is by its tolerance."""
+        problem, margins = self.problem, Margins(self.problem.limits, guess)
+        known = self.known_violations
+        amounts = {
+            n: known[each.name] for n, each in enumerate(problem.limits) if each.name in known
+        }
+        has_choice = problem.controls or problem.hook or guess.collapse
+        beyond_control = slice(0 if problem.open_inputs else 1 if has_choice else None)
+        worst = margins.margins[:, beyond_control].min(axis=1, initial=np.inf)
+        if known or np.any(margins.excess()[:, beyond_control] > 1):
+            amounts |= {n: -float(worst[n]) for n in np.flatnonzero(worst < 0).tolist()}
+        return amounts
+
+    def _relax(self, guess: Trajectory, unavoidable: dict[int, float]) -> Relaxation | Answer:
         """A schedule that keeps the limits within tolerance, or the answer that there is none.
 
         Both problems are solved locally and from different starts, so each checks the other.
         """
-        problem, solver = self.problem, self.solver.full_space()
-        least = least_violation(problem, guess, solver)
+        problem, solver, answer = self.problem, self.solver.full_space(), None
+        least = least_violation(problem, guess, solver, unavoidable)
         self.attempts.append(least.attempt)
-        starts_broken = self._breaks_given_start(Margins(problem.limits, guess))
-        if least.attempt.solved and not (least.blocking or starts_broken):
+        if least.attempt.solved and not least.blocking:
             return least
-        answer = None
-        if least.attempt.solved or starts_broken:
-            answer = Answer(least.trajectory, self._verify(least.trajectory), relaxation=least)
-            assert answer.check
-            if self._breaks_given_start(answer.check.true):  # no schedule mends that
-                return replace(answer, blocked=True)
-        if answer and least.attempt.solved and not least.blocking:
-            return least
-        if answer and least.blocking:
+        if least.attempt.solved or unavoidable:
+            check = self._verify(least.trajectory)
+            answer = Answer(least.trajectory, check, relaxation=least)
             # A limit blocks if it is passed by clearly more than the two grids disagree.
-            coarse, fine = (each[least.blocking] for each in answer.excesses)
-            answer = replace(
-                answer, blocked=(np.minimum(coarse, fine) - abs(coarse - fine)).max() > 1
-            )
-            if self.known_blocked:
+            coarse, fine = answer.excesses
+            clear = (min(coarse[n], fine[n]) - abs(coarse[n] - fine[n]) > 1 for n in least.blocking)
+            answer = replace(answer, blocked=any(clear) or any(fine[n] > 1 for n in unavoidable))
+            if self.known_violations or self._breaks_given_start(check):
                 return answer
         fresh = Discretization(problem.system, guess.discretization.grid, problem.first_guess)
         part = largest_share(problem, at_rest(fresh, guess.levels[0]), solver)
@@ -226,15 +229,15 @@ class Optimization:
         share = part.share if part.attempt.solved else None
         if share is not None and share > tuning.WHOLE_CHANGE:
             return part
-        if answer and least.blocking:
+        if answer:
             return replace(answer, share=share)
         if share is None or share > tuning.CLEARLY_SHORT:
             return self._failed(guess, least.attempt)
         # No relaxation helps where the pipes cannot carry the gas at all.
         return Answer(part.trajectory, self._verify(part.trajectory), None, None, part, True, share)
 
-    def _breaks_given_start(self, margins: Margins) -> bool:
-        return not self.problem.open_inputs and bool(np.any(margins.excess()[:, 0] > 1))
+    def _breaks_given_start(self, check: Verification) -> bool:
+        return not self.problem.open_inputs and bool(np.any(check.true.excess()[:, 0] > 1))
 
     def _is_beyond_control(self, run: Trajectory, check: Verification) -> bool:
         """A limit is broken by a given first state, or by values that no control moves."""
@@ -242,7 +245,7 @@ class Optimization:
             return False
         coarse, fine = Margins(self.problem.limits, run).excess(), check.true.excess()
         stuck = (coarse[n].max() > 1 and fine[n].max() > 1 for n in self._tightened.amounts)
-        return any(stuck) or self._breaks_given_start(check.true)
+        return any(stuck) or self._breaks_given_start(check)
 
     def _tighten(self, coarse: Discretization, check: Verification) -> None:
         """Move each limit inwards by about as much as the verifying run passes it."""

@@ -99,14 +99,18 @@ def optimize(
     check_horizon(given, start)
     report = Progress(progress)
 
-    def run_of(whole: Case, known_blocked: bool) -> Run:
+    def run_of(whole: Case, known_violations: Mapping[str, float]) -> Run:
         problem = formulate(System(whole, start), hook, given)
         reported = every(problem.system, output_step, "output_step") if output_step else None
         accuracy = Accuracy(tol, None, abs_tol, reported)
         task = Optimization(
-            problem, engine, accuracy, window or whole.optimize.window, known_blocked
+            problem, engine, accuracy, window or whole.optimize.window, known_violations
         )
-        grid = _within_limit(problem.system, first_grid(problem, accuracy, order), size_limit)
+        # The cost of a nomination that is known to be blocked is of no interest.
+        first = first_grid(
+            problem, replace(accuracy, tol=None) if known_violations else accuracy, order
+        )
+        grid = _within_limit(problem.system, first, size_limit)
         report.say(
             f"first grid: {len(grid.times) - 1:,} steps, {problem.system.size(grid):,.0f} values"
         )

@@ -6,7 +6,7 @@ own proves that only if the choice makes no difference; otherwise another one is
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -40,8 +40,8 @@ class Run:
     outcome: Outcome[Answer]
 
 
-# It takes a completed case, and whether that is already known to be blocked.
-Optimise = Callable[[Case, bool], Run]
+# It takes a completed case, and how far states A and B are known to pass limits, by their names.
+Optimise = Callable[[Case, Mapping[str, float]], Run]
 Decision = tuple[Judgement, Run | None]
 
 
@@ -72,9 +72,15 @@ def validate(given: Case, optimise: Optimise, from_state: bool) -> Decision:
     return _without_switching(given, search, finding, optimise, from_state)
 
 
-def _tried(given: Case, case: Case, optimise: Optimise, blocked: bool = False) -> Decision:
+def _tried(given: Case, case: Case, optimise: Optimise, closest: Trial | None = None) -> Decision:
+    """Optimise a completed case. With a search's `closest` trial, it is known to be blocked."""
+    blockers, points = (closest.blockers, closest.points) if closest else ((), ())
+    known = {
+        f"{b.element} {b.quantity} {'min' if b.value < b.bound else 'max'}": b.excess
+        for b in sorted(blockers, key=lambda blocker: blocker.excess)
+    }
     try:
-        run = optimise(with_fields(case), blocked)
+        run = optimise(with_fields(case), known)
     except InputError:
         raise
     except Stopped as reason:
@@ -83,7 +89,8 @@ def _tried(given: Case, case: Case, optimise: Optimise, blocked: bool = False) -
     except GasoptError as failure:
         status = Status.UNFINISHED if should_stop() else Status.FAILED
         return Judgement(Verdict.UNDECIDED, status, str(failure)), None
-    return judged(run.outcome, run.task.problem, given), run
+    opposing = [name for point in points for name in point.opposing]
+    return judged(run.outcome, run.task.problem, given, opposing), run
 
 
 def _is_no_choice_to_blame(given: Case, search: Search, run: Run) -> bool:
@@ -143,7 +150,9 @@ def _without_switching(
     closest = None
     with suppress(Stopped, InputError):  # the closest state need not have well-posed settings
         if closest := search.closest_for_all(finding):
-            judgement, run = _tried(given, completed(given, closest), optimise, proof is not None)
+            judgement, run = _tried(
+                given, completed(given, closest), optimise, closest if proof else None
+            )
     # A field also covers points that no real machine runs, so there the search has the last word.
     if judgement.verdict == Verdict.REACHED and not (proof and _has_real_machines(closest)):
         return judgement, run

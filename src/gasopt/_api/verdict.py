@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,8 +24,10 @@ class Judgement(NamedTuple):
     message: str
 
 
-def judged(outcome: Outcome[Answer], problem: Formulation, given: Case) -> Judgement:
-    """Only a verifying run that can be trusted gives a yes."""
+def judged(
+    outcome: Outcome[Answer], problem: Formulation, given: Case, opposing: Sequence[str] = ()
+) -> Judgement:
+    """Only a verifying run that can be trusted gives a yes. `opposing` limits are already known."""
     answer, cause = outcome.solution, outcome.shortfall
     status = Status.TOLERANCE_NOT_MET if cause else Status.FAILED
     status = Status.UNFINISHED if outcome.stopped else status
@@ -34,7 +37,9 @@ def judged(outcome: Outcome[Answer], problem: Formulation, given: Case) -> Judge
     elif answer.check is None:
         doubt = f"The solver found no optimum, and no limit that blocks one: {answer.failure}"
     elif answer.blocked:
-        return Judgement(Verdict.NOT_REACHED, Status.NOT_REACHED, _why_not(answer, problem, given))
+        return Judgement(
+            Verdict.NOT_REACHED, Status.NOT_REACHED, _why_not(answer, problem, given, opposing)
+        )
     elif answer.check.doubt:
         doubt = f"The verifying run cannot be trusted: {answer.check.doubt}."
     elif answer.check.violations:
@@ -51,7 +56,7 @@ def judged(outcome: Outcome[Answer], problem: Formulation, given: Case) -> Judge
     return Judgement(Verdict.UNDECIDED, status, doubt + because)
 
 
-def _why_not(answer: Answer, problem: Formulation, given: Case) -> str:
+def _why_not(answer: Answer, problem: Formulation, given: Case, opposing: Sequence[str]) -> str:
     check, relaxation = answer.check, answer.relaxation
     assert check
     sentences = [f"At best, {listing(answer.violations, 3, '; ')}."] if check.violations else []
@@ -65,12 +70,11 @@ def _why_not(answer: Answer, problem: Formulation, given: Case) -> str:
             )
     elif not check.doubt:
         sentences.append("Relaxed by that much, it is reached: the tables show the verified run.")
-    if relaxation and relaxation.opposing:
-        limits = [check.limits[number] for number in relaxation.opposing]
-        names = (
-            "the stationary end" if each.origin == "settling" else each.name for each in limits
-        )
-        sentences.append(f"These limits stand in the way: {listing(dict.fromkeys(names), 4)}.")
+    priced = [check.limits[number] for number in relaxation.opposing] if relaxation else []
+    names = ["the stationary end" if each.origin == "settling" else each.name for each in priced]
+    broken = {each.name for each in check.violations}
+    if names := [name for name in dict.fromkeys(opposing or names) if name not in broken]:
+        sentences.append(f"These limits stand in the way: {listing(names, 4)}.")
     if answer.share is not None:
         share = math.floor(answer.share * 100)
         sentences.append(f"At most {share} % of the change from A to B can be reached.")
@@ -85,7 +89,7 @@ def _first_state(answer: Answer, given: Case) -> list[str]:
     broken = [int(number) for number in np.argsort(-first) if first[number] > 1]
     if not broken:
         return []
-    at_start = listing([margins.violation(number, 0) for number in broken], 2, "; ")
+    at_start = listing(dict.fromkeys(margins.limits[number].name for number in broken), 3)
     settings = [key for key in inputs_of(given) if key.kind in ("setpoint", "initial_pressure")]
     keys = [
         f"`arcs.{name}.{arc_spec(given, name).mode}`"

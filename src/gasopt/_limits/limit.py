@@ -95,6 +95,12 @@ class Limit:
         return self.origin in ("target", "settling")
 
     @property
+    def wants_clearance(self) -> bool:
+        """Flows are mostly set by the nomination, and may well lie on their bounds."""
+        is_flow = self.gauge.unit == "m3/s" and self.origin != "physics"
+        return not is_flow and self.origin != "prescribed"
+
+    @property
     def typical_tol(self) -> float:
         """One feasibility tolerance for all times, by which violations are weighed."""
         bounds = self.curve[1] if self.curve else self.bound.values

@@ -42,8 +42,7 @@ class ElasticLimits:
             elastic.value = max(elastic.value, (row.bound - pyo.value(row.value)) / step)
             if limit.is_terminal:
                 elastic = elastic + model.allowance_used[row.number]
-            # Flows are mostly set by the nomination, and may well lie on their bounds.
-            if clearance and (limit.gauge.unit != "m3/s" or limit.origin == "physics"):
+            if clearance and limit.wants_clearance:
                 elastic = elastic - clearance * (1 - model.clearance_used[row.number])
             emitted.imposed.append(constrain(problem, variables, row, row.value + step * elastic))
         self.penalty: Value = pyo.quicksum(

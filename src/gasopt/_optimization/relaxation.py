@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -26,38 +27,45 @@ class Relaxation:
     attempt: Attempt
     trajectory: Trajectory
     shifts: Shifts = field(default_factory=Shifts)
-    violations: dict[int, float] = field(default_factory=dict)  # in feasibility tolerances
     opposing: tuple[int, ...] = ()  # the limits that hold, but stand in the way; the dearest first
     share: float = 1.0  # of the change from A to B
-
-    @property
-    def blocking(self) -> list[int]:
-        return [number for number, amount in self.violations.items() if amount > 1]
+    blocking: tuple[int, ...] = ()  # the limits that it passes by more than their tolerance
 
 
-def least_violation(problem: Formulation, guess: Trajectory, solver: Solver) -> Relaxation:
-    """The smallest weighted sum of the amounts by which limits are relaxed. Few of them are."""
+def least_violation(
+    problem: Formulation, guess: Trajectory, solver: Solver, unavoidable: Mapping[int, float]
+) -> Relaxation:
+    """The smallest weighted sum of the amounts by which limits are relaxed. Few of them are.
+
+    Some amounts are known to be `unavoidable`. A guess that needs no more is the answer already.
+    """
+    limits = problem.limits
+    amounts = {
+        n: a + tuning.UNAVOIDABLE_ROOM * limits[n].typical_tol for n, a in unavoidable.items()
+    }
+    if unavoidable and problem.hook is None and guess.collapse is None:
+        margins = Margins(limits, guess)
+        needed = -(margins.margins + margins.tolerances).min(axis=1)
+        blocking = tuple(np.flatnonzero(needed > 0).tolist())
+        if blocking and all(needed[n] <= amounts.get(n, 0.0) for n in blocking):
+            return Relaxation(Attempt(True, "", 0), guess, blocking=blocking)
     with uncollected():
         emitted, tie_break = _without_objective(problem, guess)
-        amounts = {}
-        if not problem.open_inputs:  # what the first state needs is relaxed anyway
-            first = Margins(problem.limits, guess).margins[:, 0]
-            amounts = {n: -float(first[n]) for n in np.flatnonzero(first < 0).tolist()}
         elastic = ElasticLimits(emitted, Shifts.relaxing(amounts))
         emitted.model.least_violation = pyo.Objective(expr=elastic.penalty + tie_break)
         attempt = solver.solve(emitted, tuning.ELASTIC_OPTIONS, tuning.ELASTIC_PATIENCE)
     if not attempt.solved:
         return Relaxation(attempt, guess)
-    violations = elastic.violations()
-    amounts |= _terminal_room(problem)
-    for number in violations:
-        limit = problem.limits[number]
-        violations[number] += 0 if limit.is_terminal else amounts.get(number, 0) / limit.typical_tol
-        needed = (violations[number] + tuning.SHIFT_ROOM) * limit.typical_tol
-        amounts[number] = max(needed, amounts.get(number, 0.0))
-    opposing = (n for n in opposing_limits(emitted, emitted.imposed) if violations.get(n, 0) <= 1)
+    for number, violation in elastic.violations().items():
+        more = (violation + tuning.SHIFT_ROOM) * limits[number].typical_tol
+        amounts[number] = amounts.get(number, 0.0) + more
     run = read_trajectory(emitted, guess)
-    return Relaxation(attempt, run, Shifts.relaxing(amounts), violations, tuple(opposing))
+    passed = np.flatnonzero(Margins(limits, run).excess().max(axis=1) > 1).tolist()
+    blocking = tuple(n for n in passed if n in amounts or not problem.is_out_of_reach(n))
+    opposing = tuple(n for n in opposing_limits(emitted, emitted.imposed) if n not in blocking)
+    if amounts:
+        amounts |= {n: max(a, amounts.get(n, 0.0)) for n, a in _terminal_room(problem).items()}
+    return Relaxation(attempt, run, Shifts.relaxing(amounts), opposing, 1.0, blocking)
 
 
 def largest_share(problem: Formulation, rest: Trajectory, solver: Solver) -> Relaxation:
@@ -90,7 +98,7 @@ def largest_share(problem: Formulation, rest: Trajectory, solver: Solver) -> Rel
     if not attempt.solved:
         return Relaxation(attempt, rest)
     run, opposing = read_trajectory(emitted, rest), tuple(opposing_limits(emitted, imposed))
-    return Relaxation(attempt, run, room, {}, opposing, min(max(share.value, 0.0), 1.0))
+    return Relaxation(attempt, run, room, opposing, min(max(share.value, 0.0), 1.0))
 
 
 def _terminal_room(problem: Formulation) -> dict[int, float]:

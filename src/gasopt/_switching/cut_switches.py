@@ -20,6 +20,7 @@ from gasopt._optimization.formulation import formulate
 from gasopt._optimization.relaxation import least_violation
 from gasopt._optimization.solvers import Solver
 from gasopt._physics.stations import EmptyField, station_field
+from gasopt._simulation.margins import Margins
 from gasopt._simulation.stationary import NoStationaryState
 from gasopt._simulation.trajectory import Trajectory
 from gasopt._switching import tuning
@@ -46,8 +47,9 @@ def blocks_every_choice(given: Case, blocked: Answer, solver: Solver) -> bool:
         # The ends follow the pipes from one level to the next, not only between control times.
         problem = replace(problem, control_times=run.times, limits=limits)
         guess = simulated_guess(problem, run.discretization.grid, system.inputs)
-        violations = least_violation(problem, guess, solver.full_space()).violations
-        return max(violations.values(), default=0.0) > 1 + 2 * blocked.disagreement
+        least = least_violation(problem, guess, solver.full_space(), {})
+        excess = Margins(limits, least.trajectory).excess()[list(least.blocking)]
+        return bool(excess.max(initial=0.0) > 1 + 2 * blocked.disagreement)
     return False
 
 

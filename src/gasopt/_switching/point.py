@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+import numpy as np
+
 from gasopt._limits.limit import Limit
 from gasopt._limits.path import direction_limits, pressure_gauge
 from gasopt._network.case import Case
@@ -134,6 +136,13 @@ class Point:
         if arc_spec(self.case, station).efficiency is None and station in self.realisations:
             return float(self.realisations[station].power[0])
         return float(self.view.power(station))
+
+    @property
+    def opposing(self) -> list[str]:
+        """The limits that it touches although it pays to keep clear of them."""
+        touched = np.flatnonzero(np.abs(self.margins.excess()[:, 0]) < 1) if self.level else ()
+        limits = (self.limits[number] for number in touched)
+        return [each.name for each in limits if each.wants_clearance]
 
     @cached_property
     def blockers(self) -> list[Blocker]:
