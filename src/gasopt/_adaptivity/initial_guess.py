@@ -49,8 +49,8 @@ def knots_of(problem: Formulation) -> np.ndarray:
     ]
 
 
-def first_grid(problem: Formulation, accuracy: Accuracy, order: int) -> Grid:
-    """Adapted by cheap simulations of the first guess, so that one or two large solves follow."""
+def first_grid(problem: Formulation, accuracy: Accuracy, order: int, adapted: bool = True) -> Grid:
+    """`adapted` by cheap simulations of the first guess, so that one or two large solves follow."""
     system, marker, kinks = problem.system, marker_for(problem), kinks_of(problem.system)
     knots = np.r_[knots_of(problem), _behind(kinks, problem.control_times)]
     coarse = coarse_grid(system, knots, kinks, order, least_steps=2)
@@ -61,6 +61,8 @@ def first_grid(problem: Formulation, accuracy: Accuracy, order: int) -> Grid:
     wanted = replace(accuracy, tol=tol, pressure_tol=bar, reported=grid.times, waves=False)
     wanted = replace(wanted, scaled=is_default(system.case, "pressure_slack"), flow_tol=None)
     grid, first = _with_first_state(problem, grid)
+    if not adapted:
+        return grid
     prices = _guessed_prices(
         problem, at_rest(Discretization(system, grid, problem.first_guess), first)
     )

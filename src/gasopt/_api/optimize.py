@@ -66,6 +66,7 @@ def optimize(
     time_limit: Duration | None = None,
     size_limit: float = SIZE_LIMIT,
     progress: bool | None = None,
+    coarse_start: bool = False,
 ) -> Result:
     """Can the network get from state A to the nomination, and what is the cheapest way?
 
@@ -83,6 +84,8 @@ def optimize(
         time_limit: Seconds after which the best result so far is returned as "unfinished".
         size_limit: The most values, over all time levels, that refinement may ask for.
         progress: Whether to print each round to standard error; by default only on long runs.
+        coarse_start: Begin on the coarsest grid, and leave all refinement to the optimum's
+            multipliers. By default cheap simulations adapt the first grid, which saves rounds.
     """
     started, given = time.perf_counter(), as_case(case)
     window, output_step, time_limit = durations(
@@ -107,9 +110,8 @@ def optimize(
             problem, engine, accuracy, window or whole.optimize.window, known_violations
         )
         # The cost of a nomination that is known to be blocked is of no interest.
-        first = first_grid(
-            problem, replace(accuracy, tol=None) if known_violations else accuracy, order
-        )
+        wanted = replace(accuracy, tol=None) if known_violations else accuracy
+        first = first_grid(problem, wanted, order, adapted=not coarse_start)
         grid = _within_limit(problem.system, first, size_limit)
         report.say(
             f"first grid: {len(grid.times) - 1:,} steps, {problem.system.size(grid):,.0f} values"

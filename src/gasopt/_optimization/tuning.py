@@ -38,7 +38,7 @@ DIAGRAM_UNITS = {"kJ/kg": 2.0, "": 0.03, "actual m3/s": 0.1, "MW": 0.3}
 DIAGRAM_PENALTY = 10.0  # a bound is easier to move than a diagram
 
 # IPOPT
-IPOPT_OPTIONS: dict[str, float | str] = {
+MUMPS_OPTIONS: dict[str, float | str] = {
     # MUMPS's own scaling triples the time of a solve, and the model is already in bar and m³/s.
     "mumps_permuting_scaling": 0,
     "mumps_scaling": 0,
@@ -46,6 +46,9 @@ IPOPT_OPTIONS: dict[str, float | str] = {
     "perturb_always_cd": "yes",  # else MUMPS reports a wrong inertia, and IPOPT crawls
     "mumps_pivtol": 1e-4,
     "mumps_mem_percent": 150,
+}
+IPOPT_OPTIONS: dict[str, float | str] = {
+    **MUMPS_OPTIONS,
     "constr_mult_init_max": 0.0,
     "min_refinement_steps": 0,
     "residual_ratio_max": 1e-8,

@@ -109,7 +109,7 @@ def run_ipopt(
     columns, rows = small.columns, small.rows
     variables = [problem.variables[i] for i in columns.tolist()]
     constraints = [problem.rows[i] for i in rows.tolist()]
-    bounds = problem.lower[columns], problem.upper[columns]
+    bounds = small.lower[columns], small.upper[columns]
     row_bounds = problem.row_lower[rows], problem.row_upper[rows]
     engine = cyipopt.Problem(len(columns), len(rows), small, *bounds, *row_bounds)
     # Without a file name, IPOPT would read an `ipopt.opt` and let it override every option.

@@ -11,6 +11,7 @@ from pyomo.core import Block, SymbolMap
 from pyomo.core.staleflag import StaleFlagManager
 from pyomo.opt import Solution, SolutionStatus, SolverFactory, SolverResults, TerminationCondition
 
+from gasopt._optimization import tuning
 from gasopt._optimization.bridge.engine import Point, run_ipopt
 from gasopt._optimization.bridge.options import Options
 from gasopt._optimization.bridge.problem import Problem
@@ -67,6 +68,8 @@ class Ipopt:
         """
         started, problem = time.perf_counter(), Problem(model)
         defaults: dict[str, float | str] = {"print_level": 5 if tee else 0}
+        if problem.has_flow_equations:
+            defaults |= tuning.MUMPS_OPTIONS
         if timelimit is not None:
             defaults["max_wall_time"] = float(timelimit)
         if logfile is not None:

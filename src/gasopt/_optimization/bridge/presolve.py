@@ -13,6 +13,23 @@ from gasopt._optimization import tuning
 from gasopt._optimization.bridge.problem import Problem, summation
 
 
+def _needed_bounds(
+    problem: Problem, equations: sparse.coo_matrix, sides: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The bounds, but for those that hold anyway because an equation gives the variable its value.
+
+    If that value lies on a bound, the bound has no interior and its multiplier is arbitrary.
+    """
+    lower, upper = problem.lower.copy(), problem.upper.copy()
+    moves = (lower < upper)[equations.col]
+    alone = moves & (np.bincount(equations.row[moves], minlength=len(sides)) == 1)[equations.row]
+    rest = sides - equations @ np.where(lower < upper, 0.0, lower)
+    columns, values = equations.col[alone], rest[equations.row[alone]] / equations.data[alone]
+    holds = np.maximum(lower[columns] - values, values - upper[columns]) <= tuning.CONSTANT_ROW_TOL
+    lower[columns[holds]], upper[columns[holds]] = -np.inf, np.inf
+    return lower, upper
+
+
 class Presolved:
     """The callbacks of a problem in the variables y, where x = basis @ y + origin.
 
@@ -22,7 +39,8 @@ class Presolved:
     def __init__(self, problem: Problem) -> None:
         self._problem, size = problem, len(problem.variables)
         rows, equations, sides = problem.linear_equations()
-        free = np.isinf(problem.lower) & np.isinf(problem.upper)
+        self.lower, self.upper = _needed_bounds(problem, equations, sides)
+        free = np.isinf(self.lower) & np.isinf(self.upper)
         alone = np.bincount(equations.col, minlength=size) == 1
         largest = np.zeros(len(rows))
         np.maximum.at(largest, equations.row, np.abs(equations.data))

@@ -50,6 +50,7 @@ class _Rows:
         if goal is not None:
             self.offsets[0] = splitter.add(0, goal, goal.expr, int(goal.sense))
 
+        self.has_tables = bool(deferred)
         self.terms: list[Terms] = []
         parts = [_entries(splitter.linear)]
         parts += [self._read(table, *np.array(rows).T) for table, rows in deferred.items()]
@@ -112,7 +113,7 @@ class Problem:
 
     def __init__(self, model: Block) -> None:
         self._all = every = _Rows(model)
-        self.model, self.goal = model, every.goal
+        self.model, self.goal, self.has_flow_equations = model, every.goal, every.has_tables
         self.sense = 1 if self.goal is None else int(self.goal.sense)
         self._z = np.array([variable.value or 0.0 for variable in every.variables], dtype=float)
         rows, columns = every.first_places()
