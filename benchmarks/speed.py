@@ -1,6 +1,9 @@
 """Times, peak memory and true errors, with the baselines in the same run.
 
-python benchmarks/speed.py [--repeats 3] [simulation] [scaling] [optimisation]
+python benchmarks/speed.py [--repeats 3] [--no-truth] [SECTION ...]
+
+Without sections it runs all the targets, beside the first release, which takes hours. The sections
+simulation, scaling and optimisation compare with fixed grids and with published times.
 """
 
 import argparse
@@ -16,6 +19,7 @@ from pathlib import Path
 import numpy as np
 import optima
 from reference import converged
+from targets import GROUPS, run_targets
 from workloads import case_named
 
 import gasopt
@@ -179,14 +183,21 @@ def optimisation(repeats):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("sections", nargs="*", default=SECTIONS)
+    names = ", ".join([*GROUPS, *SECTIONS])
+    parser.add_argument("sections", nargs="*", default=list(GROUPS), help=names)
     parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--no-truth", action="store_true", help="skip the targets' true errors")
     arguments = parser.parse_args()
+    if unknown := set(arguments.sections) - {*GROUPS, *SECTIONS}:
+        parser.error(f"{', '.join(sorted(unknown))}: the sections are {names}")
     compileall.compile_dir(Path(gasopt.__file__).parent, quiet=1)  # as pip does
-    print("| Work | Call (s) | Process (s) | Peak (MB) | True error | Against |")
-    print("| --- " * 6 + "|")
-    for section in arguments.sections:
-        {each: globals()[each] for each in SECTIONS}[section](arguments.repeats)
+    if groups := [name for name in arguments.sections if name in GROUPS]:
+        run_targets(groups, arguments.repeats, not arguments.no_truth)
+    if others := [name for name in arguments.sections if name in SECTIONS]:
+        print("\n| Work | Call (s) | Process (s) | Peak (MB) | True error | Against |")
+        print("| --- " * 6 + "|")
+        for section in others:
+            globals()[section](arguments.repeats)
 
 
 if __name__ == "__main__":

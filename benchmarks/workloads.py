@@ -1,10 +1,12 @@
 """What speed.py times. Each workload runs in a process of its own."""
 
 import json
+import os
 import resource
 import sys
 import time
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 import gasopt
@@ -67,7 +69,30 @@ def three_days(days):
     )
 
 
-CASES = {"greek_days": greek_days, "greek_copies": greek_copies, "three_days": three_days}
+def hourly_copies(copies):
+    case = greek_copies(copies)
+    stations = tuple(name for name in case.arcs if name.startswith("cs#"))
+    return replace(case, optimize=replace(case.optimize, control_step=3600.0, controls=stations))
+
+
+def national_day(name):
+    """A GasLib network's own nomination, falling by a twentieth, with everything else left open."""
+    folder = Path(os.environ["GASOPT_DATA"], f"GasLib-{name}")
+    net, cs, cdf, scn = (str(next(folder.glob(f"*.{end}"))) for end in ("net", "cs", "cdf", "scn"))
+    return gasopt.build_case(
+        gasopt.read_network(net),
+        horizon="24 h",
+        compressors=cs,
+        decisions=cdf,
+        nomination={"start": scn, "target_scale": 0.95},
+        objective={"power": 1.0},
+    )
+
+
+CASES = {
+    each.__name__: each
+    for each in (greek_days, greek_copies, three_days, hourly_copies, national_day)
+}
 
 
 def case_named(name):
@@ -86,6 +111,23 @@ def adaptive(command, name, **options):
         "pressure": pressures,
         "call": result.seconds,
     }
+
+
+def one_run(command, name, **options):
+    result = getattr(gasopt, command)(case_named(name), progress=False, **options)
+    return {"status": result.status, "verdict": result.verdict}
+
+
+def greek_batch(count, jobs):
+    """Changes from one day's file to the next, with state A open; all of them without a count."""
+    from days import changes, hourly_case
+
+    case, folder = hourly_case(), Path(os.environ["GASOPT_DATA"], "GasLib-134", "nominations")
+    pairs = changes(case, count) if count else list(pairwise(sorted(folder.glob("*.scn"))))
+    verdicts = gasopt.batch(case, pairs, tol=1e-2, jobs=jobs, progress=False).table.verdict
+    counts = ", ".join(f"{number} {verdict}" for verdict, number in verdicts.value_counts().items())
+    decided = verdicts.isin(["reached", "not reached"]).all()
+    return {"status": "ok" if decided else "undecided", "counts": counts}
 
 
 def uniform_simulation(name, dt, dx):
