@@ -1,5 +1,8 @@
 """KLU, and SuperLU in its place, against dense algebra."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -33,3 +36,18 @@ def test_a_singular_matrix_is_an_arithmetic_error(system):
 def test_an_unknown_in_no_equation_is_an_arithmetic_error(system):
     with pytest.raises(ArithmeticError):
         lu.Pattern(2, np.array([0, 1]), np.array([0, 0])).factorise(np.ones(2))
+
+
+def test_factors_that_live_to_the_end_leave_no_word():
+    code = """
+import gc, numpy as np
+from gasopt._simulation.lu import Pattern
+pattern = Pattern(1, np.zeros(1), np.zeros(1))
+cycle = [pattern.factorise(np.ones(1))]
+try:
+    pattern.factorise(np.zeros(1))
+except ArithmeticError as error:
+    cycle += [error, cycle]
+gc.freeze()
+"""
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True).stderr == b""

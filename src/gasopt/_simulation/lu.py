@@ -6,6 +6,8 @@ wheel, SciPy's SuperLU stands in, several times slower.
 
 from __future__ import annotations
 
+import weakref
+from collections.abc import Callable
 from typing import Literal, Protocol
 
 import numpy as np
@@ -27,17 +29,7 @@ class Pattern:
     def __init__(self, size: int, rows: np.ndarray, columns: np.ndarray) -> None:
         self.size, self.rows = size, rows.astype(np.int32)
         self.starts = np.searchsorted(columns, np.arange(size + 1)).astype(np.int32)
-        self.analysis = None
-        if klu:
-            self.settings = klu.Common()
-            self.settings.defaults()
-            analysis = klu.analyze(size, self.starts, self.rows, self.settings)
-            _check(self.settings.status)
-            self.analysis = analysis
-
-    def __del__(self) -> None:  # the binding frees nothing by itself
-        if self.analysis is not None:
-            self.analysis.free(self.settings)
+        self.analysis = _owned(self, klu.analyze, size, self.starts, self.rows) if klu else None
 
     def factorise(self, entries: np.ndarray) -> Factors:
         """Raises ArithmeticError if the matrix is singular."""
@@ -53,29 +45,38 @@ class Pattern:
 
 
 class _KluFactors:
-    __slots__ = ("_numbers", "_pattern")
-
     def __init__(self, pattern: Pattern, entries: np.ndarray) -> None:
-        self._pattern, self._numbers, settings = pattern, None, pattern.settings
-        numbers = klu.factor(pattern.starts, pattern.rows, entries, pattern.analysis, settings)
-        _check(settings.status)
-        self._numbers = numbers
-
-    def __del__(self) -> None:
-        if self._numbers is not None:
-            self._numbers.free(self._pattern.settings)
+        assert pattern.analysis
+        self._pattern, self._analysis = pattern, pattern.analysis
+        self._own = _owned(
+            self, klu.factor, pattern.starts, pattern.rows, entries, self._analysis[0]
+        )
 
     def solve(self, side: np.ndarray, trans: Literal["N", "T"] = "N", /) -> np.ndarray:
-        pattern, result = self._pattern, np.array(side, dtype=float, order="F")
-        count, flat = result.size // pattern.size, result.ravel("F")
+        size, result, own = self._pattern.size, np.array(side, dtype=float, order="F"), self._own
         solve = klu.solve if trans == "N" else klu.tsolve
-        solve(pattern.analysis, self._numbers, pattern.size, count, flat, pattern.settings)
+        solve(self._analysis[0], own[0], size, result.size // size, result.ravel("F"), own[1])
         return result
 
 
-def _check(status: int) -> None:
-    """A failed call returns a null pointer, which must be neither used nor freed."""
-    if status in (klu.KLU_OUT_OF_MEMORY, klu.KLU_TOO_LARGE):
-        raise MemoryError("the matrix is too large for KLU")
-    if status != klu.KLU_OK:
+def _owned(owner: object, make: Callable, *arguments: object) -> list:
+    """An object of KLU's and its settings, in a list that is emptied when the owner goes.
+
+    The binding frees nothing by itself, and complains of each of its objects that is left at exit.
+    """
+    box = [klu.Common()]
+    box[0].defaults()
+    box.insert(0, make(*arguments, box[0]))
+    if (status := box[1].status) != klu.KLU_OK:
+        del arguments
+        box.clear()  # a null pointer, which must be neither used nor freed
+        if status in (klu.KLU_OUT_OF_MEMORY, klu.KLU_TOO_LARGE):
+            raise MemoryError("the matrix is too large for KLU")
         raise ArithmeticError("singular matrix")
+    weakref.finalize(owner, _free, box)
+    return box
+
+
+def _free(box: list) -> None:
+    box[0].free(box[1])
+    box.clear()
