@@ -7,6 +7,8 @@ import shutil
 import pytest
 from builders import ROOT
 
+import gasopt
+
 EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -41,3 +43,13 @@ def test_the_tutorial_shows_its_case_as_it_is():
         r"```toml\n(.*?)```", (ROOT / "docs/tutorial.md").read_text("utf-8"), re.DOTALL
     )
     assert shown[1] in (ROOT / "instances/gas-day.toml").read_text("utf-8")
+
+
+def test_the_readme_shows_what_its_gaslib_day_prints(gaslib, tmp_path):
+    blocks = dict(
+        re.findall(r"```(toml|console)\n(.*?)```", PAGES[0].read_text("utf-8"), re.DOTALL)
+    )
+    (tmp_path / "day.toml").write_text(blocks["toml"])
+    printed = str(gasopt.optimize(tmp_path / "day.toml", progress=False))
+    for line in blocks["console"].splitlines()[1:]:
+        assert re.sub(r"\d+\.\d+", "", line).strip("…") in re.sub(r"\d+\.\d+", "", printed)

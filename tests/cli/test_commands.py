@@ -225,3 +225,13 @@ def test_the_users_own_case_toml_is_left_as_it_is(gasopt, small):
         assert gasopt("simulate", "case.toml", "--dt", 3600, "--out", ".").code == 0
     assert Path("case.toml").read_text() == text
     assert package.load_case("case-as-run.toml") == package.load_case("case.toml")
+
+
+def test_a_case_that_left_its_settings_open_is_saved_so_and_runs_its_schedule(gasopt, small):
+    case = small()
+    case.write_text(case.read_text().replace('arcs.cs.head = "20 kJ/kg"', ""))
+    optimum = gasopt("optimize", case, "--tol", 0.02, "--out", "out", "--json").json
+    assert package.load_case("out/case.toml") == package.load_case(case)
+    again = gasopt("simulate", "out/case.toml", "--schedule", "out", "--json").json
+    assert optimum["objective"] > 0 and again["violations"] == []
+    assert again["objective"] == pytest.approx(optimum["objective"], rel=0.02)

@@ -43,7 +43,9 @@ class BaseResult(ResultData):
             name: content if isinstance(content, str | bytes) else table_csv(content)
             for name, content in self._files().items()
         }
-        return write_result_folder(folder, self.summary(), files | self._case_files(folder))
+        case = self._case_files(folder)
+        named = {"case_file": next((name for name in case if name.endswith(".toml")), None)}
+        return write_result_folder(folder, self.summary() | named, files | case)
 
     def _case_files(self, folder: PathLike) -> dict[str, bytes]:
         """Under names that none of the user's files has, for `--out .` is as good as any."""

@@ -121,7 +121,8 @@ def optimize(
     with stoppable(time_limit):
         (verdict, status, message), run = validate(given, run_of, start is not None)
     figures: dict[str, object] = {"tol": tol, "method": method, "solver": engine.label}
-    draft = Draft("optimize", run.task.problem.system.case if run else given, started, figures)
+    draft = Draft("optimize", given, started, figures)
+    draft.case = run.task.problem.system.case if run else given
     if run is None:
         return draft.result(status, message, verdict)
     task, answer, shown = run.task, run.outcome.solution, None

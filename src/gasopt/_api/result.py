@@ -93,9 +93,8 @@ class Result(RunData, BaseResult):
         for arc, table in moved.items():
             columns |= {f"{arc}: {heading(name)}": c for name, c in table.columns.items()}
         tables = {name: self._tables[name] for name in _SHEETS if self._tables.get(name)}
-        if len(totals):
-            schedule = Records({"time_s": totals["time_s"], **columns})
-            tables = {"Schedule": schedule, **({"Unchanged": held} if len(held) else {}), **tables}
+        first = {"Schedule": Records({"time_s": totals["time_s"], **columns})} if columns else {}
+        tables = {**first, **({"Unchanged": held} if len(held) else {}), **tables}
         return {name: self._in_clock_time(table_rows(table)) for name, table in tables.items()}
 
     def _in_clock_time(self, rows: Rows) -> Rows:
