@@ -1,4 +1,5 @@
 import json
+import pickle
 import random
 import tomllib
 import zipfile
@@ -165,3 +166,13 @@ def test_a_schedule_of_tracked_flows_keeps_their_targets(objective, tmp_path):
     for schedule in (optimum, optimum.save(tmp_path)):
         again = gasopt.simulate(case, schedule=schedule, progress=False)
         assert again.objective == pytest.approx(optimum.objective, rel=3e-3)
+
+
+def test_a_result_travels_between_processes_and_keeps_its_enums(optimized, tmp_path):
+    for copy in (
+        pickle.loads(pickle.dumps(optimized)),
+        gasopt.load_result(optimized.save(tmp_path)),
+    ):
+        assert copy.status is gasopt.Status.OK and copy.verdict is gasopt.Verdict.REACHED
+        assert copy.model is None and copy.summary() == optimized.summary()
+        assert (copy.save(tmp_path / "again") / "case.toml").exists()

@@ -73,7 +73,7 @@ class ExampleResult(BaseResult):
 
 
 def _result(cases: tuple[_Bundled, ...], path: Path | None, started: float) -> ExampleResult:
-    copied = path and f"Copied {', '.join(cases[0].files)} to {path.parent}."
+    copied = path and f"Copied {', '.join(cases[0].files)} to {path.parent.resolve()}."
     return ExampleResult(
         command="example",
         name=cases[0].name if path else "the bundled cases",
