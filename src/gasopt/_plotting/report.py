@@ -25,7 +25,7 @@ from gasopt._results.run import RunData
 from gasopt._results.settings import settings_of, totals_of
 from gasopt._results.tables import Records
 from gasopt._results.text import amount, hours
-from gasopt._status import Status, Verdict
+from gasopt._status import Verdict
 from gasopt._version import VERSION
 
 _MOST_ROWS, _MOST_HOURS, _MOST_PANELS, _MOST_STATIONS = 40, 171, 6, 12
@@ -164,8 +164,10 @@ def _schedule(result: RunData) -> tuple[str, str, str]:
     about = f"States hold from their time on. Set points {between}."
     about += " Flow and power are means until the next row."
     title = "What to set" if result.verdict else "What was set"
-    if not (result.verdict == Verdict.REACHED or result.status == Status.OK):
-        title = "The settings of this run, which are not to be handed on"
+    if result.verdict == Verdict.NOT_REACHED:
+        title = "The closest schedule, which breaks those bounds"
+    elif result.verdict == Verdict.UNDECIDED:
+        title = "The settings that were tried, and are not confirmed"
     return title, about if moved else "", _side_by_side(cards, "cards")
 
 
