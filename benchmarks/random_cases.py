@@ -14,11 +14,11 @@ HYDROGEN = {
     "kappa": 1.41,
     "viscosity": "8.8e-6 Pa s",
 }
-KINDS = ("plain", "set pressures", "low pressure", "valves", "restart")
+KINDS = ("plain", "set pressures", "low pressure", "valves", "restart", "regulators")
 
 
 def kind_of(seed):
-    return KINDS[seed % len(KINDS)]
+    return KINDS[(seed + 1) % len(KINDS)]
 
 
 def restart_time(case):
@@ -29,6 +29,7 @@ def restart_time(case):
 
 def random_case(seed):
     rng, low = np.random.default_rng(seed), kind_of(seed) == "low pressure"
+    regulated = kind_of(seed) == "regulators"
     hydrogen = rng.random() < 0.3
     hours = float(rng.choice([4, 8, 12, 24]))
     level = rng.uniform(35, 80)
@@ -77,9 +78,19 @@ def random_case(seed):
             arcs[station] = {"kind": "compressor station", "from": head, "to": f"n{i}"}
             mean = rng.uniform(10, 30) * (8 if hydrogen else 1)
             settings[station] = {"head": _profile(rng, hours, mean, 0.85, 1.2, "kJ/kg")}
+        elif regulated and rng.random() < 0.4:
+            zone[i], head = i, f"in{i}"
+            nodes[head] = {"kind": "inner", "height": f"{heights[i]} m"}
+            for name in [f"r{i}", f"standby{i}"][: 1 + (rng.random() < 0.3)]:
+                arcs[name] = {"kind": "control valve", "from": head, "to": f"n{i}"}
+                outlet = level * rng.uniform(0.75, 0.97)
+                settings[name] = {
+                    "outlet_pressure": _profile(rng, hours, outlet, 0.95, 1.05, "bar")
+                }
         pipe(f"n{parent[i]}", head, carried[i])
         if demand[i]:
             lowest = -0.8 if rng.random() < 0.3 else 0.4  # below zero the exit feeds in
+            lowest = max(lowest, 0.05) if regulated else lowest
             conditions[f"n{i}"] = {
                 "withdrawal": _profile(rng, hours, demand[i], lowest, 1.4, "m3/s")
             }
@@ -93,6 +104,14 @@ def random_case(seed):
         pipe(f"n{rng.choice([0, *level_with_supply])}", "far", rng.uniform(10, 60))
         far = level * rng.uniform(0.85, 0.98)
         conditions["far"] = {"pressure": _profile(rng, hours, far, 0.95, 1.03, "bar")}
+    if regulated:  # a second feed, which comes and goes with its pressure
+        nodes |= {"far": {"kind": "entry"}, "gate": {"kind": "inner"}}
+        conditions["far"] = {"pressure": _profile(rng, hours, 0.9 * level, 0.85, 1.15, "bar")}
+        kind = str(rng.choice(["check valve", "control valve", "compressor station"]))
+        arcs["feed"] = {"kind": kind, "from": "far", "to": "gate"}
+        if kind != "check valve":
+            settings["feed"] = {"outlet_pressure": f"{level * rng.uniform(0.85, 1.0)} bar"}
+        pipe("gate", f"n{rng.integers(1, count)}", 30)
     if kind_of(seed) == "valves" or (kind_of(seed) == "restart" and rng.random() < 0.5):
         # A second line beside an arc of the tree, which a valve shuts or opens.
         beside = arcs[str(rng.choice([name for name in arcs if name.startswith("p")]))]
@@ -104,7 +123,7 @@ def random_case(seed):
         schedule = [[f"{time} h", states[k % 2]] for k, time in enumerate([0, *times])]
         settings["v"] = {"state": schedule}
 
-    objective = {"power": 1.0} if any(zone) else {}
+    objective = {"power": 1.0} if any(name.startswith("cs") for name in arcs) else {}
     kind = rng.random()
     if kind < 0.6:
         target = f"{level + (gauge if low else level) * rng.uniform(-0.2, 0.1)} bar"

@@ -46,7 +46,7 @@ def _with_flows(system, grid, output_step):
 
 def converged(case, dt, dx, output_step=3600.0, least_steps=12):
     """From steps of `dt` and cells of `dx`, and from exactly half of both."""
-    system = System(prepared(case, None))
+    system = System(prepared(case, None), self_acting=True)
     grid = uniform_grid(system, every(system, output_step, ""), dt, dx, M3, 2)
     coarse = []
     for block in grid.blocks:  # a report soon after a kink needs short steps too

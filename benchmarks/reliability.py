@@ -34,7 +34,7 @@ class Trial(NamedTuple):
 
 def hourly(case, seed):
     """The run that holds pressures and flows. A restart's first part is ten times as accurate."""
-    pressure_tol = PRESSURE_TOLERANCES[seed % 3] * scale_of(case).share()
+    pressure_tol = PRESSURE_TOLERANCES[seed // len(KINDS) % 3] * scale_of(case).share()
     options, start = {"output_step": 3600, "progress": False}, None
     if kind_of(seed) == "restart":
         first = gasopt.vary(case, horizon=f"{restart_time(case)} s")
@@ -44,7 +44,7 @@ def hourly(case, seed):
 
 def trial(seed):
     """None for a case whose network runs empty."""
-    case, tol, started = random_case(seed), TOLERANCES[seed % 4], time.process_time()
+    case, tol, started = random_case(seed), TOLERANCES[seed // len(KINDS) % 4], time.process_time()
     result = gasopt.simulate(case, tol=tol, progress=False)
     if result.status == "failed":
         return None

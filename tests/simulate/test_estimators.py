@@ -110,7 +110,7 @@ def test_m1_cannot_hide_linepack_that_is_still_catching_up():
     assert np.abs(found - true).max().max() <= 0.05
 
 
-@pytest.mark.parametrize("seed", range(1000, 1005))
+@pytest.mark.parametrize("seed", range(1005, 1011))
 def test_random_cases(seed):
     trial = reliability.trial(seed)
     assert trial.met

@@ -128,16 +128,18 @@ def test_kinks_are_rounded_inwards(side):
 
 
 @pytest.mark.parametrize("path", [LOOP, THREE_COMPRESSORS])
-@pytest.mark.parametrize("friction", ["nikuradse", "colebrook"])
-def test_jacobian_matches_finite_differences(path, friction):
-    system = System(gasopt.vary(gasopt.load_case(path), gas={"friction": friction}))
+@pytest.mark.parametrize(("friction", "acting"), [("nikuradse", False), ("colebrook", True)])
+def test_jacobian_matches_finite_differences(path, friction, acting):
+    system = System(gasopt.vary(gasopt.load_case(path), gas={"friction": friction}), None, acting)
     models = np.arange(len(system.pipes)) % 3 + 1
     layout = system.layout(system.topologies[0], models, models)
-    state, _ = solve_stationary(layout, np.array([p(0.0) for p in system.inputs.values()]))
+    state, _, modes = solve_stationary(layout, np.array([p(0.0) for p in system.inputs.values()]))
     assembly, direction = assembly_of(layout), np.zeros(len(state))
     direction[: layout.size] = np.random.default_rng(0).normal(size=layout.size)
-    ahead, behind = (assembly.evaluate(state + h * direction, 0.01)[0] for h in (1e-4, -1e-4))
-    factors = assembly.factorise(assembly.evaluate(state, 0.01)[1])
+    ahead, behind = (
+        assembly.evaluate(state + h * direction, 0.01, modes)[0] for h in (1e-4, -1e-4)
+    )
+    factors = assembly.factorise(assembly.evaluate(state, 0.01, modes)[1])
     assert assembly.solve(factors, (ahead - behind) / 2e-4) == pytest.approx(
         direction[: layout.size], abs=1e-5
     )

@@ -198,17 +198,22 @@ def test_supersonic_flow_is_not_ok():
 @pytest.mark.parametrize(
     ("kind", "setpoint", "flows", "cause"),
     [
-        ("compressor station", {"head": "10 kJ/kg"}, (40, -40), "forward flow"),
-        ("control valve", {"pressure_drop": "2 bar"}, (40, -40), "forward flow"),
-        ("control valve", {"outlet_pressure": "65 bar"}, (40, 50), "pressure drop"),
-        ("compressor station", {"outlet_pressure": "40 bar"}, (40, 50), "head"),
+        ("compressor station", {"head": "10 kJ/kg"}, (40, -10), "prescribed head"),
+        ("control valve", {"pressure_drop": "2 bar"}, (40, -10), "prescribed pressure drop"),
+        ("control valve", {"outlet_pressure": "65 bar"}, (40, 50), "prescribed outlet pressure"),
+        (
+            "compressor station",
+            {"outlet_pressure": "40 bar"},
+            (40, 50),
+            "prescribed outlet pressure",
+        ),
     ],
 )
-def test_what_no_regulator_can_do_is_not_ok(kind, setpoint, flows, cause):
+def test_what_no_regulator_can_do_is_a_broken_bound(kind, setpoint, flows, cause):
     arcs = {"r": arc(kind, "S", "b"), "p": pipe("b", "T")}
     result = gasopt.simulate(case_of(arcs, BASE | {"T": takes(*flows)}, {"r": setpoint}))
-    assert result.status == "unphysical"
-    assert f"{cause} at r" in result.message
+    assert result.status == "ok"
+    assert f"{cause} at r" in result.summary()["violations"][0]
 
 
 @pytest.mark.parametrize(

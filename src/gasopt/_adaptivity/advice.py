@@ -55,7 +55,7 @@ def keys_behind_first_state(run: Trajectory, broken: Limit, keys: Iterable[Key])
         inputs, column = state[layout.size :].copy(), layout.topology.inputs.index(key)
         inputs[column] += tuning.NUDGE * (abs(inputs[column]) + 1)
         with suppress(GasoptError):
-            nudged, _ = solve_stationary(layout, inputs, state[: layout.size])
+            nudged = solve_stationary(layout, inputs, state[: layout.size]).state
             effects[key] = abs(margin(nudged) - before)
     return sorted(
         (key for key in effects if effects[key] > tuning.NUDGE), key=lambda k: -effects[k]

@@ -23,7 +23,8 @@ from gasopt._network.inputs import Inputs
 from gasopt._network.scale import scale_of
 from gasopt._simulation.functional import Functional
 from gasopt._simulation.march import march
-from gasopt._simulation.stationary import NoStationaryState
+from gasopt._simulation.modes import mode_changes
+from gasopt._simulation.stationary import TRAPPED, NoStationaryState
 from gasopt._simulation.trajectory import Trajectory
 
 
@@ -90,6 +91,7 @@ class Simulation:
     inputs: Inputs | None = None
     cuts_blocks: bool = False
     _last: Trajectory | None = field(default=None, init=False)
+    _solves: int = field(default=0, init=False)
 
     def run(
         self,
@@ -105,7 +107,11 @@ class Simulation:
         """A coarse grid can lose a solution that exists, so a failure is tried on finer ones."""
         for rescues in range(tuning.RESCUES, -1, -1):
             try:
-                trajectory = march(Discretization(self.system, grid, self.inputs), self._last)
+                trajectory = march(
+                    Discretization(self.system, grid, self.inputs),
+                    self._last,
+                    locates=self._solves > 0,
+                )
             except NoStationaryState:
                 if not rescues:
                     raise
@@ -114,9 +120,12 @@ class Simulation:
                     break
             grid = subdivided(grid, 4, 2)
         # Only its first state is wanted, and the factors are most of the memory.
+        self._solves += 1
         self._last = Trajectory(trajectory.discretization, trajectory.states)
         if len(trajectory.times) == 1:
             assert trajectory.collapse
+            if trajectory.collapse.trapped:
+                raise GasoptError(f"At the start, {TRAPPED.format(trajectory.collapse.node)}")
             raise GasoptError(
                 f"The first step has no solution, however short: the pressure collapses at "
                 f"{trajectory.collapse.node}. Check the flows and setpoints at the start."
@@ -154,4 +163,7 @@ class Simulation:
         objective = errors.objective(self.functional, accuracy.floor) if self.functional else None
         if objective and accuracy.tol and objective.relative > accuracy.tol:
             needs.append(Need(objective.indicators, objective.relative / accuracy.tol))
-        return Estimate(grid, needs, objective, bound, flow_bound)
+        # The first grid's changes of mode may not be real, so only later ones are located.
+        changes = self._solves == 1 and not needs and mode_changes(errors.trajectory)
+        again = grid if changes and changes[-1].time > self.system.start else None
+        return Estimate(grid, needs, objective, bound, flow_bound, again)

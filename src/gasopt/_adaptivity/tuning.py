@@ -7,7 +7,8 @@ NEAR_ZERO = 0.01  # an objective this far below the integral of its magnitude ha
 # Of the tolerance: errors above the first are traced, weighted by their excess over the other.
 TRACED_FROM, TRACED_ABOVE = 0.6, 0.4
 PROBE_FLUX = 20.0  # kg/(m² s), at which the friction that damps a wave is read
-RINGING = 0.3  # of a wave is left after one period; then it would have to be followed for many
+RESOLVING = 1 / 16  # of the time that sound takes to cross a pipe; shorter steps lose no wave
+RINGING = 0.1  # of a wave is left after one period; then it would have to be followed for many
 LEAST_SWING = 0.005  # of the throughput; a smaller swing is not allowed for, and needs no note
 WAVE_EXCESS = 6.0  # a lost wave has no order: it shrinks only once the steps resolve it
 

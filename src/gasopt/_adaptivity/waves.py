@@ -55,6 +55,7 @@ def lost_waves(trajectory: Trajectory, whole: bool = False) -> LostWaves:
     # A bend acts for as long as sound needs to cross the pipe; a step loses what falls within it.
     kicks = impedance * bends * np.minimum(steps, crossing)
     kicks[in_hammer(system, times - steps[:, 0] / 2)] = 0.0
+    kicks[steps < tuning.RESOLVING * crossing] = 0.0
     if whole:
         kicks = impedance * np.minimum(bends * crossing, np.ptp(flow, axis=0).max(axis=0))
         # A jump acts in full, however long its step.
@@ -65,10 +66,23 @@ def lost_waves(trajectory: Trajectory, whole: bool = False) -> LostWaves:
     friction = laws.friction_gradient(gas, pressure, probe, pipes.diameter, pipes.roughness)
     damping = friction / probe**2 * pipes.length / pipes.inertia * steps  # for each m³/s
     left, by_itself = np.exp(-damping * np.abs(flow).mean(axis=1)), 0.5 * damping / impedance
-    amplitude = np.zeros_like(kicks)
+    amplitude = impedance * _visible(times, flow, crossing) if whole else np.zeros_like(kicks)
     for level in range(1, len(times)):
-        before = np.hypot(amplitude[level - 1], kicks[level])
+        before = np.maximum(np.hypot(amplitude[level - 1], kicks[level]), amplitude[level])
         left[level] /= 1 + by_itself[level] * before
         amplitude[level] = left[level] * before
-    per_period = left ** (4 * crossing / np.maximum(steps, SAME_TIME))
+    # The wave's own flow is no through flow, which is why the quieter end counts.
+    periods = 4 * crossing / np.maximum(steps, SAME_TIME)
+    per_period = np.exp(-damping * np.abs(flow).min(axis=1) * periods)
+    per_period /= 1 + by_itself * amplitude * periods
     return LostWaves(amplitude, kicks, left, impedance, per_period > tuning.RINGING)
+
+
+def _visible(times: np.ndarray, flow: np.ndarray, crossing: np.ndarray) -> np.ndarray:
+    """The m³/s of waves that short steps show: half the second difference over a crossing."""
+    table = np.zeros((len(times), len(crossing)))
+    for pipe in np.flatnonzero(crossing > np.diff(times).min(initial=np.inf)):
+        for end in flow[:, :, pipe].T:
+            once, twice = (np.interp(times - k * crossing[pipe], times, end) for k in (1, 2))
+            table[:, pipe] = np.maximum(table[:, pipe], np.abs(end - 2 * once + twice) / 2)
+    return table

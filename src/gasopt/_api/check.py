@@ -216,7 +216,7 @@ class _Inspection:
         if case.decisions:
             self._add(case.file, digest.of_decisions(case.decisions))
         if not leaves_switching_open(case):
-            topologies_of(case)  # refuses conditions that do not determine one solution
+            topologies_of(case, self_acting=True)  # refuses conditions without one solution
 
     def _companion(self, kind: str, source: Source) -> None:
         """It has to fit one of the networks. That of the most similar path is tried first."""

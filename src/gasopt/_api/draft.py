@@ -18,6 +18,7 @@ from gasopt._errors import listing
 from gasopt._io.output.files import finite, plain
 from gasopt._limits.limit import Limit
 from gasopt._network.case import Case
+from gasopt._network.inputs import format_time
 from gasopt._results import physical_tables as physical
 from gasopt._results.configurations import with_configurations
 from gasopt._results.history import History
@@ -26,6 +27,7 @@ from gasopt._results.schedule import ScheduleTables
 from gasopt._results.tables import Records, Series, Table
 from gasopt._results.work_tables import grid_figures, work_tables
 from gasopt._simulation.margins import Violation
+from gasopt._simulation.modes import ModeChange
 from gasopt._simulation.trajectory import Trajectory
 from gasopt._simulation.validity import validity_notes
 from gasopt._status import Status, Verdict
@@ -87,6 +89,13 @@ class Draft:
     def add_work(self, rounds: Sequence[Round], grid: Grid, system: System) -> None:
         self.tables |= work_tables(rounds, grid, system.pipes)
         self.figures |= {"rounds": len(rounds), **grid_figures(grid, system.pipes)}
+
+    def add_modes(self, changes: Sequence[ModeChange]) -> None:
+        self.tables["modes"] = Records.of("time_s arc mode", changes)
+        words = [f"{arc} is {mode} from {format_time(time)}" for time, arc, mode in changes]
+        self.figures["mode_changes"] = words[:20]
+        if words:
+            self.notes.append(f"Arcs change their mode by themselves: {listing(words, 4, '; ')}.")
 
     def add_limits(self, limits: Sequence[Limit], violations: Sequence[Violation]) -> None:
         self.tables["bounds"] = physical.bounds_table(self.case, limits)

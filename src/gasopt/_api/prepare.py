@@ -65,10 +65,10 @@ def prepared(case: Case, start: State | None = None, optimised: bool = False) ->
         notes = setting_notes(case, finding.trial.settings)
         case = completed(case, finding.trial)
         case = replace(case, notes=(*case.notes, *notes))
-    return with_fields(case)
+    return with_fields(case, self_acting=not optimised)
 
 
-def with_fields(case: Case) -> Case:
+def with_fields(case: Case, self_acting: bool = False) -> Case:
     """Drives limit the mass flow, so a field holds for one suction pressure: that of state A."""
     settings = [states_at(case, time) for time in (0.0, *switching_times(case, 0.0))]
     wanted = [
@@ -81,7 +81,7 @@ def with_fields(case: Case) -> Case:
         return case
     suction = dict.fromkeys(wanted, _TYPICAL_SUCTION)
     with suppress(NoStationaryState):
-        view = stationary_level(case, dx=5000.0).first_view()
+        view = stationary_level(case, dx=5000.0, self_acting=self_acting).first_view()
         for station in wanted:
             inlet = view.pressure(case.network.arcs[station].tail)
             if station in view.topology.regulators:

@@ -30,15 +30,18 @@ from gasopt._discretization.initial_grids import (
 from gasopt._discretization.tuning import STENCIL_STEPS
 from gasopt._errors import Fault, GasoptError, InputError, listing
 from gasopt._interrupt import Stopped, check_for_stop, should_stop, stoppable
-from gasopt._limits.path import limits_of
+from gasopt._limits.path import simulated_limits
 from gasopt._network.inputs import format_time
 from gasopt._network.state import State
 from gasopt._results.schedule import schedule_of
 from gasopt._simulation.functional import functional_of
 from gasopt._simulation.march import march
 from gasopt._simulation.margins import Margins, supersonic_flow
+from gasopt._simulation.modes import mode_changes
+from gasopt._simulation.stationary import TRAPPED
 from gasopt._simulation.terms import Term, functional_of_terms
 from gasopt._simulation.trajectory import Trajectory
+from gasopt._status import Status
 from gasopt._units import Duration, durations
 
 _DEFAULT_TOL = 1e-3
@@ -100,7 +103,7 @@ def simulate(
     with stoppable(time_limit):
         try:
             draft.case = prepared(given, start)
-            system = System(draft.case, start)
+            system = System(draft.case, start, self_acting=True)
             functional = functional_of(draft.case, draft.case.objective)
             functional += functional_of_terms(system, terms)
             knots = every(system, output_step, "output_step")
@@ -128,9 +131,9 @@ def simulate(
         except InputError:
             raise
         except Stopped as reason:
-            return draft.result("unfinished", f"The run has no result, because {reason}.")
+            return draft.result(Status.UNFINISHED, f"The run has no result, because {reason}.")
         except GasoptError as failure:
-            return draft.result("unfinished" if should_stop() else "failed", str(failure))
+            return draft.result(Status.UNFINISHED if should_stop() else Status.FAILED, str(failure))
     return draft.result(status, message, _schedule=schedule_of(given, draft.case, system.inputs))
 
 
@@ -150,7 +153,7 @@ def _with_defaults(draft: Draft, accuracy: Accuracy, has_objective: bool) -> Acc
 
 def _adaptively(
     draft: Draft, task: Simulation, grid: Grid, size_limit: float, progress: Progress
-) -> tuple[str, str]:
+) -> tuple[Status, str]:
     if task.system.size(grid) > max(size_limit, SIZE_LIMIT):
         cause = f"even the coarsest grid holds {task.system.size(grid):.3g} values"
         cure = "Take a longer output step, split the run, or raise the size limit."
@@ -164,10 +167,13 @@ def _adaptively(
         )
         draft.notes += [] if trouble else _wave_notes(outcome.solution)
     if outcome.stopped:
-        return "unfinished", f"The run stopped short of its tolerance, because {outcome.shortfall}."
+        return (
+            Status.UNFINISHED,
+            f"The run stopped short of its tolerance, because {outcome.shortfall}.",
+        )
     if outcome.shortfall:
-        return "tolerance not met", f"The tolerance was not met: {outcome.shortfall}."
-    return trouble or ("ok", "The estimated error is within the tolerance.")
+        return Status.TOLERANCE_NOT_MET, f"The tolerance was not met: {outcome.shortfall}."
+    return trouble or (Status.OK, "The estimated error is within the tolerance.")
 
 
 def _wave_notes(errors: ErrorEstimator) -> list[str]:
@@ -186,7 +192,7 @@ def _wave_notes(errors: ErrorEstimator) -> list[str]:
     ]
 
 
-def _on_fixed_grid(draft: Draft, task: Simulation, grid: Grid) -> tuple[str, str]:
+def _on_fixed_grid(draft: Draft, task: Simulation, grid: Grid) -> tuple[Status, str]:
     trajectory = march(Discretization(task.system, grid), keep_models=True)
     size, errors, rounds = task.system.size(grid), None, []
     if grid.models.min(initial=3) < grid.models.max(initial=0):
@@ -201,7 +207,7 @@ def _on_fixed_grid(draft: Draft, task: Simulation, grid: Grid) -> tuple[str, str
         draft.objective = task.functional.value(trajectory)
     with stoppable(None):
         trouble = _describe(draft, task, trajectory, errors, rounds)
-    return trouble or ("ok", "The run is complete, on a fixed grid without error control.")
+    return trouble or (Status.OK, "The run is complete, on a fixed grid without error control.")
 
 
 def _describe(
@@ -210,15 +216,16 @@ def _describe(
     trajectory: Trajectory,
     errors: ErrorEstimator | None,
     rounds: list[Round],
-) -> tuple[str, str] | None:
+) -> tuple[Status, str] | None:
     """Fill the draft. Returns status and message if the run is not one of a working network."""
     with np.errstate(all="ignore"):
         draft.add_run(trajectory, levels_at(trajectory, task.accuracy.reported), errors)
-        limits = limits_of(draft.case)
+        limits = simulated_limits(draft.case)
         violations = supersonic_flow(trajectory) + Margins(limits, trajectory).violations()
     if len(trajectory.times) > 1:
         draft.add_work(rounds, trajectory.discretization.grid, task.system)
     draft.add_limits(limits, violations)
+    draft.add_modes(mode_changes(trajectory))
     if rounds and rounds[-1].estimate.objective:
         draft.add_objective(rounds[-1].estimate.objective)
     if rounds and rounds[-1].estimate.pressure_bound is not None:
@@ -227,13 +234,16 @@ def _describe(
         draft.figures["flow_error"] = rounds[-1].estimate.flow_bound
     if collapse := trajectory.collapse:
         draft.figures["collapse"] = {"node": collapse.node, "time_s": collapse.time}
-        return "failed", (
+        if collapse.trapped:
+            cause = TRAPPED.format(collapse.node)
+            return Status.FAILED, f"The tables end at {format_time(collapse.time)}: {cause}"
+        return Status.FAILED, (
             f"The network runs empty at {collapse.node} after {format_time(collapse.time)}: its "
             f"pressure is {collapse.pressure:.3g} bar, and no step beyond has a solution. The "
             "tables end there. Lower the withdrawals, or raise the supply."
         )
     if impossible := [violation for violation in violations if violation.origin == "physics"]:
-        return "unphysical", f"No real network runs like this: {listing(impossible, 3, '; ')}."
+        return Status.UNPHYSICAL, f"No real network runs like this: {listing(impossible, 3, '; ')}."
     if violations:
         draft.notes.append(f"The run breaks bounds: {listing(violations, 3, '; ')}.")
     return None

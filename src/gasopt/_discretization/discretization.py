@@ -22,15 +22,18 @@ from gasopt._network.topology import Topology, topologies_of
 
 
 class System:
-    """What all grids of one run share. It starts from `state`, or else from rest at time 0."""
+    """What all grids of one run share. It starts from `state`, or else from rest at time 0.
 
-    def __init__(self, case: Case, state: State | None = None) -> None:
+    Regulators that are not `self_acting` follow their set points whatever that takes.
+    """
+
+    def __init__(self, case: Case, state: State | None = None, self_acting: bool = False) -> None:
         self.case, self.state = case, state
         self.start = state.time if state else 0.0
-        self.topologies = topologies_of(case, state.time if state else None)
+        self.topologies = topologies_of(case, state.time if state else None, self_acting)
         self.switching_times = switching_times(case, self.start)
         self.pipes = Pipes.of(case, self.topologies[0].pipes)
-        self.inputs = inputs_of(case)
+        self.inputs = inputs_of(case, self_acting)
         self.from_rest = state is None and all(k.kind != "initial_pressure" for k in self.inputs)
         if state:
             self._check_fit(state)

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gasopt._discretization.acting import acting_arcs
 from gasopt._discretization.mesh import M1, M3, Mesh, project
 from gasopt._discretization.triplets import Entries, Triplets, ragged_range
 from gasopt._network.gas import Gas
@@ -23,6 +24,7 @@ from gasopt._network.scale import flow_through, scale_of
 from gasopt._network.topology import Topology
 from gasopt._network.value import Value
 from gasopt._physics import laws
+from gasopt._physics.regulators import Mode
 
 Law = Callable[..., Value]
 
@@ -88,11 +90,14 @@ def _frame(topology: Topology) -> _Frame:
     for key, *_ in topology.pressure_nodes:
         row, at = port["supply", key.element], junction[key.element]
         linear += [(at, row, -1.0), (row, at, 1.0), (row, port[key], -1.0)]
+    acting = {arc.id for arc in topology.acting}
     for link in topology.links:
         row = port["link", link.id]
         ends = [junction[link.tail], junction[link.head], row]
         linear += [(ends[0], row, 1.0), (ends[1], row, -1.0)]
         mode = arc_spec(topology.case, link.id).mode
+        if link.id in acting:
+            continue
         if isinstance(link, Resistor):
             rounding = laws.flow_rounding(flow_through(topology.case, link.id))
             nonlinear[laws.resistor].append((row, ends, [*vars(link.loss).values(), rounding]))
@@ -143,6 +148,13 @@ class Layout:
         ]
         for law, rows, operands, parameters in frame.nonlinear:
             parts.append((rows, self._add_term((law,), self.ports[operands], parameters)[0], 1.0))
+        self.acting = acting_arcs(topology)
+        # The features of each mode and acting arc. Its row adds them up, and one is let through.
+        self.mode_features = np.empty((len(Mode), len(topology.acting)), int)
+        for mode_laws, members, operands, parameters in self.acting.groups:
+            features = self._add_term(mode_laws, self.ports[operands], parameters)
+            self.mode_features[:, members] = features
+        parts += [(self.acting.rows, features, 1.0) for features in self.mode_features]
         parts += self._pipe_equations()
         self.static = Triplets.gather((self.size, self.feature_count), parts)
         self._storage_matrices: dict[tuple[Mesh, bool], Triplets] = {}

@@ -12,6 +12,7 @@ from gasopt._io.faults import Faults
 from gasopt._network.gas import Gas
 from gasopt._network.network import (
     Arc,
+    CheckValve,
     ControlValve,
     Loss,
     Network,
@@ -23,7 +24,10 @@ from gasopt._network.network import (
     Valve,
 )
 
-_CLASSES = {kind.kind: kind for kind in (Pipe, ShortPipe, Resistor, Valve, ControlValve, Station)}
+_CLASSES = {
+    kind.kind: kind
+    for kind in (Pipe, ShortPipe, CheckValve, Resistor, Valve, ControlValve, Station)
+}
 
 
 @dataclass

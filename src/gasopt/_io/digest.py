@@ -17,7 +17,15 @@ from gasopt._network.nomination import Nomination
 
 Facts = dict[str, Any]
 _NODES = {"entry": "entries", "exit": "exits", "inner": "inner_nodes"}
-_ARCS = ("pipe", "short pipe", "resistor", "valve", "control valve", "compressor station")
+_ARCS = (
+    "pipe",
+    "short pipe",
+    "resistor",
+    "valve",
+    "check valve",
+    "control valve",
+    "compressor station",
+)
 
 
 def of_network(network: Network) -> Facts:
@@ -86,7 +94,7 @@ def of_sheet(sheet: Sheet) -> Facts:
 
 def of_case(case: Case) -> Facts:
     flows = [spec.injection(0.0) for spec in case.nodes.values() if spec.injection]
-    switchable = case.network.ids("valve", "control valve", "compressor station")
+    switchable = case.network.ids("valve", "check valve", "control valve", "compressor station")
     settled = {
         key for key, spec in case.arcs.items() if spec.state or (spec.mode and not spec.preset)
     }

@@ -62,6 +62,7 @@ ARCS = {
         **_FLOWS,
     },
     "short pipe": _FLOWS,
+    "check valve": _FLOWS,
     "resistor": _loss("", "") | _FLOWS,
     "valve": _DIFFERENTIAL_MAX | _FLOWS,
     "control valve": {

@@ -10,7 +10,16 @@ from gasopt._limits.limit import LOWER, UPPER, Gauge, Limit, Reader
 from gasopt._network.case import SETPOINT_UNITS, Case
 from gasopt._network.decisions import Switch
 from gasopt._network.inputs import arc_spec, node_spec
-from gasopt._network.network import Arc, ControlValve, Node, Pipe, Regulator, Station, Valve
+from gasopt._network.network import (
+    Arc,
+    CheckValve,
+    ControlValve,
+    Node,
+    Pipe,
+    Regulator,
+    Station,
+    Valve,
+)
 from gasopt._network.profile import Profile
 from gasopt._network.value import Value
 from gasopt._physics.view import View
@@ -29,9 +38,24 @@ def prescribed_limits(case: Case) -> Iterator[Limit]:
     for name, node in case.nodes.items():
         gauge = pressure_gauge(case, name, "prescribed pressure")
         yield from gauge.between(node.pressure, node.pressure, "prescribed")
+    yield from _setpoint_limits(case)
+
+
+def simulated_limits(case: Case) -> list[Limit]:
+    """Where arcs act by themselves, they keep the laws of physics but may miss their set points."""
+    limits = [limit for limit in limits_of(case) if limit.origin != "physics"]
+    return [*limits, *_setpoint_limits(case)]
+
+
+def _setpoint_limits(case: Case) -> Iterator[Limit]:
+    def regulated(view: View, arc: str, mode: str) -> Value | None:
+        """Of stations side by side, the head or ratio that counts is their leader's."""
+        follows = view.topology.acting and arc in view.topology.leaders
+        return None if follows and mode in ("head", "ratio") else view.regulated(arc, mode)
+
     for name, arc in case.arcs.items():
         if mode := arc.mode:
-            read = _while_active(partial(View.regulated, mode=mode))
+            read = _while_active(partial(regulated, mode=mode))
             quantity = "prescribed " + mode.replace("_", " ")
             gauge = Gauge.of(case, name, quantity, SETPOINT_UNITS[mode], read)
             yield from gauge.between(arc.setpoint, arc.setpoint, "prescribed")
@@ -82,6 +106,9 @@ def _of_arc(case: Case, arc: Arc) -> Iterator[Limit]:
         yield from gauge("inlet pressure", "bar", _inlet).between(None, arc.pressure_max, "network")
         outlet = gauge("outlet pressure", "bar", _outlet)
         yield from outlet.between(None, arc.pressure_max, "network")
+    if isinstance(arc, CheckValve):
+        forward = replace(gauge("forward flow", "m3/s", View.flow), routed=True)
+        yield from forward.between(0.0, None, "physics")
     if isinstance(arc, Valve):
         across = gauge("pressure difference", "bar", _across_closed)
         yield from across.between(-arc.differential_max, arc.differential_max, "network")

@@ -19,7 +19,7 @@ _NO_ARC_SPEC, _NO_NODE_SPEC = ArcSpec(), NodeSpec()
 class Key(NamedTuple):
     """Names one prescribed quantity."""
 
-    kind: Literal["pressure", "initial_pressure", "injection", "setpoint", "share"]
+    kind: Literal["pressure", "initial_pressure", "injection", "setpoint", "share", "flow_max"]
     element: str
 
 
@@ -34,7 +34,7 @@ def node_spec(case: Case, node: str) -> NodeSpec:
     return case.nodes.get(node, _NO_NODE_SPEC)
 
 
-def inputs_of(case: Case) -> dict[Key, Profile]:
+def inputs_of(case: Case, self_acting: bool = False) -> dict[Key, Profile]:
     """Every prescribed quantity. All entries and exits have one, so that a model can free it."""
     inputs = {}
     for node in case.network.nodes.values():
@@ -52,6 +52,8 @@ def inputs_of(case: Case) -> dict[Key, Profile]:
             if settings.setpoint is not None:
                 inputs[Key("setpoint", arc.id)] = settings.setpoint
             inputs[Key("share", arc.id)] = settings.share or Profile.constant(1.0)
+            if self_acting and settings.flow_max:
+                inputs[Key("flow_max", arc.id)] = settings.flow_max
     return inputs
 
 

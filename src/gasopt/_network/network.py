@@ -72,6 +72,13 @@ class ShortPipe(Arc):
 
 
 @dataclass(frozen=True, kw_only=True)
+class CheckValve(ShortPipe):
+    """A short pipe that shuts against reverse flow."""
+
+    kind = "check valve"
+
+
+@dataclass(frozen=True, kw_only=True)
 class Resistor(Arc):
     """A local loss in the direction of the flow."""
 

@@ -22,7 +22,15 @@ from gasopt._network.inputs import (
     states_at,
     switching_times,
 )
-from gasopt._network.network import Arc, Pipe, Regulator, Resistor, ShortPipe
+from gasopt._network.network import (
+    Arc,
+    CheckValve,
+    ControlValve,
+    Pipe,
+    Regulator,
+    Resistor,
+    ShortPipe,
+)
 from gasopt._network.profile import ArcState, Profile
 
 _GROUND = -1  # the junction to which prescribed pressures are tied
@@ -41,12 +49,16 @@ class Topology:
     junction: Mapping[str, int]
     junction_names: tuple[str, ...]
     pipes: tuple[Pipe, ...]
-    links: tuple[Arc, ...]  # resistors and active regulators
+    links: tuple[Arc, ...]  # resistors, active regulators and acting check valves
     merged: tuple[Arc, ...]
     pressure_nodes: tuple[tuple[Key, ...], ...]  # the prescribed pressures, grouped by junction
     leaders: Mapping[str, str]  # of the regulators that follow another's pressure condition
     needs_storage: np.ndarray  # pipes whose pressure level only their linepack can hold
     inputs: tuple[Key, ...]
+    # The links that leave their set point where they cannot hold it, and shut against reverse
+    # flow. An optimiser has none: its limits keep each in its normal mode.
+    acting: tuple[Arc, ...] = ()
+    flow_limited: frozenset[str] = frozenset()  # those of them that keep to their `flow_max`
 
     @cached_property
     def port(self) -> dict[tuple[str, str], int]:
@@ -73,12 +85,14 @@ class Topology:
         return {link.id: link for link in self.links if isinstance(link, Regulator)}
 
 
-def topologies_of(case: Case, start: float | None = None) -> tuple[Topology, ...]:
+def topologies_of(
+    case: Case, start: float | None = None, self_acting: bool = False
+) -> tuple[Topology, ...]:
     """The topology of the first state, then one for each span between switching times.
 
     Without `start` the first state is the stationary one at time 0.
     """
-    inputs, first = inputs_of(case), start or 0.0
+    inputs, first = inputs_of(case, self_acting), start or 0.0
     edges = [first, *switching_times(case, first), max(case.horizon, first)]
     spans = list(pairwise(edges))
     settings = [states_at(case, begin) for begin, _ in spans]
@@ -92,7 +106,7 @@ def topologies_of(case: Case, start: float | None = None) -> tuple[Topology, ...
     builders += [
         _Builder(case, inputs, s, live, span) for s, span in zip(settings, spans, strict=True)
     ]
-    topologies = tuple(builder.build() for builder in builders)
+    topologies = tuple(builder.build(self_acting) for builder in builders)
     faults = {(f.place, f.cure): f for builder in reversed(builders) for f in builder.faults}
     if not faults and not live:
         cure = "Give one node a `pressure`."
@@ -173,7 +187,8 @@ class _Builder:
         for nodes in stranded.values():
             self._no_level(nodes, "has a flow, but no supply and no pressure level")
 
-    def build(self) -> Topology:
+    def build(self, self_acting: bool) -> Topology:
+        self.self_acting = self_acting
         merged = [arc for arc in self.arcs if self._has_no_resistance(arc)]
         joined = DisjointSets((arc.tail, arc.head) for arc in merged)
         names: dict[Hashable, str] = {}
@@ -185,6 +200,7 @@ class _Builder:
         links = [a for a in self.arcs if not (isinstance(a, Pipe) or self._has_no_resistance(a))]
         pressure_nodes = self._pressure_nodes()
         leaders = self._leaders([a for a in links if isinstance(a, Regulator)], pressure_nodes)
+        acting = [arc for arc in links if self_acting and not isinstance(arc, Resistor)]
         return Topology(
             case=self.case,
             states=self.states,
@@ -197,11 +213,24 @@ class _Builder:
             leaders=leaders,
             needs_storage=self._check_levels(pipes, links, pressure_nodes, leaders),
             inputs=tuple(self.inputs),
+            acting=tuple(acting),
+            flow_limited=frozenset(arc.id for arc in acting if self._can_limit(arc)),
         )
+
+    def _can_limit(self, arc: Arc) -> bool:
+        """Not where the withdrawals behind it dictate its flow: there the bound is just broken."""
+        if Key("flow_max", arc.id) not in self.inputs:
+            return False
+        parts = DisjointSets((each.tail, each.head) for each in self.arcs if each is not arc)
+        free = {parts[key.element] for key in self.pressures}
+        free |= {parts[a.tail] for a in self.arcs if isinstance(a, Pipe) and not self.stationary}
+        return {parts[arc.tail], parts[arc.head]} <= free
 
     def _has_no_resistance(self, arc: Arc) -> bool:
         if isinstance(arc, Resistor):
             return arc.loss.fixed == 0 and arc.loss.drag == 0
+        if isinstance(arc, CheckValve):
+            return not self.self_acting
         return isinstance(arc, ShortPipe) or self.states.get(arc.id) in ("open", "bypass")
 
     def _samples(self, *profiles: Profile) -> np.ndarray:
@@ -255,9 +284,13 @@ class _Builder:
             if leader and (mode is None or self._repeats(arc, leader)):
                 leaders[arc.id] = leader.id
                 leading.setdefault(ends, leader)
+            elif leader and self.self_acting and self._can_stand_by(arc, leader):
+                leading.setdefault(ends, arc)
             elif leader:
                 cause = f"its {mode} contradicts the setpoint of {leader.id}, which runs beside it"
                 cure = "Give both the same setpoint, or give one of them a `flow`."
+                if self._can_stand_by(arc, leader):
+                    cure += " Only a simulation lets a standby shut by itself, so else close it."
                 self._fault(f"arcs.{arc.id}", cause, cure)
             elif mode is None:
                 cure = "Give it a setpoint, or the state `bypass` or `closed`."
@@ -274,6 +307,12 @@ class _Builder:
                 )
                 self._fault(f"arcs.{arc.id}", cause, cure)
         return leaders
+
+    def _can_stand_by(self, arc: Regulator, leader: Regulator) -> bool:
+        """Of two with different set points, the one that asks for less pressure shuts."""
+        modes = {arc_spec(self.case, each.id).mode for each in (arc, leader)}
+        valves = isinstance(arc, ControlValve) and isinstance(leader, ControlValve)
+        return valves or modes == {"outlet_pressure"}
 
     def _repeats(self, arc: Regulator, leader: Regulator) -> bool:
         modes = {arc_spec(self.case, each.id).mode for each in (arc, leader)}

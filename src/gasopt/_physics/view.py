@@ -96,7 +96,8 @@ class View(Generic[Reading]):
         return self.suction(valve) - self.discharge(valve)
 
     def head(self, station: str) -> Reading:
-        if arc_spec(self._case, station).mode == "head" and station not in self.topology.leaders:
+        follows = station in self.topology.leaders or self.topology.acting
+        if arc_spec(self._case, station).mode == "head" and not follows:
             return self._at("setpoint", station)
         return laws.adiabatic_head(self._gas, self.suction(station), self.discharge(station))
 

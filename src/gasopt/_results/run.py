@@ -58,6 +58,7 @@ class RunData(ResultData):
     stations = _table("stations", "The operating point of each active station over time.")
     fields = _table("fields", "The corners of each station's field.")
     bounds = _table("bounds", "The points of each bound and tracking target over time.")
+    modes = _table("modes", "When a regulator or check valve changed its mode, in a simulation.")
     violations = _table("violations", "The broken bounds, each at its worst moment.")
     shadow_prices = _table("shadow_prices", "The cost of tightening each active bound by one unit.")
     rounds = _table("rounds", "The size and the estimate of each round.")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import lru_cache
 from weakref import WeakKeyDictionary
 
@@ -10,11 +11,14 @@ import numpy as np
 from gasopt._discretization.layout import Law, Layout
 from gasopt._network.gas import Gas
 from gasopt._network.scale import scale_of
+from gasopt._physics.regulators import Mode, next_modes
 from gasopt._physics.tape import Compiled, Tape
 from gasopt._simulation import tuning
 from gasopt._simulation.lu import Factors, Pattern
 
-_MOST_OPERANDS = 4
+_Kernel = tuple[Callable[..., tuple[np.ndarray, ...]], np.ndarray, list[np.ndarray]]
+
+_MOST_OPERANDS = 4  # that can be unknowns; any further ones are inputs
 
 
 @lru_cache(maxsize=256)
@@ -28,7 +32,7 @@ def _kernel(
     derivatives = {
         (output, operand): derivative
         for output, value in enumerate(values)
-        for operand, derivative in enumerate(tape.gradient(value))
+        for operand, derivative in enumerate(tape.gradient(value)[:_MOST_OPERANDS])
         if derivative != 0
     }
     return tape.compile([*values, *derivatives.values()]), list(derivatives)
@@ -39,7 +43,8 @@ class Assembly:
 
     def __init__(self, layout: Layout) -> None:
         self.size, self._width = layout.size, layout.width
-        self.unit = min(tuning.FLOW_UNIT * scale_of(layout.topology.case).flow, 1.0)
+        self.throughput = scale_of(layout.topology.case).flow
+        self.unit = min(tuning.FLOW_UNIT * self.throughput, 1.0)
         self._positive = layout.all_pressures
         # For each feature: the unknowns that it depends on, and where those derivatives are kept.
         one = layout.feature_count
@@ -65,6 +70,15 @@ class Assembly:
             for kernel, operands, starts, count in plans
         ]
         self._index(layout, column, source)
+        self.acting, self._mode_features = layout.acting, layout.mode_features
+        self._mode_kernels = [
+            kernel
+            for kernel, term in zip(self._kernels, layout.terms, strict=True)
+            if term.first_feature in layout.mode_features
+        ]
+        # For each mode and acting arc, where its residual and its derivatives are kept.
+        self._mode_places = np.dstack([layout.mode_features, source[layout.mode_features]])
+        self._one, self._idle, self._idle_for = one, np.empty(0, int), b""
 
     def _index(self, layout: Layout, column: np.ndarray, source: np.ndarray) -> None:
         static, size = layout.static, self.size
@@ -89,19 +103,29 @@ class Assembly:
         self._pattern = Pattern(size, rows, columns)
 
     def evaluate(
-        self, state: np.ndarray, rate: float, with_m1: bool = False
+        self, state: np.ndarray, rate: float, modes: np.ndarray, with_m1: bool = False
     ) -> tuple[np.ndarray, np.ndarray]:
         """Residual and Jacobian entries, where the time derivative has the factor `rate`."""
         vector = self._vector
         vector[: self._width] = state
-        for kernel, operands, targets in self._kernels:
-            for target, value in zip(targets, kernel(*state[operands]), strict=False):
-                target[:] = value
+        _run(self._kernels, state)
+        if modes.tobytes() != self._idle_for:
+            idle = self._mode_places[np.arange(len(self._mode_places))[:, None] != modes]
+            self._idle, self._idle_for = idle[idle != self._one], modes.tobytes()
+        vector[self._idle] = 0.0
         if (rate, with_m1) != self._factors_for:
             self._factors = self._static + rate * self._storage[with_m1]
             self._factors_for = rate, with_m1
         total = np.bincount(self._targets, self._factors * vector[self._sources])
         return total[: self.size], total[self.size :]
+
+    def modes_at(self, state: np.ndarray, modes: np.ndarray | None = None) -> np.ndarray:
+        """The modes that the acting arcs take at a state, which was solved in `modes`."""
+        if not self._mode_kernels:
+            return self.acting.rows
+        _run(self._mode_kernels, state)
+        residuals = self._vector[self._mode_features]
+        return next_modes(residuals, self.acting.possible, self.acting.compresses, modes)
 
     def factorise(self, jacobian: np.ndarray) -> Factors:
         """Raises ArithmeticError if the matrix is singular."""
@@ -110,10 +134,26 @@ class Assembly:
     def solve(self, factors: Factors, side: np.ndarray, transposed: bool = False) -> np.ndarray:
         return factors.solve(side, "T" if transposed else "N")
 
+    def is_absurd(self, state: np.ndarray, modes: np.ndarray) -> bool:
+        """What wrong modes lead to: gas that circles between two set points, or a shut-in flow."""
+        shut_in = (
+            Mode.SHUT in modes and np.abs(state[self._positive]).max() > tuning.ABSURD_PRESSURE
+        )
+        return shut_in or self.circles(state)
+
+    def circles(self, state: np.ndarray) -> bool:
+        return state[self.acting.rows].min(initial=0.0) < -tuning.ABSURD_FLOW * self.throughput
+
     def longest_step(self, state: np.ndarray, step: np.ndarray) -> float:
         """The share of `-step` that leaves every pressure at least half of what it is."""
         fall = (step[self._positive] / state[self._positive]).max()
         return 0.5 / max(fall, 0.5)
+
+
+def _run(kernels: list[_Kernel], state: np.ndarray) -> None:
+    for kernel, operands, targets in kernels:
+        for target, value in zip(targets, kernel(*state[operands]), strict=False):
+            target[:] = value
 
 
 _ASSEMBLIES: WeakKeyDictionary[Layout, Assembly] = WeakKeyDictionary()

@@ -11,11 +11,13 @@ from gasopt._discretization.grid import Block
 from gasopt._discretization.layout import Layout
 from gasopt._discretization.mesh import M1, M2
 from gasopt._interrupt import check_for_stop
+from gasopt._network.inputs import SAME_TIME
 from gasopt._network.state import State
+from gasopt._physics.regulators import Mode
 from gasopt._simulation import tuning
 from gasopt._simulation.assembly import Factors, assembly_of
-from gasopt._simulation.newton import NoSolution, newton
-from gasopt._simulation.stationary import lowest_place, solve_stationary
+from gasopt._simulation.newton import NoSolution, solve_level
+from gasopt._simulation.stationary import failing_place, solve_stationary
 from gasopt._simulation.trajectory import Collapse, Trajectory
 
 
@@ -24,18 +26,20 @@ def march(
     near: Trajectory | None = None,
     keep_models: bool = False,
     retries: int = tuning.MOST_RETRIES,
+    locates: bool = False,
 ) -> Trajectory:
     """Solve every level. The trajectory's grid is finer wherever a step had to be retried.
 
     If no step is short enough, the trajectory ends at the last level solved and says why.
-    `near` is a run whose first state is a good guess.
+    `near` is a run whose first state is a good guess. If it `locates` changes of mode, their steps
+    are halved until they are short.
     """
     with np.errstate(all="ignore"):
         run = _Run(discretization, near)
         while True:
             try:
-                run.advance()
-                return run.trajectory()
+                if run.advance(locates and run.halvings < tuning.MOST_RETRIES):
+                    return run.trajectory()
             except NoSolution as failure:
                 retries -= 1
                 if retries < 0 or not run.retry(keep_models):
@@ -44,11 +48,12 @@ def march(
 
 def first_state(
     discretization: Discretization, near: Trajectory | None = None
-) -> tuple[np.ndarray, Factors | None]:
-    """The saved state, or else the stationary one with its factors."""
+) -> tuple[np.ndarray, Factors | None, np.ndarray]:
+    """The saved state, or else the stationary one with its factors; and its modes."""
     layout, inputs = discretization.layouts[0], discretization.input_values[0]
     if saved := discretization.system.state:
-        return np.r_[_unknowns_of(saved, layout), inputs], None
+        state = np.r_[_unknowns_of(saved, layout), inputs]
+        return state, None, assembly_of(layout).modes_at(state)
     guess = layout.adopted(near.discretization.layouts[0], near.levels[0]) if near else None
     with np.errstate(all="ignore"):
         return solve_stationary(layout, inputs, guess)
@@ -58,16 +63,18 @@ class _Run:
     """The levels solved so far, on a grid that changes when a step fails."""
 
     def __init__(self, discretization: Discretization, near: Trajectory | None) -> None:
-        self.discretization = discretization
+        self.discretization, self.halvings = discretization, 0
         self._start(near)
 
     def _start(self, near: Trajectory | None) -> None:
-        state, factors = first_state(self.discretization, near)
+        state, factors, modes = first_state(self.discretization, near)
+        self.modes = [modes]
         self.states: list[np.ndarray] = [state]
         self.factors: dict[int, Factors] = {} if factors is None else {0: factors}
         self.conserved: dict[int, np.ndarray] = {}
 
-    def advance(self) -> None:
+    def advance(self, locates: bool) -> bool:
+        """Solve the remaining levels; false if it has stopped to halve a step."""
         discretization, states = self.discretization, self.states
         for level in range(len(states), len(discretization.times)):
             check_for_stop()
@@ -79,15 +86,43 @@ class _Run:
             solve = assembly_of(layout)
             rate, inputs = discretization.differences[level, 0], discretization.input_values[level]
             last = layout.adopted(discretization.layouts[level - 1], states[-1])
+            before = self._modes_before(level)
             try:
                 guess = np.concatenate([self._extrapolated(level, last), inputs])
-                state, factors = newton(solve, guess, rate, history, tuning.WARM_ITERATIONS)
+                solved = solve_level(solve, guess, before, rate, history, tuning.WARM_ITERATIONS)
             except NoSolution:
-                state, factors = newton(solve, np.concatenate([last, inputs]), rate, history)
+                solved = solve_level(solve, np.concatenate([last, inputs]), before, rate, history)
+            state, factors, modes = solved
+            if locates and modes is not before and self._is_too_long(level):
+                self._halve_step()
+                return False
             states.append(state)
+            self.modes.append(modes)
             if not layout.has_m1 and level * layout.size < tuning.KEPT_FACTORS:
                 self.factors[level] = factors
             self.conserved.pop(level - 2, None)
+        return True
+
+    def _modes_before(self, level: int) -> np.ndarray:
+        """Those of the level before. An arc that has just been switched on holds its set point."""
+        old, new = (
+            layout.topology for layout in self.discretization.layouts[level - 1 : level + 1]
+        )
+        if old is new:
+            return self.modes[-1]
+        known = {arc.id: mode for arc, mode in zip(old.acting, self.modes[-1], strict=True)}
+        return np.array([known.get(arc.id, Mode.HOLDING) for arc in new.acting], int)
+
+    def _is_too_long(self, level: int) -> bool:
+        """To date a change of mode. One that a shock brings about has the shock's time."""
+        system, (begin, end) = (
+            self.discretization.system,
+            self.discretization.times[level - 1 : level + 1],
+        )
+        longest = max(
+            (system.case.horizon - system.start) / tuning.EVENT_STEPS, tuning.SHORTEST_STEP
+        )
+        return end - begin > longest and not np.any(np.abs(system.shocks - begin) < SAME_TIME)
 
     def _conserved(self, level: int) -> np.ndarray:
         if level not in self.conserved:
@@ -123,9 +158,8 @@ class _Run:
 
     def retry(self, keep_models: bool) -> bool:
         """Change the grid so that the failed step may succeed; false if nothing is left to try."""
-        number, block, solved = self._failed_block()
         blocks, level = self.discretization.grid.blocks, len(self.states)
-        if not keep_models and np.any(block.models == M1):
+        if not keep_models and np.any(self._failed_block()[1].models == M1):
             # Linepack can feed a demand for which there is no stationary state.
             near = Trajectory(self.discretization, [self.states[0][None]])
             self._set_blocks(tuple(b.with_models(np.maximum(b.models, M2)) for b in blocks))
@@ -134,24 +168,35 @@ class _Run:
         begin, end = self.discretization.times[level - 1 : level + 1]
         if end - begin < 2 * tuning.SHORTEST_STEP:
             return False
-        halved = block.with_times(np.insert(block.times, solved, (begin + end) / 2))
-        self._set_blocks((*blocks[:number], halved, *blocks[number + 1 :]))
+        self._halve_step()
         return True
+
+    def _halve_step(self) -> None:
+        (number, block, solved), level = self._failed_block(), len(self.states)
+        blocks, middle = (
+            self.discretization.grid.blocks,
+            self.discretization.times[level - 1 : level + 1].mean(),
+        )
+        halved = block.with_times(np.insert(block.times, solved, middle))
+        self._set_blocks((*blocks[:number], halved, *blocks[number + 1 :]))
+        self.halvings += 1
 
     def trajectory(self, failed: np.ndarray | None = None) -> Trajectory:
         collapse = None
         if failed is not None:
             level, (number, block, solved) = len(self.states), self._failed_block()
             layout, last = self.discretization.layouts[level - 1], self.states[-1]
-            node = lowest_place(self.discretization.layouts[level], failed)
+            node, trapped = failing_place(self.discretization.layouts[level], failed)
             pressure = last[layout.topology.junction.get(node, 0)]
-            collapse = Collapse(node, float(self.discretization.times[level - 1]), float(pressure))
+            collapse = Collapse(
+                node, float(self.discretization.times[level - 1]), float(pressure), trapped
+            )
             blocks = self.discretization.grid.blocks[:number]
             if solved or not blocks:
                 blocks += (block.with_times(block.times[:solved]),)
             self._set_blocks(blocks)
         tables = [np.array(self.states[stage.levels]) for stage in self.discretization.stages]
-        return Trajectory(self.discretization, tables, self.factors, collapse)
+        return Trajectory(self.discretization, tables, self.factors, collapse, self.modes)
 
 
 def _unknowns_of(state: State, layout: Layout) -> np.ndarray:

@@ -1,9 +1,12 @@
-"""Damped Newton iteration for one time level."""
+"""One time level by a damped Newton method, inside an active-set iteration over the arcs' modes."""
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
+from gasopt._physics.regulators import Mode
 from gasopt._simulation import tuning
 from gasopt._simulation.assembly import Assembly, Factors
 
@@ -15,16 +18,63 @@ class NoSolution(ArithmeticError):
         self.state = state
 
 
-def newton(
+class Level(NamedTuple):
+    """A solved level, with the factors of a Jacobian next to it."""
+
+    state: np.ndarray
+    factors: Factors
+    modes: np.ndarray
+
+
+def solve_level(
     assembly: Assembly,
     guess: np.ndarray,
+    modes: np.ndarray | None = None,
     rate: float = 0.0,
     history: np.ndarray | float = 0.0,
     iterations: int = tuning.ITERATIONS,
+) -> Level:
+    """Solve in fixed modes, and change them until the solution asks for no other."""
+    modes = assembly.modes_at(guess) if modes is None else modes
+    for changes in range(tuning.MODE_CHANGES):
+        try:
+            state, factors = _newton(assembly, guess, modes, rate, history, iterations)
+        except NoSolution as failure:
+            state, factors = failure.state, None
+        # Of an absurd state, only what makes it so can be trusted.
+        if assembly.circles(state):
+            worst = np.arange(len(modes)) == state[assembly.acting.rows].argmin()
+            wanted = np.where(worst, Mode.SHUT, modes)
+        elif factors is None and assembly.is_absurd(state, modes):
+            starved = state[assembly.acting.outlets] < -tuning.ABSURD_PRESSURE
+            flooded = state[assembly.acting.inlets] > tuning.ABSURD_PRESSURE
+            wanted = np.where((modes == Mode.SHUT) & (starved | flooded), Mode.HOLDING, modes)
+        else:
+            wanted = assembly.modes_at(state, modes)
+        wrong = np.flatnonzero(wanted != modes)
+        if len(wrong) == 0:
+            if factors is None:
+                break
+            rows = assembly.acting.rows  # without the leak and the rounding that stand for no flow
+            state[rows] = np.maximum(state[rows], 0.0) * (modes != Mode.SHUT)
+            return Level(state, factors, modes)
+        changed = wrong if changes < tuning.BOLD_MODE_CHANGES else wrong[:1]
+        guess, modes = guess if factors is None else state, modes.copy()
+        modes[changed] = wanted[changed]
+    raise NoSolution(state)
+
+
+def _newton(
+    assembly: Assembly,
+    guess: np.ndarray,
+    modes: np.ndarray,
+    rate: float,
+    history: np.ndarray | float,
+    iterations: int,
 ) -> tuple[np.ndarray, Factors]:
     """The state with residual `-history`, and the factors of a Jacobian next to it."""
     size, state = assembly.size, guess.copy()
-    residual, jacobian = assembly.evaluate(state, rate)
+    residual, jacobian = assembly.evaluate(state, rate, modes)
     for _ in range(iterations):
         try:
             factors = assembly.factorise(jacobian)
@@ -38,10 +88,16 @@ def newton(
             return state, factors
         if not np.isfinite(length):
             break
+        if (
+            len(modes)
+            and length > 1
+            and assembly.is_absurd(beyond := state - np.r_[step, 0 * state[size:]], modes)
+        ):
+            raise NoSolution(beyond)
         share, trial = assembly.longest_step(state, step), state.copy()
         for _ in range(tuning.LINE_SEARCH_HALVINGS):
             trial[:size] = state[:size] - share * step
-            residual, jacobian = assembly.evaluate(trial, rate)
+            residual, jacobian = assembly.evaluate(trial, rate, modes)
             # The old factors measure progress in a way that the rows' units cannot distort.
             correction = assembly.solve(factors, residual + history)
             left = np.abs(correction * scale).max()

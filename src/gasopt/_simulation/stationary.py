@@ -17,19 +17,26 @@ from gasopt._network.inputs import Key, arc_spec
 from gasopt._network.topology import Topology
 from gasopt._physics import laws
 from gasopt._simulation import tuning
-from gasopt._simulation.assembly import Factors, assembly_of
-from gasopt._simulation.newton import NoSolution, newton
+from gasopt._simulation.assembly import assembly_of
+from gasopt._simulation.newton import Level, NoSolution, solve_level
 from gasopt._simulation.trajectory import Trajectory
+
+TRAPPED = (
+    "the gas that is fed in near {} has no way out, since stations, control valves and check "
+    "valves shut against reverse flow. Withdraw it, or put the arc in its way into bypass."
+)
 
 
 class NoStationaryState(GasoptError):
     """No stationary state was found. `share` of all prescribed flows could be carried."""
 
-    def __init__(self, node: str, share: float) -> None:
-        super().__init__(node, share)
-        self.node, self.share = node, share
+    def __init__(self, node: str, share: float, trapped: bool = False) -> None:
+        super().__init__(node, share, trapped)
+        self.node, self.share, self.trapped = node, share, trapped
 
     def __str__(self) -> str:
+        if self.trapped:
+            return f"There is no stationary state at 0 h: {TRAPPED.format(self.node)}"
         if self.share == 0:
             return (
                 f"No stationary state was found at 0 h, even with almost no flow; the pressure is "
@@ -37,22 +44,20 @@ class NoStationaryState(GasoptError):
             )
         return (
             f"There is no stationary state at 0 h: the pressure at {self.node} collapses at "
-            f"{self.share:.0%} of the prescribed flows. Raise the supply pressure or a head, or "
-            "lower the withdrawals."
+            f"{self.share:.0%} of the prescribed flows. Raise the supply pressure, a head or a "
+            "limit, or lower the withdrawals."
         )
 
 
-def solve_stationary(
-    layout: Layout, inputs: np.ndarray, guess: np.ndarray | None = None
-) -> tuple[np.ndarray, Factors]:
-    """The state and its factors. Where Newton fails, the flows are raised from nearly nothing."""
+def solve_stationary(layout: Layout, inputs: np.ndarray, guess: np.ndarray | None = None) -> Level:
+    """Where Newton fails, the flows are raised from nearly nothing."""
     assembly = assembly_of(layout)
     if guess is not None:
         with suppress(NoSolution):
-            return newton(assembly, np.r_[guess, inputs])
+            return solve_level(assembly, np.r_[guess, inputs])
     cold = _cold_start(layout, inputs)
     with suppress(NoSolution):
-        return newton(assembly, np.r_[cold, inputs], iterations=tuning.COLD_ITERATIONS)
+        return solve_level(assembly, np.r_[cold, inputs], iterations=tuning.COLD_ITERATIONS)
     case = layout.topology.case
     is_flow = np.array([_is_flow(case, key) for key in layout.topology.inputs])
     state, reached, stride = cold, 0.0, 0.25
@@ -60,18 +65,23 @@ def solve_stationary(
         share = min(reached + stride, 1.0)
         trial = np.r_[state[: layout.size], np.where(is_flow, share * inputs, inputs)]
         try:
-            state, factors = newton(assembly, trial, iterations=tuning.COLD_ITERATIONS)
+            level = solve_level(assembly, trial, iterations=tuning.COLD_ITERATIONS)
         except NoSolution as failure:
             stride, failed = stride / 2, failure.state
             continue
         if share == 1:
-            return state, factors
-        reached = share
-    raise NoStationaryState(lowest_place(layout, failed), reached)
+            return level
+        state, reached = level.state, share
+    node, trapped = failing_place(layout, failed)
+    raise NoStationaryState(node, reached, trapped)
 
 
-def lowest_place(layout: Layout, state: np.ndarray) -> str:
-    return layout.place_of(int(layout.all_pressures[np.argmin(state[layout.all_pressures])]))
+def failing_place(layout: Layout, state: np.ndarray) -> tuple[str, bool]:
+    """Where Newton's method has lost the pressure, and whether that is because gas is trapped."""
+    pressures = state[layout.all_pressures]
+    trapped = bool(layout.topology.acting and pressures.max() > tuning.ABSURD_PRESSURE)
+    worst = pressures.argmax() if trapped else pressures.argmin()
+    return layout.place_of(int(layout.all_pressures[worst])), trapped
 
 
 def _is_flow(case: Case, key: Key) -> bool:
@@ -121,11 +131,11 @@ def _pressure_levels(topology: Topology, inputs: dict[Key, float]) -> np.ndarray
     return np.array([known.get(at, 50.0) for at in range(len(topology.junction_names))])
 
 
-def stationary_level(case: Case, dx: float = 1000.0) -> Trajectory:
+def stationary_level(case: Case, dx: float = 1000.0, self_acting: bool = False) -> Trajectory:
     """The state at time 0 under M3, with cells of at most `dx` metres."""
-    system = System(case)
+    system = System(case, self_acting=self_acting)
     cells = np.maximum(np.ceil(system.pipes.length / dx), 2).astype(int)
     level = Discretization(system, stationary_grid(np.full(len(cells), M3), cells))
     with np.errstate(all="ignore"):
-        state, _ = solve_stationary(level.layouts[0], level.input_values[0])
+        state = solve_stationary(level.layouts[0], level.input_values[0]).state
     return Trajectory(level, [state[None]])

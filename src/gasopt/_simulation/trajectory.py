@@ -25,6 +25,7 @@ class Collapse:
     node: str
     time: float
     pressure: float
+    trapped: bool = False  # gas is fed in behind a shut arc, where else the pressure collapses
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,7 @@ class Trajectory:
     states: Sequence[np.ndarray]
     kept_factors: dict[int, Factors] = field(default_factory=dict)
     collapse: Collapse | None = None
+    modes: Sequence[np.ndarray] = ()  # of the acting arcs at each level, if it was solved here
 
     @property
     def times(self) -> np.ndarray:
@@ -54,7 +56,9 @@ class Trajectory:
             return self.kept_factors[level]
         assembly = assembly_of(self.discretization.layouts[level])
         rate = self.discretization.differences[level, 0]
-        factors = assembly.factorise(assembly.evaluate(self.levels[level], rate, with_m1=True)[1])
+        state = self.levels[level]
+        modes = self.modes[level] if self.modes else assembly.modes_at(state)
+        factors = assembly.factorise(assembly.evaluate(state, rate, modes, with_m1=True)[1])
         if level * assembly.size < tuning.KEPT_FACTORS:
             self.kept_factors[level] = factors
         return factors

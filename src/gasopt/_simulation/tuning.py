@@ -9,6 +9,11 @@ LINE_SEARCH_HALVINGS = 25
 # Iterations: an extrapolated guess converges at once or misleads, and a cold start needs damping.
 WARM_ITERATIONS, ITERATIONS, COLD_ITERATIONS = 8, 50, 80
 
+# Changes of mode within one level: all at once at first, then one by one, against cycles.
+BOLD_MODE_CHANGES, MODE_CHANGES = 3, 40
+ABSURD_FLOW, ABSURD_PRESSURE = 1e4, 2000.0  # throughputs backwards, and bar
+EVENT_STEPS = 1440  # a change of mode is located to this part of the horizon: a minute in a day
+
 START_SPEED = 2.0  # m/s of a cold start; at zero flow, friction cannot tell a loop's flows apart
 SHORTEST_STRIDE = 2e-3  # of the flows, by which continuation still tries to raise them
 
@@ -22,4 +27,5 @@ DIFFERENCE_STEP = 1e-6  # of |x| + 1, for the central differences of users' term
 # A law gets a note where it misses by the default pressure tolerance, in bar at high pressure.
 NOTICED_PRESSURE = 0.01
 FRICTION_MISFIT = 1.25  # the usual friction laws differ by less on transmission lines
+TURBULENT_ALLOWANCE = 10.0  # times as much in turbulent flow, whose roughness is a guess anyway
 LAMINAR_REYNOLDS = 2300.0

@@ -34,13 +34,15 @@ def _friction_note(run: Trajectory) -> str:
         for each in (run.discretization.layouts[0].gas, replace(gas, friction="colebrook"))
     )
     reynolds = laws.mass_flux(gas, flow, pipes.diameter) * pipes.diameter / gas.viscosity
-    applies = (reynolds < tuning.LAMINAR_REYNOLDS) | (gas.friction == "nikuradse")
+    laminar = reynolds < tuning.LAMINAR_REYNOLDS
+    applies = laminar | (gas.friction == "nikuradse")
     noticed = tuning.NOTICED_PRESSURE * np.array([scale.share(pipe) for pipe in pipes.ids])
+    noticed *= np.where(laminar, 1.0, tuning.TURBULENT_ALLOWANCE)
     missed = np.where(applies & (true > tuning.FRICTION_MISFIT * used), (true - used) / noticed, 0)
     if missed.sum() <= 1:  # the drops of pipes in series add up
         return ""
     worst = int(missed.argmax())
-    regime = "laminar" if reynolds[worst] < tuning.LAMINAR_REYNOLDS else "not fully rough"
+    regime = "laminar" if laminar[worst] else "not fully rough"
     return (
         f"The friction law does not hold in {pipes.ids[worst]}, where the flow is {regime} at a "
         f"Reynolds number of {reynolds[worst]:.0f}: the pressure drop is {true[worst]:.3g} bar, "

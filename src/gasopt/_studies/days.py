@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -19,9 +20,10 @@ from gasopt._discretization.tuning import STENCIL_STEPS
 from gasopt._errors import GasoptError
 from gasopt._interrupt import Stopped
 from gasopt._limits.limit import LOWER, Limit
-from gasopt._limits.path import limits_of
+from gasopt._limits.path import simulated_limits
 from gasopt._network.case import Case
-from gasopt._network.inputs import Inputs, find_times, kink_times, times_between
+from gasopt._network.inputs import Inputs, find_times, kink_times, states_at, times_between
+from gasopt._network.open_settings import junctions
 from gasopt._simulation.functional import Functional
 from gasopt._simulation.march import march
 from gasopt._simulation.margins import Margins, supersonic_flow
@@ -61,7 +63,7 @@ class Ensemble:
     ) -> Ensemble:
         start, end = demand.times[[0, -1]]
         kinks = times_between(np.r_[kinks_of(system), demand.times], start, end)
-        bound_kinks = kink_times((limit.bound for limit in limits_of(system.case)), start, end)
+        bound_kinks = kink_times((limit.bound for limit in counted_limits(system.case)), start, end)
         grid = coarse_grid(system, bound_kinks, kinks, 2, STENCIL_STEPS)
         pilots = [demand.inputs(system, day, PILOT) for day in demand.hard_days(_PILOT_DAYS)]
         # No grid resolves the first moments after a switch, so then only the bands' times count.
@@ -81,7 +83,7 @@ class Ensemble:
         return cls(system.case, demand, accuracy, grid, lowest)
 
     def run(self, numbers: Sequence[int]) -> list[Day]:
-        system, limits = System(self.case), limits_of(self.case)
+        system, limits = System(self.case, self_acting=True), counted_limits(self.case)
         with one_thread(), np.errstate(all="ignore"):
             return [self._day(system, limits, number) for number in numbers]
 
@@ -144,6 +146,21 @@ class Ensemble:
         if collapsed:
             broken |= np.array([_is_least_pressure(limit) for limit in margins.limits], bool)
         return Day(broken, collapsed, pressures.astype(np.float32))
+
+
+def counted_limits(case: Case) -> list[Limit]:
+    """A standby is meant to stay shut below the pressure that its neighbour holds."""
+    junction, arcs = junctions(case, states_at(case, 0.0)), case.network.arcs
+    outlets = {
+        name: junction[arcs[name].head]
+        for name, spec in case.arcs.items()
+        if spec.mode == "outlet_pressure"
+    }
+    feeds = Counter(outlets.values())
+    unwanted = {
+        f"{arc} prescribed outlet pressure max" for arc, at in outlets.items() if feeds[at] > 1
+    }
+    return [limit for limit in simulated_limits(case) if limit.name not in unwanted]
 
 
 def _is_least_pressure(limit: Limit) -> bool:

@@ -109,7 +109,7 @@ def _state_when_out(case: Case, name: str, trip: float) -> ArcState:
     if not station.has_bypass:
         return "closed"
     try:
-        bypassed = topologies_of(_tripped(case, name, trip, "bypass"))
+        bypassed = topologies_of(_tripped(case, name, trip, "bypass"), self_acting=True)
     except InputError:  # the bypass would join two pressures that are both held
         return "closed"
     shorted = any(
@@ -139,7 +139,11 @@ def _with_lead_handed_over(case: Case, name: str) -> Case:
     Where they can, they lead from the start: two controls in turn could jump at the trip.
     """
     spec, arcs = arc_spec(case, name), dict(case.arcs)
-    pairs = (pair for topology in topologies_of(case) for pair in topology.leaders.items())
+    pairs = (
+        pair
+        for topology in topologies_of(case, self_acting=True)
+        for pair in topology.leaders.items()
+    )
     followers = {follower for follower, leader in pairs if leader == name}
     if not followers:
         return case
@@ -149,7 +153,7 @@ def _with_lead_handed_over(case: Case, name: str) -> Case:
     state = spec.state or Schedule.constant("active")
     following = {**arcs, name: replace(spec, state=state, mode=None, setpoint=None)}
     try:
-        topologies_of(replace(case, arcs=following))
+        topologies_of(replace(case, arcs=following), self_acting=True)
     except InputError:
         return replace(case, arcs=arcs)
     return replace(case, arcs=following)

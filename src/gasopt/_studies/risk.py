@@ -86,7 +86,7 @@ def risk(
     given, say = scheduled(as_case(case), schedule), Progress(progress)
     deadline, notes = started + (time_limit or math.inf), list(given.notes)
     with stoppable(deadline - time.perf_counter()):
-        system = System(prepared(given, None))
+        system = System(prepared(given, None), self_acting=True)
     sizes = uncertain_flows(system, sigma)
     demand = Demand(
         {key: system.inputs[key] for key in sizes},

@@ -6,10 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gasopt._limits.path import limits_of
 from gasopt._network.case import Case
 from gasopt._results.text import counted
-from gasopt._studies.days import Day
+from gasopt._studies.days import Day, counted_limits
 
 LEVELS = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)  # of the quantiles
 _KEPT_PRESSURES = 50_000_000  # 200 MB
@@ -19,7 +18,7 @@ class Sample:
     """How many days broke each limit, and their pressures, of the `asked` days of a study."""
 
     def __init__(self, case: Case, times: np.ndarray, asked: int) -> None:
-        self.limits, self.nodes = limits_of(case), tuple(case.network.nodes)
+        self.limits, self.nodes = counted_limits(case), tuple(case.network.nodes)
         self.name, self.times, self.asked = case.name, times, asked
         self.clock = case.clock
         self.days = self.failed = self.collapsed = 0

@@ -75,6 +75,8 @@ def _restore(draft: Draft, marks: Marks) -> None:
     for key, value in marks.left_out.get(draft.id, {}).items():
         if key in ATTRIBUTES[draft.kind]:
             draft.quantities.setdefault(key, value)
+        elif (key, draft.kind) == ("check valve", "short pipe"):
+            draft.kind = key
     section = "nodes" if draft.kind in NODES else "connections"
     draft.id = marks.ids.get(section, {}).get(draft.id, draft.id)
     for end in draft.others.keys() & {"tail", "head"}:

@@ -22,6 +22,7 @@ from gasopt._network.nomination import Nominated, Nomination
 
 _OPENING = '<?xml version="1.0" encoding="UTF-8"?>\n<{} xmlns="http://gaslib.zib.de/Gas"{}>'
 _TAGS = {kind: tag for kinds in SECTIONS.values() for tag, kind in kinds.items()}
+_TAGS["check valve"] = "shortPipe"  # GasLib has none, so the marks say which they are
 _UNITS = {
     "length": "m",
     "pressure": "bar",
@@ -95,6 +96,8 @@ def _element(element: Node | Arc, written: str, attributes: str, marks: Marks) -
         key: value for key, value in values.items() if key not in keys and value != _default(key)
     }:
         marks.left_out[written] = left_out
+    if kind == "check valve":
+        marks.left_out.setdefault(written, {})[kind] = 1.0
     yield f'    <{_TAGS[kind]} id="{written}" {attributes}>'
     for key in keys:
         if key in _UNUSED:
@@ -146,6 +149,7 @@ def _sequence(element: Node | Arc, values: dict[str, float]) -> list[str]:
             "heatTransferCoefficient",
         ],
         "short pipe": _FLOWS,
+        "check valve": _FLOWS,
         "resistor": _FLOWS + loss(""),
         "valve": [*_FLOWS, "differential_max"],
         "compressor station": _FLOWS + losses + limits,
