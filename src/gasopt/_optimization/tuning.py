@@ -32,7 +32,13 @@ UNAVOIDABLE_ROOM = 0.5  # tolerances beyond an unavoidable violation; the last b
 COST_WEIGHT = 1e-2  # of the usual cost at its first value, to choose among equal relaxations
 SHARE_WEIGHT = 100.0  # the whole change from A to B outweighs those two
 ELASTIC_PATIENCE = 20  # iterations without progress; an elastic problem is seldom infeasible
-ELASTIC_OPTIONS = {"obj_scaling_factor": 1.0, "tol": 1e-5, "compl_inf_tol": 1e-5}  # scaled as is
+ELASTIC_OPTIONS: dict[str, float | str] = {
+    "obj_scaling_factor": 1.0,  # these objectives are scaled as they are
+    "tol": 1e-5,
+    "compl_inf_tol": 1e-5,
+    "jacobian_regularization_value": 1e-5,  # as in QUICK_OPTIONS
+    "mumps_pivtol": 1e-8,
+}
 # How much of each unit of a machine's diagram weighs like 1 bar.
 DIAGRAM_UNITS = {"kJ/kg": 2.0, "": 0.03, "actual m3/s": 0.1, "MW": 0.3}
 DIAGRAM_PENALTY = 10.0  # a bound is easier to move than a diagram

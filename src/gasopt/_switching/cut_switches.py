@@ -29,6 +29,8 @@ from gasopt._switching.snapshot import Snapshot
 
 def blocks_every_choice(given: Case, blocked: Answer, solver: Solver) -> bool:
     """Whether the limits would block whatever the case leaves open, as they block this run."""
+    if all(each.origin in ("target", "settling") for each in blocked.violations):
+        return False  # a cut network can come to rest at will
     run, snapshot = blocked.trajectory, Snapshot.of(given, 0.0)
     arcs = given.network.arcs
     cut = {name for name, states in snapshot.options.items() if len(states) > 1}

@@ -134,6 +134,17 @@ class Milp:
             points.append(Point(flows.snapshot, states, decisions, configurations, *flows.values()))
         return points
 
+    def change_what_runs(self, point: Point, arcs: Collection[str] | None) -> None:
+        """Ask for a start or a stop among these arcs, if any can have one."""
+        states = self.flows[0].states
+        changes = [
+            1 - states[name]["active"] if point.states[name] == "active" else states[name]["active"]
+            for name in sorted(arcs or states)
+            if "active" in states[name] and len(states[name]) > 1
+        ]
+        if changes:
+            self.program.require(sum(changes) >= 1)
+
     def exclude(self, points: Sequence[Point], arcs: Collection[str] | None = None) -> None:
         """Cut off this setting; with `arcs`, every setting that agrees with it on those."""
         held = []

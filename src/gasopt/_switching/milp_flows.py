@@ -28,6 +28,7 @@ class Elasticity(NamedTuple):
 
     bar: float = 0.0
     only: frozenset[str] | None = None  # the nodes and arcs whose bounds elasticity; None for all
+    clearance: float = 0.0  # bar that it pays to keep from the bounds, for the error of the model
 
     def at(self, element: str) -> float:
         return self.bar if self.only is None or element in self.only else 0.0
@@ -159,7 +160,8 @@ class Flows:
             min(high + self.elasticity.at(name), self.top),
         )
         potential = self.program.real(*self.u(np.array(hard)))
-        self._between(name, potential, (low, high), 1)
+        clear = min(self.elasticity.clearance, max(high - low, 0.0) / 4)
+        self._between(name, potential, (low + clear, high - clear), 1)
         return potential
 
     def _between(self, owner: str, potential: Linear, bounds: Range, when: Linear) -> None:

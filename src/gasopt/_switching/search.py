@@ -150,7 +150,8 @@ class Search:
 
     def _descend(self) -> Iterator[Trial]:
         """Switch so as to break the limits less, judging by the flows of the last trial."""
-        milp, setbacks, closest = self._milp(False, Elasticity(tuning.FAR)), 0, self._closest()
+        milp = self._milp(False, Elasticity(tuning.FAR, clearance=tuning.TANGENT_CLEARANCE))
+        setbacks, closest = 0, self._closest()
         milp.linearise(closest.points if closest else ())
         while setbacks < tuning.SETBACKS and (points := self._proposal(milp)):
             trial = yield from self._try(points)
@@ -226,6 +227,9 @@ class Search:
                 milp.exclude(trial.points)
         for points, arcs in self._avoided:
             milp.exclude(points[-len(milp.flows) :], arcs)
+            # The cheapest change is often an idle one, so every other try has to start or stop.
+            if len(self._avoided) % 2:
+                milp.change_what_runs(points[0], arcs)
         return milp
 
     def _proposal(self, milp: Milp) -> list[Point]:

@@ -10,6 +10,7 @@ REFINEMENTS = 2  # of the enclosures, before a proposal is tried all the same
 POLISHES = 2  # further tries at a closer state, once one explains a "no"
 # Errors of the linearised flow laws in bar: good enough to search, to explain, and for a trial.
 ACCURATE, ROUGH, PROMISING = 0.05, 0.5, 8.0
+TANGENT_CLEARANCE = 1.5  # bar; tangents are off by less, so their proposal has room for it
 FAR = 60.0  # bar by which an elastic MILP lets pressures pass their bounds
 
 # The MILP. Its costs count against 1 for an active station, or in an elastic one for 1 bar.
