@@ -17,8 +17,9 @@ SEASONS = ("winter", "spring", "summer", "autumn")
 
 
 def hourly_case():
-    """The head of state A is left open: the instance's own suits its first day and few others."""
+    """State A is left open: the instance's own setpoints suit its first day and few others."""
     station = {"cs": {"head": None, "state": "active"}}
+    station["controlValve_br65"] = {"pressure_drop": None, "state": "active"}
     return gasopt.vary(gasopt.load_case(GREEK), arcs=station, optimize={"control_step": "1 h"})
 
 

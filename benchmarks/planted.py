@@ -41,18 +41,27 @@ def plant(seed, gaslib=True):
         run = _simulated(network, tables, nodes | {source: nodes[source] | start}, settings)
         if run is not None:
             break
-    pressure = run.pressure_bar.dropna(axis=1)
+    pressure, follows = run.pressure_bar.dropna(axis=1), chance.random() < 0.4
     for node in pressure:
         if chance.random() < 0.8 and "pressure" not in nodes.get(node, {}):
-            low, high = pressure[node].min(), pressure[node].max()
-            nodes[node] = nodes.get(node, {}) | {
-                "pressure_min": f"{low - chance.uniform(0.05, 1)} bar",
-                "pressure_max": f"{high + chance.uniform(0.05, 1)} bar",
-            }
+            nodes[node] = nodes.get(node, {}) | _band(chance, pressure[node], follows)
     impossible = seed % 3 == 2 and _contradict(chance, network, nodes, run)
     case = gasopt.build_case(network, nodes=nodes, **tables)
     verdict = "not reached" if impossible else "reached"
     return Planted(f"GasLib-{name}" if name else "random", case, verdict, run.objective)
+
+
+def _band(chance, pressure, follows):
+    """Bounds round a pressure: round its extremes, or following it from hour to hour."""
+    band = {}
+    for end, sign in (("min", -1), ("max", 1)):
+        hourly = pressure.rolling(25, center=True, min_periods=1).agg(end).iloc[::12]
+        bounds = (hourly if follows else hourly * 0 + hourly.agg(end)) + sign * chance.uniform(
+            0.05, 1
+        )
+        points = [[f"{time} s", f"{bound} bar"] for time, bound in bounds.items()]
+        band[f"pressure_{end}"] = points if follows else points[0][1]
+    return band
 
 
 def _network(chance):

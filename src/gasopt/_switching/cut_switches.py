@@ -29,11 +29,11 @@ from gasopt._switching.snapshot import Snapshot
 
 def blocks_every_choice(given: Case, blocked: Answer, solver: Solver) -> bool:
     """Whether the limits would block whatever the case leaves open, as they block this run."""
-    if all(each.origin in ("target", "settling") for each in blocked.violations):
-        return False  # a cut network can come to rest at will
     run, snapshot = blocked.trajectory, Snapshot.of(given, 0.0)
     arcs = given.network.arcs
     cut = {name for name, states in snapshot.options.items() if len(states) > 1}
+    if all(e.origin in ("target", "settling") or e.element in cut for e in blocked.violations):
+        return False  # none of these is left in the cut network
     ends = {end for name in cut for end in (arcs[name].tail, arcs[name].head)}
     ends |= {name for name, spec in given.nodes.items() if spec.ranged}
     with suppress(InputError, NoStationaryState, EmptyField):  # then this proves nothing
