@@ -72,20 +72,14 @@ def main(arguments=None):
             if len(rows)
         ],
     )
-    ids, blocked = {*case.network.nodes, *case.network.arcs}, table[table.verdict == "not reached"]
-    named = [next(filter(ids.__contains__, _words(text)), "") for text in blocked.blocking_bound]
-    print(f"{result.message} It took {result.seconds:.0f} s.")
-    print(f'{sum(map(bool, named))} of {len(blocked)} "not reached" name an element.\n')
-    if len(blocked):
-        rows = zip(blocked.day, (n or "NONE" for n in named), blocked.blocking_bound, strict=True)
-        print_table(["Not reached", "Element", "What blocks"], rows)
+    print(f"{result.message} It took {result.seconds:.0f} s.\n")
+    medians = table.groupby("verdict").seconds.median()
+    print_table(["Verdict", "Median s"], medians.round(1).items())
+    if len(blocked := table[table.verdict == "not reached"]):
+        print_table(["Not reached", "Why"], blocked[["day", "message"]].to_numpy())
     if len(rest := table[~table.status.isin(["ok", "not reached"])]):
         rows = rest[["day", "verdict", "status", "message"]].to_numpy()
         print_table(["Day", "Verdict", "Status", "Message"], rows)
-
-
-def _words(text):
-    return [word.strip(".,:;") for word in text.split()]
 
 
 if __name__ == "__main__":

@@ -26,7 +26,7 @@ from gasopt._io.series.workbook import read_table_file
 from gasopt._io.source import PathLike, Source, find
 from gasopt._network.case import Case
 from gasopt._network.network import Network, Pipe
-from gasopt._network.open_settings import leaves_switching_open
+from gasopt._network.open_settings import leaves_settings_open, leaves_switching_open
 from gasopt._network.topology import topologies_of
 from gasopt._results.text import Facts
 from gasopt._status import Status
@@ -215,7 +215,12 @@ class _Inspection:
             self._add(case.file, digest.of_stations(case.machines))
         if case.decisions:
             self._add(case.file, digest.of_decisions(case.decisions))
-        if not leaves_switching_open(case):
+        if leaves_settings_open(case) and not leaves_switching_open(case):
+            self.notes.append(
+                "A part has no pressure level. `optimize` and `steady` choose one; to simulate it, "
+                "give one of its nodes a `pressure` or an `initial_pressure`."
+            )
+        elif not leaves_switching_open(case):
             topologies_of(case, self_acting=True)  # refuses conditions without one solution
 
     def _companion(self, kind: str, source: Source) -> None:
