@@ -165,11 +165,16 @@ class Solver:
 
 
 def _is_stuck(iterates: list[Iterate], patience: int | None) -> bool:
-    """In its restoration phase, or taking tiny steps far from feasibility."""
-    if patience is None or len(iterates) <= patience:
+    """At rest in an infeasible point, in its restoration phase, or taking tiny steps."""
+    if patience is None or len(iterates) < 3:
+        return False
+    before, last = iterates[-3], iterates[-1]
+    if last.dual_infeasibility < tuning.AT_REST < 1e-2 * last.infeasibility and not last.restoring:
+        return last.infeasibility > (1 - tuning.STUCK_PROGRESS) * before.infeasibility
+    if len(iterates) <= patience:
         return False
     steps = sum(each.primal_step for each in iterates[-patience:] if not each.restoring)
-    return steps < tuning.STUCK_PROGRESS and iterates[-1].infeasibility > tuning.STUCK_INFEASIBILITY
+    return steps < tuning.STUCK_PROGRESS and last.infeasibility > tuning.STUCK_INFEASIBILITY
 
 
 def _move_off_bounds(model: pyo.Block) -> None:

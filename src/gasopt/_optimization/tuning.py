@@ -97,6 +97,7 @@ RELAXED_COMPLEMENTARITY = (
 )
 STUCK_INFEASIBILITY = 1e-3  # closer to feasibility than this, short steps are no bad sign
 STUCK_PROGRESS = 0.15  # of a full step, in all of the recent iterations together
+AT_REST = 1e-7  # dual infeasibility at which a primal one 100 times as large has no more to gain
 CONSTANT_ROW_TOL = 1e-7  # rounding, by which a constraint without a free variable may be missed
 LEAST_PIVOT = 0.1  # of a row's largest entry: the presolve keeps the problem's scaling
 

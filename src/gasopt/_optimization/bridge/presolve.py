@@ -58,7 +58,7 @@ class Presolved:
         definitions = sparse.diags_array(-1 / self._pivots) @ remainder
         stacked = sparse.vstack([sparse.eye_array(len(self.columns)), definitions], format="csr")
         self._basis = stacked[np.argsort(np.r_[self.columns, self._defined])]
-        self._origin = np.zeros(size)
+        self._transposed, self._origin = self._basis.T, np.zeros(size)
         self._origin[self._defined] = sides[gone] / self._pivots
         self._index_derivatives()
 
@@ -113,7 +113,7 @@ class Presolved:
         return self._problem.objective(self.point(y))
 
     def gradient(self, y: np.ndarray) -> np.ndarray:
-        return self._problem.gradient(self.point(y)) @ self._basis
+        return self._transposed @ self._problem.gradient(self.point(y))
 
     def constraints(self, y: np.ndarray) -> np.ndarray:
         return self._problem.constraints(self.point(y))[self.rows]

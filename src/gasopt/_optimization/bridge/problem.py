@@ -61,6 +61,8 @@ class _Rows:
             self.terms.append(Terms(form, columns, numbers, uses))
         rows, columns, factors = map(np.concatenate, zip(*parts, strict=True))
         self.linear = _matrix((rows, columns, factors), (count, len(self.variables)))
+        none = sparse.coo_matrix((count, 0))
+        self._uses = sparse.hstack([none, *(terms.uses for terms in self.terms)], format="csr")
 
     def _read(self, table: Table, rows: np.ndarray, numbers: np.ndarray) -> Entries:
         """Take the terms of some rows of a table, and return their linear entries."""
@@ -90,18 +92,17 @@ class _Rows:
         return np.hstack([np.empty((2, 0), dtype=int), *pairs])
 
     def values(self, z: np.ndarray) -> np.ndarray:
-        total = self.offsets + self.linear @ z
-        for terms in self.terms:
-            total += terms.uses @ terms.evaluate(0, z)[0]
-        return total
+        nonlinear = np.concatenate([[], *(terms.evaluate(0, z)[0] for terms in self.terms)])
+        return self.offsets + self.linear @ z + self._uses @ nonlinear
 
     def first_derivatives(self, z: np.ndarray) -> np.ndarray:
-        parts = ((t.evaluate(1, z)[:, t.uses.col] * t.uses.data).ravel() for t in self.terms)
+        parts = ((t.evaluate(1, z).take(t.uses.col, 1) * t.uses.data).ravel() for t in self.terms)
         return np.concatenate([self.linear.data, *parts])
 
     def second_derivatives(self, z: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        parts = ((t.evaluate(2, z) * (t.uses.T @ weights)).ravel() for t in self.terms)
-        return np.concatenate([[], *parts])
+        ends = np.cumsum([terms.count for terms in self.terms], dtype=int)
+        of_terms = zip(self.terms, np.split(weights @ self._uses, ends), strict=False)
+        return np.concatenate([[], *((t.evaluate(2, z) * own).ravel() for t, own in of_terms)])
 
 
 class Problem:

@@ -40,15 +40,19 @@ class Terms:
         self, form: Derivatives, columns: np.ndarray, numbers: np.ndarray, uses: sparse.coo_matrix
     ) -> None:
         self.columns, self.uses, self.first, self.second = columns, uses, form.first, form.second
+        self.count = columns.shape[1]
+        self._operands = columns
+        if self.count == 1:  # numpy's scalars are ten times as quick as its arrays
+            self._operands, numbers = columns[:, 0], numbers[:, 0]
         with np.errstate(all="ignore"):
             self._functions = [bind(*numbers) for bind in form.code]
 
     def evaluate(self, order: int, values: np.ndarray) -> np.ndarray:
         """The derivatives of an order, from the values of all variables: a row for each entry."""
-        parts = self._functions[order](*values[self.columns])
-        result = np.empty((len(parts), self.columns.shape[1]))
-        for target, part in zip(result, parts, strict=True):
-            target[:] = part
+        parts = self._functions[order](*values[self._operands])
+        result = np.empty((len(parts), self.count))
+        for entry, part in enumerate(parts):
+            result[entry] = part
         return result
 
 
