@@ -91,7 +91,8 @@ class Solver:
 
             ending = solve_reduced(emitted, self.options)
         elif self.name == SOLVER_NAME:
-            ending = self._solve_with_ipopt(model, defaults or {}, patience)
+            pivoting = tuning.TRANSIENT_OPTIONS if len(emitted.rows) > 1 else {}
+            ending = self._solve_with_ipopt(model, {**pivoting, **(defaults or {})}, patience)
         else:
             return self._solve_externally(model, needs_duals=bool(emitted.rows))
         if ending.termination in _SOLVED:

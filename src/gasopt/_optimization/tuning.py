@@ -60,15 +60,15 @@ IPOPT_OPTIONS: dict[str, float | str] = {
     "residual_ratio_max": 1e-8,
     "max_iter": 300,
 }
+# Many levels make large fronts. With a larger diagonal MUMPS delays few pivots, which halves the
+# time of an iteration, and the steps stay as good.
+TRANSIENT_OPTIONS = {"jacobian_regularization_value": 1e-5, "mumps_pivtol": 1e-8}
 # A simulation is a close guess, and most bounds are far away. If that fails, IPOPT's defaults do.
 QUICK_OPTIONS: dict[str, float | str] = {
     "mu_init": 1e-3,
     "bound_mult_init_val": 1e-2,
     "barrier_tol_factor": 1e3,
     "fast_step_computation": "yes",
-    # With a larger diagonal MUMPS delays few pivots, and the steps stay as good.
-    "jacobian_regularization_value": 1e-5,
-    "mumps_pivtol": 1e-8,
     "alpha_for_y": "bound-mult",  # all multipliers take the same step, and so stay consistent
     "max_iter": 100,
 }
