@@ -165,17 +165,26 @@ class Solver:
         return Attempt(solved, message, iterations if isinstance(iterations, int) else None)
 
 
+def _is_at_rest(iterates: list[Iterate]) -> bool:
+    """Converged, with full and ever shorter steps, to a point that is not feasible."""
+    first, second, last = iterates[-3:]
+    return (
+        not last.restoring
+        and last.primal_step == 1
+        and first.step_norm > second.step_norm > last.step_norm
+        and last.dual_infeasibility < tuning.AT_REST < 1e-2 * last.infeasibility
+        and math.isclose(first.infeasibility, last.infeasibility, rel_tol=1e-2)
+    )
+
+
 def _is_stuck(iterates: list[Iterate], patience: int | None) -> bool:
-    """At rest in an infeasible point, in its restoration phase, or taking tiny steps."""
-    if patience is None or len(iterates) < 3:
-        return False
-    before, last = iterates[-3], iterates[-1]
-    if last.dual_infeasibility < tuning.AT_REST < 1e-2 * last.infeasibility and not last.restoring:
-        return last.infeasibility > (1 - tuning.STUCK_PROGRESS) * before.infeasibility
-    if len(iterates) <= patience:
+    """At rest, in its restoration phase, or taking tiny steps far from feasibility."""
+    if patience is not None and len(iterates) > 3 and _is_at_rest(iterates):
+        return True
+    if patience is None or len(iterates) <= patience:
         return False
     steps = sum(each.primal_step for each in iterates[-patience:] if not each.restoring)
-    return steps < tuning.STUCK_PROGRESS and last.infeasibility > tuning.STUCK_INFEASIBILITY
+    return steps < tuning.STUCK_PROGRESS and iterates[-1].infeasibility > tuning.STUCK_INFEASIBILITY
 
 
 def _move_off_bounds(model: pyo.Block) -> None:

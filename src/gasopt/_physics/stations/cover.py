@@ -7,7 +7,7 @@ is never too small, and it is too large by about a cell for each stage.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, reduce
 
 import numpy as np
@@ -99,7 +99,7 @@ def _in_parallel(
     stage: tuple[Machine, ...], gas: Gas, suction: np.ndarray, ambient: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Band edges, and low and high by band, for each rising range of suction pressures."""
-    diagrams = [_cells(machine, gas, ambient) for machine in stage]
+    diagrams = [_cells(_nameless(machine), gas, ambient) for machine in stage]
     heads = np.linspace(0, min(cells.head[1].max(initial=1e-6) for cells in diagrams), BANDS + 1)
     densities = gas.density(suction[0])
     low, high = np.zeros((2, len(densities), BANDS))
@@ -142,6 +142,10 @@ def _rasterised(
         band[boxes] += 1
         boxes = boxes[band[boxes] <= last[boxes]]
     return low.reshape(rows, BANDS), high.reshape(rows, BANDS)
+
+
+def _nameless(machine: Machine) -> Machine:
+    return replace(machine, id="", drive=replace(machine.drive, id=""))
 
 
 @lru_cache(maxsize=16)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from gasopt._errors import GasoptError
 from gasopt._network.field import Field
 from gasopt._network.gas import Gas
-from gasopt._network.machines import StationMachines
+from gasopt._network.machines import Configuration, StationMachines
 from gasopt._physics import laws
 from gasopt._physics.stations.cover import Cover, configuration_cover, united
 from gasopt._physics.stations.efficiency import Efficiency, fit_efficiency
@@ -21,7 +22,6 @@ class EmptyField(GasoptError):
     """No configuration of a station can run anything under the given conditions."""
 
 
-@lru_cache(maxsize=256)
 def station_field(
     machines: StationMachines,
     gas: Gas,
@@ -33,16 +33,38 @@ def station_field(
 
     The pressure matters because the drives limit the mass flow, and stages in series share it.
     """
-    conditions = gas, inlet_pressure, ambient_temperature
-    covers = [configuration_cover(option, *conditions) for option in machines.configurations]
-    if not any(cover.filled.any() for cover in covers):
+    field = _field(_nameless(machines), gas, inlet_pressure, ambient_temperature, breakpoints)
+    if field is None:
         raise EmptyField(
             f"No configuration of {machines.id} can run at {inlet_pressure:.4g} bar and "
             f"{ambient_temperature:.5g} K. Check the power of its drives, or close or bypass it."
         )
+    return field
+
+
+def _nameless(station: StationMachines) -> StationMachines:
+    """Networks repeat a station under many names, and those share one field."""
+    twin = {
+        machine: replace(machine, id=str(number), drive=replace(machine.drive, id=""))
+        for number, machine in enumerate(station.machines)
+    }
+    options = tuple(
+        Configuration("", tuple(tuple(twin[each] for each in stage) for stage in option.stages))
+        for option in station.configurations
+    )
+    return replace(station, id="", machines=tuple(twin.values()), configurations=options)
+
+
+@lru_cache(maxsize=256)
+def _field(
+    machines: StationMachines, gas: Gas, inlet: float, ambient: float, breakpoints: int
+) -> Field | None:
+    covers = [configuration_cover(c, gas, inlet, ambient) for c in machines.configurations]
+    if not any(cover.filled.any() for cover in covers):
+        return None
     cover = united(covers)
     heads, low, high = semiconvex_hull(cover, breakpoints)
-    efficiency = _efficiency(machines, *conditions, cover)
+    efficiency = _efficiency(machines, gas, inlet, ambient, cover)
     return Field(tuple(heads.tolist()), tuple(low.tolist()), tuple(high.tolist()), efficiency)
 
 
