@@ -193,7 +193,7 @@ class Optimization:
     def _unavoidable(self, guess: Trajectory) -> dict[int, float]:
         """By how much limits are passed where no control can help, if any is by its tolerance."""
         problem, margins = self.problem, Margins(self.problem.limits, guess)
-        known = self.known_violations
+        known = {} if problem.hook else self.known_violations  # a hook may set anything free
         amounts = {
             n: known[each.name] for n, each in enumerate(problem.limits) if each.name in known
         }

@@ -31,11 +31,11 @@ _STATION_COLUMNS = {
 
 def network_tables(case: Case) -> dict[str, Table]:
     nodes, arcs = case.network.nodes.values(), case.network.arcs.values()
-    corners = [
-        (station, *corner)
+    breakpoints = [
+        (station, *point)
         for station, spec in case.arcs.items()
         if spec.field
-        for corner in zip(spec.field.heads, spec.field.flow_min, spec.field.flow_max, strict=True)
+        for point in zip(spec.field.heads, spec.field.flow_min, spec.field.flow_max, strict=True)
     ]
     return {
         "nodes": Records.of(
@@ -46,7 +46,7 @@ def network_tables(case: Case) -> dict[str, Table]:
             [(a.id, a.kind, a.tail, a.head, getattr(a, "length", 0.0)) for a in arcs],
         ),
         "fields": Records.of(
-            "station head_kJ_per_kg volume_flow_min_m3_per_s volume_flow_max_m3_per_s", corners
+            "station head_kJ_per_kg volume_flow_min_m3_per_s volume_flow_max_m3_per_s", breakpoints
         ),
     }
 

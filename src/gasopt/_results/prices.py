@@ -12,7 +12,7 @@ from gasopt._optimization.optimum import Optimum
 from gasopt._results.tables import Records, Series, Table
 from gasopt._simulation.margins import Margins
 
-_NEGLIGIBLE = 1e-7  # of the objective, for moving a limit by its slack
+_NEGLIGIBLE = 1e-7  # of the objective, for moving a limit by its tolerance
 
 
 def price_tables(
@@ -31,15 +31,18 @@ def price_tables(
     margins = Margins(problem.limits, optimum.trajectory)
     rows, totals = [], defaultdict[str, float](float)
     for (number, level), price in sorted(optimum.prices.items()):
-        limit, slack = problem.limits[number], margins.tolerances[number, level]
+        limit, tolerance = problem.limits[number], margins.tolerances[number, level]
         # An interior-point solver leaves every limit a small multiplier.
-        if price * slack > _NEGLIGIBLE * scale and margins.margins[number, level] < 5 * slack:
+        if (
+            price * tolerance > _NEGLIGIBLE * scale
+            and margins.margins[number, level] < 5 * tolerance
+        ):
             gauge, side = limit.gauge, "min" if limit.side == LOWER else "max"
             time = discretization.times[level]
             rows.append(
                 (gauge.element, gauge.quantity, side, limit.origin, gauge.unit, time, price)
             )
-            totals[limit.name] += price * slack
+            totals[limit.name] += price * tolerance
     tables: dict[str, Table] = {
         "marginal_cost": Series(discretization.times[1:], tuple(nodes), costs[1:]),
         "shadow_prices": Records.of(

@@ -41,7 +41,10 @@ def completed(case: Case, trial: Trial) -> Case:
     settings = trial.settings or settings_of(trial.points, by_flow=True)
     idle: dict[str, ArcState] = dict.fromkeys(_idle(case, settings), "closed")
     states = settings.states | idle
-    whole = replace(settings, states=states).applied(case, _time_of_change(case))
+    # What tracked flows deviate by is the optimiser's to find; their nomination stays.
+    tracked = {("nodes", name, "injection") for name in trial.points[-1].snapshot.tracked}
+    numbers = {place: values for place, values in settings.numbers.items() if place not in tracked}
+    whole = replace(settings, states=states, numbers=numbers).applied(case, _time_of_change(case))
     if (controls := case.optimize.controls) is not None:
         running = tuple(name for name in controls if states.get(name, "active") == "active")
         whole = replace(whole, optimize=replace(case.optimize, controls=running))

@@ -129,8 +129,8 @@ class Flows:
             self.snapshot.machines(station.id) or arc_spec(self.snapshot.case, station.id).field
         ):
             return math.inf
-        squares = (v[:, 2].max(initial=0.0) for v in self._vertices(station, 0.0).values())
-        return math.sqrt(max(squares))
+        squared_flows = (v[:, 2].max(initial=0.0) for v in self._vertices(station, 0.0).values())
+        return math.sqrt(max(squared_flows))
 
     def _vertices(self, station: Station, most: float) -> dict[str, np.ndarray]:
         """By configuration. Without a field, they cover flows up to `most` m³/s."""

@@ -14,10 +14,9 @@ import numpy as np
 from gasopt._network.gas import PASCAL_PER_BAR, Gas
 from gasopt._network.network import Loss, Pipe
 from gasopt._physics import laws
+from gasopt._switching import tuning
 
 _UNIT = 100.0
-_TRUSTED = 250.0  # bar; the laws of z are not meant for more
-_USUAL_FLUX = 150.0  # kg/(m² s), for friction that depends on the Reynolds number
 
 Pressure = TypeVar("Pressure", float, np.ndarray)
 Line = tuple[float, float]  # intercept and slope
@@ -43,16 +42,16 @@ class Potential:
 
     def slope(self, pressure: Pressure) -> Pressure:
         """du/dp."""
-        z = np.maximum(self.gas.compressibility(np.minimum(pressure, _TRUSTED)), 0.2)
+        z = np.maximum(self.gas.compressibility(np.minimum(pressure, tuning.TRUSTED_PRESSURE)), 0.2)
         return 2 / _UNIT * pressure / z
 
     def pipe_resistance(self, pipe: Pipe) -> float:
-        flow = _USUAL_FLUX / laws.mass_flux(self.gas, 1.0, pipe.diameter)
-        friction = laws.wall_friction(self.gas, _USUAL_FLUX, pipe.diameter, pipe.roughness)
+        flow = tuning.USUAL_FLUX / laws.mass_flux(self.gas, 1.0, pipe.diameter)
+        friction = laws.wall_friction(self.gas, tuning.USUAL_FLUX, pipe.diameter, pipe.roughness)
         return float(self._per_density * pipe.length * friction / flow**2)
 
     def drag_resistance(self, loss: Loss) -> float:
-        flow = _USUAL_FLUX / laws.mass_flux(self.gas, 1.0, loss.diameter)
+        flow = tuning.USUAL_FLUX / laws.mass_flux(self.gas, 1.0, loss.diameter)
         drop = laws.drag_loss(self.gas, 1.0, flow, loss.drag, loss.diameter)
         return float(self._per_density * self.gas.density(1.0) * drop / flow**2)
 

@@ -51,10 +51,10 @@ class Search:
     def next(self) -> Finding:
         """The next switching that works, or else why there is none.
 
-        Flows that are nominated as ranges leave their middles only if none works there.
+        Flows that have a range or an allowance leave its middle only if none works there.
         """
         finding, first = self._next(), self._all[0]
-        ranged = any(spec.ranged for spec in first.case.nodes.values())
+        ranged = self._all[-1].tracked or any(spec.ranged for spec in first.case.nodes.values())
         if finding.verdict == Verdict.REACHED or first.ranges_free or not ranged:
             return finding
         self._begin([replace(snapshot, ranges_free=True) for snapshot in self._all])
@@ -102,7 +102,7 @@ class Search:
         """The closest switching, with a state for every snapshot."""
         trial = finding.trial
         if trial and len(trial.points) < len(self._all):
-            starts = [_carried_over(trial.points[0], each) for each in self._all]
+            starts = [_transferred(trial.points[0], each) for each in self._all]
             trial = try_switching(starts, self.clearance)
         elif not trial and not self._all[0].case.decisions:
             trial = try_switching([_all_open(each) for each in self._all], self.clearance)
@@ -146,7 +146,7 @@ class Search:
                     break
                 point = finding.trial.points[0]
                 if all(trial.points[-1].states != point.states for trial in self.trials):
-                    yield from self._try([_carried_over(point, each) for each in self.snapshots])
+                    yield from self._try([_transferred(point, each) for each in self.snapshots])
 
     def _descend(self) -> Iterator[Trial]:
         """Switch so as to break the limits less, judging by the flows of the last trial."""
@@ -267,11 +267,11 @@ def _has_states_to_choose(snapshot: Snapshot) -> bool:
 
 def _all_open(snapshot: Snapshot) -> Point:
     flows = dict.fromkeys(snapshot.case.network.arcs, 0.01 * snapshot.throughput)
-    return _carried_over(Point(snapshot, {}, flow=flows), snapshot)
+    return _transferred(Point(snapshot, {}, flow=flows), snapshot)
 
 
-def _carried_over(point: Point, snapshot: Snapshot) -> Point:
-    """The point as a start for another snapshot. What does not carry over is open."""
+def _transferred(point: Point, snapshot: Snapshot) -> Point:
+    """The point as a start for another snapshot. What it cannot take over is open."""
     states = {
         name: point.states[name] if point.states.get(name) in options else options[0]
         for name, options in snapshot.options.items()

@@ -36,8 +36,6 @@ from gasopt._simulation.trajectory import Trajectory
 from gasopt._switching import tuning
 from gasopt._switching.point import Point
 
-_USUAL_PRESSURE = 50.0  # bar, where a guess has none
-
 
 def best_setpoints(starts: Sequence[Point], clearance: float) -> Sequence[Point] | None:
     """The states of least power that break the limits least; None if IPOPT fails.
@@ -59,7 +57,9 @@ def best_setpoints(starts: Sequence[Point], clearance: float) -> Sequence[Point]
                 return None
         if all([level.read() for level in levels]):  # noqa: C419  (each has to be read)
             break
-    gaps = {node: pyo.value(gap) for node, gap in levels[-1].linepack_gaps.items()}
+    # Tracked flows can change the linepack.
+    tied = {} if starts[-1].snapshot.tracked else levels[-1].linepack_gaps
+    gaps = {node: pyo.value(gap) for node, gap in tied.items()}
     return [*(level.point for level in levels[:-1]), replace(levels[-1].point, linepack_gaps=gaps)]
 
 
@@ -69,10 +69,13 @@ class _Level:
     def __init__(self, start: Point) -> None:
         self.point, self.system = start, System(_with_free_regulators(start))
         snapshot, self.shifts = start.snapshot, Shifts()
-        self.free = set()  # the nodes whose injection is a variable
+        self.balancing: set[str] = set()  # the nodes that take up what a part has left over
         for part in snapshot.live_parts(start.states):
-            ranged = {name for name in part if len(set(snapshot.injection[name])) > 1}
-            self.free |= ranged | snapshot.held.keys() & part or {snapshot.largest_entry(part)}
+            self.balancing |= snapshot.held.keys() & part or {snapshot.largest_entry(part)}
+        live = self.system.topologies[0].junction
+        self.free = self.balancing | {
+            name for name in live if len(set(snapshot.injection[name])) > 1
+        }
         inputs = self.system.inputs
         controls = tuple(
             key
@@ -142,10 +145,12 @@ class _Level:
         point, snapshot, centring = self.point, self.point.snapshot, []
         for name in view.topology.pressure_group.keys() - self.free:
             view.injection(name).fix(snapshot.injection[name][0])
+        for name in self.free - self.balancing:
+            view.injection(name).bounds = snapshot.injection[name]
         for name in view.topology.junction:
             view.pressure(name).upper = tuning.VALID_PRESSURES[1]
             low, high = snapshot.pressure_bounds(name)
-            middle = (low + min(high, max(120.0 - low, low + 40))) / 2
+            middle = min((low + high) / 2, max(tuning.MIDDLE_PRESSURE, low + tuning.LEAST_HEADROOM))
             # By ratios, which keeps a heavily loaded exit away from collapse.
             centring.append(pyo.log(view.pressure(name) / middle) ** 2)
         for name in sorted(self.free - snapshot.held.keys()):
@@ -199,7 +204,7 @@ class _Level:
 
 
 def _pressure(point: Point, node: str) -> float:
-    guess = point.pressure.get(node, point.snapshot.held.get(node, _USUAL_PRESSURE))
+    guess = point.pressure.get(node, point.snapshot.held.get(node, tuning.USUAL_PRESSURE))
     return guess if point.level else min(max(guess, 2.0), 0.9 * tuning.VALID_PRESSURES[1])
 
 
@@ -221,7 +226,7 @@ def _with_free_regulators(point: Point) -> Case:
     ):
         if zone[0] in live:
             nodes[snapshot.largest_entry(zone)] = NodeSpec(
-                pressure=Profile.constant(_USUAL_PRESSURE)
+                pressure=Profile.constant(tuning.USUAL_PRESSURE)
             )
     return replace(case, nodes=nodes, arcs=arcs, horizon=0.0)
 

@@ -19,6 +19,7 @@ from gasopt._network.inputs import arc_spec, node_spec
 from gasopt._network.machines import StationMachines
 from gasopt._network.network import ControlValve, Pipe, Regulator, Valve
 from gasopt._network.profile import ArcState, Profile, Schedule
+from gasopt._switching import tuning
 
 Range = tuple[float, float]
 Spec = TypeVar("Spec", NodeSpec, ArcSpec)
@@ -37,7 +38,8 @@ class Snapshot:
     controls: frozenset[str] = frozenset()
     supplied: Mapping[str, float] | None = None
     lawless: frozenset[str] = frozenset()  # regulators that keep only the mass balance
-    ranges_free: bool = False  # else a flow that is nominated as a range stays at its middle
+    tracked: frozenset[str] = frozenset()  # the nodes whose flow has an allowance in this state
+    ranges_free: bool = False  # else such a flow, and one nominated as a range, stays at its middle
 
     @classmethod
     def of(cls, case: Case, time: float, label: str = "", optimised: bool = False) -> Snapshot:
@@ -53,7 +55,11 @@ class Snapshot:
         named = case.arcs if case.optimize.controls is None else case.optimize.controls
         flows = {name: spec.injection for name, spec in case.nodes.items() if spec.injection}
         supplied = {name: _integral(flow, time) for name, flow in flows.items()}
-        return replace(snapshot, controls=frozenset(named if time else ()), supplied=supplied)
+        tracked = (flows.keys() & named or flows) if case.optimize.flows == "tracked" else ()
+        snapshot = replace(snapshot, supplied=supplied)
+        if not time:
+            return snapshot
+        return replace(snapshot, controls=frozenset(named), tracked=frozenset(tracked))
 
     def with_free_switches(self) -> Snapshot:
         """A relaxation of every switching: each arc that has a choice is a lawless link."""
@@ -152,6 +158,12 @@ class Snapshot:
                 (-1 if node.kind == "exit" else 1) * q for q in (node.flow_min, node.flow_max)
             )
             ranges[name] = low if low > -math.inf else own[0], high if high < math.inf else own[1]
+        for name in self.tracked - self.held.keys() - free if self.ranges_free else ():
+            gauge, _ = node_flow_gauge(self.case, self.case.network.nodes[name])
+            flow = self.nominated[name]
+            room = tuning.TRACKING_ALLOWANCE * gauge.feasibility_tol(flow)
+            ranges[name] = flow - room, flow + room
+            free.add(name)
         for part in self.parts({}):
             surplus = math.fsum(self.nominated[name] for name in part)
             if not surplus or any(name in self.held or name in free for name in part):

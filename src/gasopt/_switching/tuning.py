@@ -29,6 +29,9 @@ STATION_WEIGHT = 60.0  # bar that the square of a station's greatest flow counts
 SUCTION_STEP = 1.3  # the ratio of the suction pressures at which a station's field is computed
 WIDER_FIELD, NARROWER_FIELD = 0.03, 0.02  # for a proof, and for a proposal that is likely to run
 
+TRUSTED_PRESSURE = 250.0  # bar; beyond it the potential takes z as constant
+USUAL_FLUX = 150.0  # kg/(m² s), at which friction that follows the Reynolds number is taken
+
 # The enclosures of q|q|, in bar
 NEGLIGIBLE_CURVATURE = 0.01  # below it a segment needs no tangents
 FIRST_ERROR = 6.0  # that the first segments next to zero flow may be off
@@ -36,7 +39,7 @@ FLATTEST = 0.3  # near zero flow, a secant up to this loss stands in for the tan
 SEGMENT_GROWTH = 3.0  # from one of the first segments to the next
 
 # The NLP for the setpoints. Its costs count against 1 for each MW.
-VIOLATION_COST = 200.0  # for each unit of the elastic penalty: no power is worth a broken limit
+VIOLATION_COST = 1000.0  # for each unit of the elastic penalty: no power is worth a broken limit
 SETPOINT_MOVE_COST = 0.5  # for each bar or kJ/kg by which a setpoint differs between A and B
 LEVEL_MOVE_COST = 20.0  # for each bar by which the pressure level does
 CENTRING_COST = 0.1  # for the mean of ln²(p / middle): what nothing decides stays in mid-range
@@ -53,6 +56,9 @@ NLP_OPTIONS = {
     "compl_inf_tol": 1e-4,
 }
 
+USUAL_PRESSURE = 50.0  # bar, where a guess has none
+MIDDLE_PRESSURE, LEAST_HEADROOM = 60.0, 20.0  # bar: the middle of a range that has no upper bound
+
 # The settings
 VERIFYING_CELL = 500.0  # m, in the simulation that confirms a state
 DISTINCT_OUTLETS = 0.5  # bar; between closer outlet pressures, small errors would move large flows
@@ -61,5 +67,6 @@ SAME_SETPOINT = 1e-5  # closer values in A and B are IPOPT's noise
 STOP_POLL = 0.05  # seconds between two looks at Ctrl-C while SCIP runs
 
 # Over a horizon
+TRACKING_ALLOWANCE = 0.9  # of its tolerance, that the terminal constraints let a flow miss B by
 MOST_SWITCHINGS = 4  # whose transient is optimised before the verdict is "undecided"
 LOWEST_SUCTION = 5.0  # bar; below it no drive limits a station any more
