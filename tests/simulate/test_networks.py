@@ -134,7 +134,11 @@ def test_a_station_that_trips_and_a_part_that_is_opened():
     arcs = {"in": pipe("S", "a"), "cs": arc("compressor station", "a", "b"), "out": pipe("b", "T")}
     arcs |= {"v": arc("valve", "T", "x"), "spare": pipe("x", "y", 5)}
     settings = {
-        "cs": {"head": "20 kJ/kg", "state": [["0 h", "active"], ["1 h", "bypass"]]},
+        "cs": {
+            "head": "20 kJ/kg",
+            "state": [["0 h", "active"], ["1 h", "bypass"]],
+            "ramp_time": "0 s",
+        },
         "v": {"state": [["0 h", "closed"], ["2 h", "open"]]},
     }
     case = case_of(arcs, {"S": held(60), "T": takes(40)}, settings, objective={"power": 1})

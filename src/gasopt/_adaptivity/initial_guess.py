@@ -59,7 +59,11 @@ def first_grid(problem: Formulation, accuracy: Accuracy, order: int, adapted: bo
     tol = accuracy.tol and tuning.GUESS_SHARE * accuracy.tol
     bar = tuning.GUESS_ERROR * max(system.case.optimize.pressure_slack, tuning.FINEST_PRESSURE)
     wanted = replace(accuracy, tol=tol, pressure_tol=bar, reported=grid.times, waves=False)
-    wanted = replace(wanted, scaled=is_default(system.case, "pressure_slack"), flow_tol=None)
+    wanted = replace(
+        wanted,
+        scaled=is_default(system.case, "pressure_slack"),
+        flow_tol=tuning.GUESS_ERROR * tuning.FLOW_TOL,
+    )
     grid, first = _with_first_state(problem, grid)
     if not adapted:
         return grid

@@ -63,7 +63,7 @@ def prepared(case: Case, start: State | None = None, optimised: bool = False) ->
         if not (finding.trial and finding.trial.settings):
             raise GasoptError(f"The case leaves its switching open, and none was found. {finding}")
         notes = setting_notes(case, finding.trial.settings)
-        case = completed(case, finding.trial)
+        case = completed(case, finding.trial, optimised)
         case = replace(case, notes=(*case.notes, *notes))
     return with_fields(case, self_acting=not optimised)
 

@@ -70,10 +70,10 @@ def _arguments(topology: Topology, arc: Arc) -> tuple[list[int], list[float]]:
     leader = case.network.arcs[topology.leaders.get(arc.id, arc.id)]
     tail = topology.junction[arc.tail]  # it also stands in for inputs that the arc lacks
     ports = [tail, topology.junction[arc.head], port["link", arc.id], port["link", leader.id]]
-    inputs = ("setpoint", leader.id), ("share", arc.id), ("flow_max", arc.id)
+    inputs = ("setpoint", leader.id), ("share", arc.id), ("flow_max", arc.id), ("ramp", leader.id)
     droop = DROOP * scale.share(arc.id) / scale.flow
     shares = leader.id in topology.leaders.values()
-    constants = [1 / scale.flow, droop * (not shares), droop * shares]
+    constants = [float(inputs[-1] in port), 1 / scale.flow, droop * (not shares), droop * shares]
     constants.append(arc.differential_min if isinstance(arc, ControlValve) else 0.0)
     constants.append(arc_spec(case, arc.id).head_max or 0.0)
     for each in (arc, leader):

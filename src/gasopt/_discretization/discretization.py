@@ -15,7 +15,7 @@ from gasopt._discretization.mesh import M1, M2, M3, Mesh, Pipes
 from gasopt._discretization.triplets import Triplets
 from gasopt._errors import Fault, InputError
 from gasopt._network.case import Case
-from gasopt._network.inputs import Inputs, inputs_of, switching_times
+from gasopt._network.inputs import Inputs, inputs_of, shock_times, switching_times
 from gasopt._network.scale import flow_floor, pressure_slack
 from gasopt._network.state import State
 from gasopt._network.topology import Topology, topologies_of
@@ -38,7 +38,7 @@ class System:
         if state:
             self._check_fit(state)
         # When flows or pressures jump. A saved state may hold a shock that is still under way.
-        self.shocks = switching_times(case, 0.0)
+        self.shocks = shock_times(case)
         if state and not _continues(state, self.topologies[1], self.inputs):
             self.shocks = np.union1d(self.shocks, self.start)
         self._mesh = lru_cache(maxsize=64)(self._new_mesh)

@@ -24,7 +24,7 @@ from gasopt._network.scale import flow_through, scale_of
 from gasopt._network.topology import Topology
 from gasopt._network.value import Value
 from gasopt._physics import laws
-from gasopt._physics.regulators import Mode
+from gasopt._physics.regulators import Mode, ramped_law
 
 Law = Callable[..., Value]
 
@@ -69,6 +69,10 @@ _LINEAR_MODES = {
 }
 
 
+def _losses(arc: Regulator) -> list[float]:
+    return [*vars(arc.inlet_loss).values(), *vars(arc.outlet_loss).values()]
+
+
 class _Frame(NamedTuple):
     """The equations outside the pipes, in terms of ports. Row i belongs to port i."""
 
@@ -104,13 +108,16 @@ def _frame(topology: Topology) -> _Frame:
         elif leader := topology.leaders.get(link.id):
             pairs = [port[kind, arc] for arc in (link.id, leader) for kind in ("link", "share")]
             nonlinear[_by_share].append((row, pairs, []))
+        elif mode and isinstance(link, Regulator) and ("ramp", link.id) in port:
+            given = [port["setpoint", link.id], port["ramp", link.id]]
+            constants = [1 / scale_of(topology.case).flow, *_losses(link)]
+            nonlinear[ramped_law(mode)].append((row, [*ends, *given], constants))
         elif mode in _LINEAR_MODES:
             linear += [(row, *entry) for entry in zip(ends, _LINEAR_MODES[mode], strict=True)]
             linear.append((row, port["setpoint", link.id], -1.0))
         elif isinstance(link, Regulator):
-            losses = [*vars(link.inlet_loss).values(), *vars(link.outlet_loss).values()]
             law = _by_head if mode == "head" else _by_ratio
-            nonlinear[law].append((row, [*ends, port["setpoint", link.id]], losses))
+            nonlinear[law].append((row, [*ends, port["setpoint", link.id]], _losses(link)))
     size = len(topology.junction_names) + len(topology.links) + len(topology.pressure_nodes)
     pipe_ends = [(junction[pipe.tail], junction[pipe.head]) for pipe in topology.pipes]
     groups = []

@@ -18,7 +18,7 @@ from gasopt._io.value_types import (
     WordOr,
     Zone,
 )
-from gasopt._network.case import Case, OptimizeSpec
+from gasopt._network.case import ArcSpec, Case, OptimizeSpec
 from gasopt._network.gas import Gas
 from gasopt._network.network import Network
 from gasopt._network.nomination import Nomination
@@ -200,6 +200,12 @@ class ArcTable(Table):
     )
     head_min = Key(_HEAD, "The least head of an active station.")
     head_max = Key(_HEAD, "The greatest head of an active station.")
+    ramp_time = Key(
+        Amount("time", NOT_NEGATIVE),
+        "How long a station takes to build its head after a start from bypass, and to lose it "
+        "before a stop into bypass. Meanwhile its field and `head_min` are waived.",
+        ArcSpec.ramp_time,
+    )
     flow_min = Key(_LEAST_FLOWS, "The least flow.")
     flow_max = Key(_GREATEST_FLOWS, "The greatest flow.")
 

@@ -10,8 +10,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 from gasopt._limits import tuning
 from gasopt._network.case import Case
+from gasopt._network.inputs import SAME_TIME
 from gasopt._network.profile import Profile
 from gasopt._network.scale import flow_floor, pressure_slack
 from gasopt._network.value import Value
@@ -81,6 +84,11 @@ class Limit:
     since: float = -math.inf
     curve: tuple[tuple[float, ...], tuple[float, ...]] | None = None
     at_rest: float | None = None  # the bound if B were A; by default its value at the start
+    ramp: Profile | None = None  # it is waived while this is below 1, as a station starts or stops
+
+    def holds(self, times: np.ndarray) -> np.ndarray:
+        running = self.ramp(times) > 1 - 1e-6 if self.ramp else True
+        return (times >= self.since - SAME_TIME) & running
 
     @property
     def end(self) -> Literal["min", "max"]:

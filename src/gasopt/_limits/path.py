@@ -9,7 +9,7 @@ from functools import partial
 from gasopt._limits.limit import LOWER, UPPER, Gauge, Limit, Reader
 from gasopt._network.case import SETPOINT_UNITS, Case
 from gasopt._network.decisions import Switch
-from gasopt._network.inputs import arc_spec, node_spec
+from gasopt._network.inputs import arc_spec, node_spec, ramp_of
 from gasopt._network.network import (
     Arc,
     CheckValve,
@@ -58,7 +58,8 @@ def _setpoint_limits(case: Case) -> Iterator[Limit]:
             read = _while_active(partial(regulated, mode=mode))
             quantity = "prescribed " + mode.replace("_", " ")
             gauge = Gauge.of(case, name, quantity, SETPOINT_UNITS[mode], read)
-            yield from gauge.between(arc.setpoint, arc.setpoint, "prescribed")
+            for limit in gauge.between(arc.setpoint, arc.setpoint, "prescribed"):
+                yield replace(limit, ramp=ramp_of(case, name))
 
 
 def supply_limits(case: Case, node: str, throughput: float) -> Iterator[Limit]:
@@ -132,15 +133,20 @@ def _of_regulator(case: Case, arc: Regulator) -> Iterator[Limit]:
     if isinstance(arc, Station):
         spec, head = arc_spec(case, arc.id), gauge("head", "kJ/kg", View.head)
         yield from head.between(0.0, None, "physics")
-        yield from head.between(spec.head_min or None, spec.head_max, "machine")
+        limits = [*head.between(spec.head_min or None, spec.head_max, "machine")]
         if field := spec.field:
-            yield from head.between(field.heads[0] or None, field.heads[-1], "machine")
+            limits += head.between(field.heads[0] or None, field.heads[-1], "machine")
             volume, zero = (
                 gauge("volume flow", "actual m3/s", View.volume_flow),
                 Profile.constant(0),
             )
             for side, flows in ((LOWER, field.flow_min), (UPPER, field.flow_max)):
-                yield Limit(volume, side, zero, "machine", curve=(field.heads, flows))
+                limits.append(Limit(volume, side, zero, "machine", curve=(field.heads, flows)))
+        ramp = ramp_of(case, arc.id)  # a start passes below the field, but never above it
+        for limit in limits:
+            yield (
+                limit if limit.gauge is head and limit.side == UPPER else replace(limit, ramp=ramp)
+            )
 
 
 def direction_limits(case: Case, switches: Iterable[Switch]) -> Iterator[Limit]:

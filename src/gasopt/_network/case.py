@@ -63,6 +63,7 @@ class ArcSpec:
     head_max: float | None = None
     flow_min: Profile | None = None
     flow_max: Profile | None = None
+    ramp_time: float = 900.0  # of a station's start from bypass, or its stop into it
     # The set point is a `pressureSet`: it holds while the valve is active, and does not make it so.
     preset: bool = dataclasses.field(default=False, compare=False)
 

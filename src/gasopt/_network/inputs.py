@@ -8,8 +8,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from gasopt._network.case import ArcSpec, Case, NodeSpec
-from gasopt._network.network import Regulator, Valve
-from gasopt._network.profile import ArcState, Profile
+from gasopt._network.network import Regulator, Station, Valve
+from gasopt._network.profile import ArcState, Profile, Schedule
 
 SAME_TIME = 1e-6  # seconds
 
@@ -19,7 +19,9 @@ _NO_ARC_SPEC, _NO_NODE_SPEC = ArcSpec(), NodeSpec()
 class Key(NamedTuple):
     """Names one prescribed quantity."""
 
-    kind: Literal["pressure", "initial_pressure", "injection", "setpoint", "share", "flow_max"]
+    kind: Literal[
+        "pressure", "initial_pressure", "injection", "setpoint", "share", "flow_max", "ramp"
+    ]
     element: str
 
 
@@ -52,9 +54,39 @@ def inputs_of(case: Case, self_acting: bool = False) -> dict[Key, Profile]:
             if settings.setpoint is not None:
                 inputs[Key("setpoint", arc.id)] = settings.setpoint
             inputs[Key("share", arc.id)] = settings.share or Profile.constant(1.0)
+            if ramp := ramp_of(case, arc.id):
+                inputs[Key("ramp", arc.id)] = ramp
             if self_acting and settings.flow_max:
                 inputs[Key("flow_max", arc.id)] = settings.flow_max
     return inputs
+
+
+def ramp_of(case: Case, arc: str) -> Profile | None:
+    """The share of its pressure rise that a station gives, if it starts or stops.
+
+    It changes between bypass and active at zero, where the two are the same.
+    """
+    spec = arc_spec(case, arc)
+    if not (spec.state and spec.ramp_time and isinstance(case.network.arcs[arc], Station)):
+        return None
+    changes, points = _changes(spec.state), []
+    spans = zip([(0.0, "", spec.state(0.0)), *changes], [*changes, (np.inf, "", "")], strict=True)
+    for (begin, before, state), (end, _, after) in spans:
+        starts, stops = before == "bypass", after == "bypass"
+        if state == "active":
+            # A short run turns back before it has reached its full head.
+            length = min(spec.ramp_time, (end - begin) / max(starts + stops, 1))
+            top = length / spec.ramp_time if starts else 1.0
+            points += [(begin, 0.0), (begin + length, top)] if starts else [(begin, 1.0)]
+            points += [(end - length, top), (end, 0.0)] if stops else [(end, top)] * (end < np.inf)
+    table = dict(points)
+    return Profile(tuple(table), tuple(table.values())) if 0.0 in table.values() else None
+
+
+def _changes(schedule: Schedule) -> list[tuple[float, str, str]]:
+    """When the state changes, from what, and to what."""
+    steps = zip(schedule.times[1:], schedule.states, schedule.states[1:], strict=False)
+    return [(time, before, after) for time, before, after in steps if before != after]
 
 
 def states_at(case: Case, time: float) -> dict[str, ArcState]:
@@ -70,16 +102,20 @@ def states_at(case: Case, time: float) -> dict[str, ArcState]:
 
 def switching_times(case: Case, start: float) -> np.ndarray:
     """The times after `start` and before the horizon at which some state changes."""
+    schedules = (spec.state for spec in case.arcs.values() if spec.state)
+    times = [time for schedule in schedules for time, *_ in _changes(schedule)]
+    return times_between(times, start, case.horizon)
+
+
+def shock_times(case: Case) -> np.ndarray:
+    """The switchings at which something jumps: all but the ramped starts and stops."""
     times = [
         time
-        for spec in case.arcs.values()
-        if spec.state
-        for time, before, after in zip(
-            spec.state.times[1:], spec.state.states, spec.state.states[1:], strict=False
-        )
-        if before != after
+        for arc, spec in case.arcs.items()
+        for time, *states in (_changes(spec.state) if spec.state else ())
+        if "closed" in states or not ramp_of(case, arc)
     ]
-    return times_between(times, start, case.horizon)
+    return times_between(times, 0.0, case.horizon)
 
 
 def kink_times(profiles: Iterable[Profile], start: float, end: float) -> np.ndarray:

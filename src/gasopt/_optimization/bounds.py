@@ -161,7 +161,7 @@ def _groups(
 def _bounds(limit: Limit, shift: np.ndarray | float, times: np.ndarray) -> np.ndarray:
     bounds, gauge = limit.bound(times), limit.gauge
     room = tuning.FLOW_ROOM * gauge.absolute_tol * (gauge.unit == "m3/s") * (bounds == 0)
-    return np.where(times >= limit.since - SAME_TIME, bounds + limit.side * (shift - room), np.nan)
+    return np.where(limit.holds(times), bounds + limit.side * (shift - room), np.nan)
 
 
 def _value(limit: Limit, view: View, last: View | None) -> Value:

@@ -81,7 +81,8 @@ def largest_share(problem: Formulation, rest: Trajectory, solver: Solver) -> Rel
         for column, (key, profile) in enumerate(problem.system.inputs.items()):
             first = float(profile(start))
             for variable in variables.column(column, variables.free):
-                if key not in problem.controls and variable.fixed and variable.value != first:
+                is_given = key not in problem.controls and key.kind != "ramp"
+                if is_given and variable.fixed and variable.value != first:
                     model.scaled.add(variable == first + share * (variable.value - first))
                     variable.unfix()
                     variable.value = first

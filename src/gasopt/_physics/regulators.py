@@ -30,6 +30,8 @@ _FIRM = 1e-4  # of that is enough where an arc holds alone: it only has to tell 
 LEAK = 1e-10
 # In bar, and as a share of the throughput: a mode is kept while it is this nearly right.
 TIE = 1e-9
+# Bar for each throughput that a station lacks of its set flow, as it starts: about what it takes.
+_FLOW_STIFFNESS = 20.0
 
 
 class Mode(IntEnum):
@@ -50,11 +52,57 @@ class Arguments(NamedTuple):
     setpoint: Value
     share: Value
     flow_max: Value
+    ramp: Value
+    has_ramp: Value
     per_flow: Value  # 1 over the network's throughput
     droop: Value  # of an arc that runs alone
     shared_droop: Value
     differential_min: Value
     head_max: Value
+
+
+def setpoint_residual(
+    gas: Gas,
+    quantity: str | None,
+    p_in: Value,
+    p_out: Value,
+    q: Value,
+    setpoint: Value,
+    *losses: Loss,
+) -> Value:
+    """f, in bar or for a flow in m³/s. The losses are those at the inlet and at the outlet."""
+    if quantity in ("head", "ratio"):
+        suction = laws.suction_pressure(gas, p_in, q, losses[0])
+        ratio = laws.pressure_ratio(gas, suction, setpoint) if quantity == "head" else setpoint
+        return laws.discharge_pressure(gas, p_out, q, losses[1]) - ratio * suction
+    return {
+        "pressure_increase": p_out - p_in - setpoint,
+        "pressure_drop": p_out - p_in + setpoint,
+        "outlet_pressure": p_out - setpoint,
+        "flow": q - setpoint,
+        None: p_out - p_in,
+    }[quantity]
+
+
+def ramped(
+    residual: Value, p_in: Value, p_out: Value, ramp: Value, quantity: str | None, per_flow: Value
+) -> Value:
+    """In bar, between a bypass at `ramp` = 0 and the set point at 1."""
+    in_bar = _FLOW_STIFFNESS * per_flow * residual if quantity == "flow" else residual
+    return ramp * in_bar + (1 - ramp) * (p_out - p_in)
+
+
+@cache
+def ramped_law(quantity: str) -> Callable[..., Value]:
+    """The smooth law of a station that starts or stops."""
+
+    def law(gas: Gas, *values: float) -> Value:
+        p_in, p_out, q, setpoint, ramp, per_flow, *losses = values
+        sides = Loss(*losses[:3]), Loss(*losses[3:])
+        residual = setpoint_residual(gas, quantity, p_in, p_out, q, setpoint, *sides)
+        return ramped(residual, p_in, p_out, ramp, quantity, per_flow)
+
+    return law
 
 
 @cache
@@ -79,11 +127,8 @@ def mode_laws(quantity: str | None) -> tuple[Callable[..., Value], ...]:
 def _residual(
     gas: Gas, mode: Mode, quantity: str | None, x: Arguments, losses: list[Loss]
 ) -> Value:
-    def sides(q: Value, inlet: Loss, outlet: Loss) -> tuple[Value, Value]:
-        suction = laws.suction_pressure(gas, x.p_in, q, inlet)
-        return suction, laws.discharge_pressure(gas, x.p_out, q, outlet)
-
-    suction, discharge = sides(x.q, *losses[:2])
+    suction = laws.suction_pressure(gas, x.p_in, x.q, losses[0])
+    discharge = laws.discharge_pressure(gas, x.p_out, x.q, losses[1])
     alone = x.droop * (_FIRM if mode == Mode.HOLDING and quantity else 1.0)
     sag = (alone + x.shared_droop / (x.share**2 + 1e-8) ** 0.5) * x.q
     if mode == Mode.FLOW_LIMIT:
@@ -92,16 +137,8 @@ def _residual(
         return discharge - laws.pressure_ratio(gas, suction, x.head_max) * suction + sag
     if mode == Mode.OPEN or (quantity is None and mode == Mode.HOLDING):
         return discharge + x.differential_min - suction + sag
-    suction, discharge = sides(x.leader_q, *losses[2:])
-    excess = {
-        "head": lambda: discharge - laws.pressure_ratio(gas, suction, x.setpoint) * suction,
-        "ratio": lambda: discharge - x.setpoint * suction,
-        "pressure_increase": lambda: x.p_out - x.p_in - x.setpoint,
-        "pressure_drop": lambda: x.p_out - x.p_in + x.setpoint,
-        "outlet_pressure": lambda: x.p_out - x.setpoint,
-        "flow": lambda: x.per_flow * (x.q - x.setpoint),
-        None: lambda: x.p_out - x.p_in,
-    }[quantity]()
+    excess = setpoint_residual(gas, quantity, x.p_in, x.p_out, x.leader_q, x.setpoint, *losses[2:])
+    excess = ramped(excess, x.p_in, x.p_out, 1 + x.has_ramp * (x.ramp - 1), quantity, x.per_flow)
     if mode == Mode.SHUT:
         return x.per_flow * x.q + LEAK * excess
     return excess if quantity == "flow" else excess + sag

@@ -96,8 +96,11 @@ class View(Generic[Reading]):
         return self.suction(valve) - self.discharge(valve)
 
     def head(self, station: str) -> Reading:
-        follows = station in self.topology.leaders or self.topology.acting
-        if arc_spec(self._case, station).mode == "head" and not follows:
+        topology = self.topology
+        departs = (
+            station in topology.leaders or topology.acting or ("ramp", station) in topology.port
+        )
+        if arc_spec(self._case, station).mode == "head" and not departs:
             return self._at("setpoint", station)
         return laws.adiabatic_head(self._gas, self.suction(station), self.discharge(station))
 

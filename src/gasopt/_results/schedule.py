@@ -22,7 +22,7 @@ def schedule_of(given: Case, case: Case, inputs: Inputs) -> ScheduleTables:
             tables["arcs"][name] = {"state": _setting(spec.state.times, spec.state.states)}
     original = inputs_of(given)
     for key, profile in inputs.items():
-        if original.get(key) == profile or key.kind == "flow_max":
+        if original.get(key) == profile or key.kind in ("flow_max", "ramp"):
             continue
         quantity: str = key.kind
         if key.kind == "setpoint":

@@ -55,6 +55,8 @@ class Margins:
                 readings[limit.gauge] = _read(limit.gauge, trajectory)
             self.values[row] = readings[limit.gauge]
             self.bounds[row] = _bound(limit, trajectory)
+            if limit.ramp:
+                self.values[row, ~limit.holds(self.times)] = np.nan
         columns = [
             (each.side, each.since, each.gauge.absolute_tol, each.gauge.relative_tol)
             for each in limits

@@ -128,6 +128,7 @@ def _tripped(case: Case, name: str, trip: float, out: ArcState) -> Case:
     # What the case closes anyway stays closed.
     states = [old(t) if t < trip or old(t) == "closed" else out for t in times]
     spec = replace(spec, state=Schedule(tuple(times), tuple(states)), flow_min=None)
+    spec = replace(spec, ramp_time=0.0)  # a trip comes without warning
     # Gas runs back through the bypass until the pressures meet, which is no fault of the network.
     freed = {**case.network.arcs, name: replace(case.network.arcs[name], flow_min=-math.inf)}
     return replace(case, arcs={**case.arcs, name: spec}, network=replace(case.network, arcs=freed))

@@ -9,7 +9,9 @@ import numpy as np
 
 from gasopt._errors import listing
 from gasopt._network.case import Case
-from gasopt._network.inputs import arc_spec, states_at
+from gasopt._network.inputs import arc_spec, states_at, switching_times
+from gasopt._network.network import Station
+from gasopt._network.open_settings import junctions
 from gasopt._network.profile import ArcState, Profile
 from gasopt._switching import tuning
 from gasopt._switching.search import Search
@@ -33,7 +35,7 @@ def search_for(case: Case, optimised: bool) -> Search:
     return Search(snapshots[: 2 - same], tuning.TRANSIENT_CLEARANCE)
 
 
-def completed(case: Case, trial: Trial) -> Case:
+def completed(case: Case, trial: Trial, optimised: bool = True) -> Case:
     """The case with the states, setpoints and pressure levels that a search has found.
 
     Setpoints that differ between A and B follow a ramp while the case's conditions change.
@@ -45,6 +47,7 @@ def completed(case: Case, trial: Trial) -> Case:
     tracked = {("nodes", name, "injection") for name in trial.points[-1].snapshot.tracked}
     numbers = {place: values for place, values in settings.numbers.items() if place not in tracked}
     whole = replace(settings, states=states, numbers=numbers).applied(case, _time_of_change(case))
+    whole = _with_guessed_heads(whole) if optimised else whole
     if (controls := case.optimize.controls) is not None:
         running = tuple(name for name in controls if states.get(name, "active") == "active")
         whole = replace(whole, optimize=replace(case.optimize, controls=running))
@@ -53,6 +56,22 @@ def completed(case: Case, trial: Trial) -> Case:
     taken = trial.points[0].decisions
     decisions = tuple(replace(group, decisions=(taken[group.id],)) for group in case.decisions)
     return replace(whole, decisions=decisions, notes=(*case.notes, *notes))
+
+
+def _with_guessed_heads(case: Case) -> Case:
+    """A station that runs only between A and B has no setpoint from them, so it gets a guess."""
+    arcs = dict(case.arcs)
+    for time in switching_times(case, 0.0):
+        states = states_at(case, time)
+        junction = junctions(case, states)
+        running = [case.network.arcs[name] for name in arcs if states.get(name) == "active"]
+        ends = {arc.id: (junction[arc.tail], junction[arc.head]) for arc in running}
+        for arc in running:
+            led = any(arcs[name].mode for name in ends if ends[name] == ends[arc.id])
+            if isinstance(arc, Station) and not led:
+                head = Profile.constant(min(tuning.GUESSED_HEAD, arcs[arc.id].head_max or np.inf))
+                arcs[arc.id] = replace(arcs[arc.id], mode="head", setpoint=head)
+    return replace(case, arcs=arcs)
 
 
 def setting_notes(case: Case, settings: Settings) -> list[str]:

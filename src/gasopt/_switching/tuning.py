@@ -70,3 +70,5 @@ STOP_POLL = 0.05  # seconds between two looks at Ctrl-C while SCIP runs
 TRACKING_ALLOWANCE = 0.9  # of its tolerance, that the terminal constraints let a flow miss B by
 MOST_SWITCHINGS = 4  # whose transient is optimised before the verdict is "undecided"
 LOWEST_SUCTION = 5.0  # bar; below it no drive limits a station any more
+
+GUESSED_HEAD = 15.0  # kJ/kg, a ratio of about 1.13, at which most stations can run
