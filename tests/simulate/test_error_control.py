@@ -52,6 +52,12 @@ def test_flows_between_set_pressures(options, within):
     assert result.violations.amount.item() == pytest.approx(20, abs=within)
 
 
+def test_a_verdict_rests_on_the_true_flows():
+    result = gasopt.optimize(between_set_pressures())
+    assert result.verdict == "not reached"
+    assert result.violations.amount[0] == pytest.approx(20, abs=1.3)
+
+
 def test_the_flow_into_a_pipe_that_fills_is_not_that_in_its_middle():
     # The two pipes trade gas, so that only the flow between them shows what M1 misses.
     arcs = {"main": pipe("S", "m", 1, 1.2), "p": pipe("m", "T1", 60), "q": pipe("m", "T2", 60)}

@@ -105,6 +105,8 @@ class Optimization:
     def solve(self, grid: Grid) -> Answer:
         """SOLVE, RELAX and VERIFY."""
         guess = self.guess = self._guess(grid)
+        if guess.throughput > self.problem.throughput:  # set pressures drive flows of their own
+            self.problem = replace(self.problem, throughput=guess.throughput)
         unavoidable = self._unavoidable(guess)
         optimum = None if unavoidable else self._optimise(guess)
         if optimum and not optimum.solved and self._tightened.amounts:  # no room to tighten
