@@ -184,6 +184,7 @@ class ErrorEstimator:
         """For each level, the m³/s by which shocks and ringing pipes swing about the run."""
         waves, unresolved = self.waves, self.waves.ringing | ~self._settled[:, None]
         swing = (waves.amplitude / waves.impedance * unresolved).max(axis=1, initial=0.0)
+        swing *= 2  # the run may show the wave too, but out of phase
         return swing * (swing > tuning.LEAST_SWING * self.trajectory.throughput)
 
     def pressure_errors(self) -> np.ndarray:

@@ -103,7 +103,9 @@ def _frame(topology: Topology) -> _Frame:
         if link.id in acting:
             continue
         if isinstance(link, Resistor):
-            rounding = laws.flow_rounding(flow_through(topology.case, link.id))
+            case = topology.case  # a drag alone uses the direction only for its density
+            flow = flow_through(case, link.id) if link.loss.fixed else scale_of(case).flow
+            rounding = laws.flow_rounding(flow)
             nonlinear[laws.resistor].append((row, ends, [*vars(link.loss).values(), rounding]))
         elif leader := topology.leaders.get(link.id):
             pairs = [port[kind, arc] for arc in (link.id, leader) for kind in ("link", "share")]
