@@ -112,6 +112,12 @@ def test_gas_that_is_fed_in_behind_a_shut_arc_packs_the_pipe(kind):
     assert (trapped.status, "no way out" in trapped.message) == ("failed", True)
 
 
+def test_a_set_point_right_on_a_limit_is_held():
+    valve = line(CONTROL_VALVE, {"pressure_drop": "1 bar"}, takes(40), differential_min="1 bar")
+    station = line(STATION, {"head": "20 kJ/kg", "head_max": "20 kJ/kg"}, takes(40))
+    assert modes(ok(valve)) == modes(ok(station)) == []
+
+
 def test_a_flow_that_the_withdrawal_dictates_only_breaks_its_bound():
     setting = {"r": {"outlet_pressure": "30 bar", "flow_max": "5 m3/s"}}
     case = case_of({"r": arc(CONTROL_VALVE, "S", "T")}, {"S": held(60), "T": takes(8)}, setting)

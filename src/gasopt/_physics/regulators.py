@@ -30,6 +30,7 @@ _FIRM = 1e-4  # of that is enough where an arc holds alone: it only has to tell 
 LEAK = 1e-10
 # In bar, and as a share of the throughput: a mode is kept while it is this nearly right.
 TIE = 1e-9
+_CLEARLY = 10 * DROOP  # a set point that lies right on a limit counts as held
 # Bar for each throughput that a station lacks of its set flow, as it starts: about what it takes.
 _FLOW_STIFFNESS = 20.0
 
@@ -153,12 +154,12 @@ def next_modes(
     """
     arcs, flow = np.arange(residuals.shape[1]), residuals[Mode.SHUT]
     bounds = np.where(possible[: Mode.OPEN], residuals[: Mode.OPEN], -np.inf)
-    best = bounds.argmax(axis=0)
+    best = (bounds - _CLEARLY * (np.arange(Mode.OPEN) != Mode.HOLDING)[:, None]).argmax(axis=0)
     beyond = residuals[Mode.OPEN] - bounds[best, arcs]
-    best[np.where(compresses, beyond < 0, beyond > 0)] = Mode.OPEN
+    best[np.where(compresses, -beyond, beyond) > _CLEARLY] = Mode.OPEN
     g = residuals[best, arcs]
     if modes is None:
-        return np.where((flow < 1e-6) & (g > 1e-6), Mode.SHUT, best)
+        return np.where((flow < _CLEARLY) & (g > _CLEARLY), Mode.SHUT, best)
     best = np.where((modes != Mode.SHUT) & (abs(g - residuals[modes, arcs]) < TIE), modes, best)
     backwards = flow - LEAK * np.maximum(residuals[Mode.HOLDING], 0) < -10 * TIE
     return np.where(np.where(modes == Mode.SHUT, g > -TIE, backwards), Mode.SHUT, best)
