@@ -3,7 +3,7 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from builders import ROOT, THREE_COMPRESSORS, arc, case_of, held, line, pipe, takes
+from builders import IDEAL, ROOT, THREE_COMPRESSORS, arc, case_of, held, line, pipe, takes
 
 import gasopt
 
@@ -233,3 +233,14 @@ def test_real_stations_under_a_switching_that_gasopt_chooses(name, gaslib):
     assert set(result.fields.station) == set(result.stations.station)
     assert (result.stations.fuel_MW > result.stations.power_MW).any()
     assert replayed(case, result, dt=300, dx=2000).violations.empty
+
+
+def test_a_flow_that_held_pressures_drive_is_kept_to_its_bound():
+    """The method of lines gives 130.0 m³/s at 2 h."""
+    gas = IDEAL | {"temperature": "283.15 K", "norm_density": "0.78 kg/m3", "z": 0.9}
+    gas |= {"molar_mass": "17.45 kg/kmol", "friction": 0.012}
+    rising = {"pressure": [["1 h", "60 bar"], ["2 h", "70 bar"]], "injection_max": "110 m3/s"}
+    nodes = {"S": rising, "T": held(50)}
+    result = gasopt.optimize(case_of({"p": pipe("S", "T", 150)}, nodes, horizon="12 h", gas=gas))
+    assert result.verdict == "not reached"
+    assert result.violations.value.iloc[0] == pytest.approx(130.0, rel=0.01)

@@ -105,9 +105,9 @@ class Optimization:
     def solve(self, grid: Grid) -> Answer:
         """SOLVE, RELAX and VERIFY."""
         guess = self.guess = self._guess(grid)
-        if guess.throughput > self.problem.throughput:  # set pressures drive flows of their own
-            self.problem = replace(self.problem, throughput=guess.throughput)
-        unavoidable = self._unavoidable(guess)
+        margins = Margins(self.problem.limits, guess)
+        self.problem = self.problem.having_seen(margins)
+        unavoidable = self._unavoidable(guess, margins)
         optimum = None if unavoidable else self._optimise(guess)
         if optimum and not optimum.solved and self._tightened.amounts:  # no room to tighten
             return self.solve(self._finer(grid))
@@ -192,9 +192,9 @@ class Optimization:
         reported = np.empty(0) if self.accuracy.reported is None else self.accuracy.reported
         return verify(run.discretization, self.problem.limits, reported)
 
-    def _unavoidable(self, guess: Trajectory) -> dict[int, float]:
+    def _unavoidable(self, guess: Trajectory, margins: Margins) -> dict[int, float]:
         """By how much limits are passed where no control can help, if any is by its tolerance."""
-        problem, margins = self.problem, Margins(self.problem.limits, guess)
+        problem = self.problem
         known = {} if problem.hook else self.known_violations  # a hook may set anything free
         amounts = {
             n: known[each.name] for n, each in enumerate(problem.limits) if each.name in known
@@ -218,6 +218,7 @@ class Optimization:
             return least
         if least.attempt.solved or unavoidable:
             check = self._verify(least.trajectory)
+            problem = self.problem = problem.having_seen(check.true)
             answer = Answer(least.trajectory, check, relaxation=least)
             # A limit blocks if it is passed by clearly more than the two grids disagree.
             coarse, fine = answer.excesses
@@ -256,11 +257,7 @@ class Optimization:
         short += tuning.TOLERANCE_USED * true.tolerances
         numbers = np.flatnonzero(short.min(axis=1) < 0)
         amounts = np.maximum(-nearby_minimum(short[numbers], shared, 1.0), 0.0)
-        # A limit that was left out of the model only has to join it.
-        missing = [
-            self.problem.is_out_of_reach(n) and n not in self._tightened.amounts
-            for n in numbers.tolist()
-        ]
-        amounts[missing] = 0.0
+        amounts[[self.problem.is_out_of_reach(n) for n in numbers.tolist()]] = 0.0  # it only joins
+        self.problem = self.problem.having_seen(true)
         self._tightened += Shifts(coarse.times, dict(zip(numbers.tolist(), amounts, strict=True)))
         self._tightenings += 1

@@ -113,7 +113,7 @@ def _check_order(low: Profile | None, high: Profile | None, *labels: str, unit: 
     times = np.union1d(low.times, high.times)
     excess = low(times) - high(times)
     worst = int(excess.argmax())
-    if excess[worst] > 1e-9:
+    if excess[worst] > 1e-7 * (1 + np.abs(high.values).max()):  # an optimum may pass by that
         when = f" at {times[worst] / 3600:g} h" if len(times) > 1 else ""
         cause = f"{labels[0]} is above {labels[1]}, by {excess[worst]:.6g} {unit}{when}"
         raise BadValue(cause, "Keep the lower bound below the upper, and values between them.")

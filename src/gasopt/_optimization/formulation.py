@@ -19,6 +19,7 @@ from gasopt._network.inputs import Inputs, Key, arc_spec, inputs_of, node_spec
 from gasopt._network.profile import Profile
 from gasopt._optimization import tuning
 from gasopt._simulation.functional import Functional, functional_of
+from gasopt._simulation.margins import Margins
 
 Hook = Callable[[pyo.Block], object]
 
@@ -36,6 +37,7 @@ class Formulation:
     throughput: float  # m³/s: the most that the prescribed flows bring in or take out
     hook: Hook | None = None
     open_inputs: tuple[Key, ...] = ()
+    passed: frozenset[int] = frozenset()  # the far limits that some run has passed all the same
 
     @property
     def first_level(self) -> int:
@@ -46,11 +48,18 @@ class Formulation:
         return self.open_inputs if first else self.controls
 
     def is_out_of_reach(self, number: int) -> bool:
-        """Whether a limit bounds a flow so far out that only a recycle could pass it."""
+        """Whether a limit bounds a flow so far out that the model can do without it."""
         limit, reach = self.limits[number], tuning.OUT_OF_REACH * (self.throughput + 1)
-        return limit.gauge.unit == "m3/s" and all(
+        far = limit.gauge.unit == "m3/s" and all(
             limit.side * v < -reach for v in limit.bound.values
         )
+        return far and number not in self.passed
+
+    def having_seen(self, margins: Margins) -> Formulation:
+        """With the far limits that a run passes: recycles and held pressures drive any flow."""
+        numbers = np.flatnonzero(margins.margins.min(axis=1, initial=np.inf) < 0).tolist()
+        more = frozenset(filter(self.is_out_of_reach, numbers))
+        return replace(self, passed=self.passed | more) if more else self
 
     @property
     def control_count(self) -> int:

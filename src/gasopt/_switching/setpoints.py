@@ -68,7 +68,7 @@ class _Level:
 
     def __init__(self, start: Point) -> None:
         self.point, self.system = start, System(_with_free_regulators(start))
-        snapshot, self.shifts = start.snapshot, Shifts()
+        snapshot = start.snapshot
         self.balancing: set[str] = set()  # the nodes that take up what a part has left over
         for part in snapshot.live_parts(start.states):
             self.balancing |= snapshot.held.keys() & part or {snapshot.largest_entry(part)}
@@ -157,7 +157,7 @@ class _Level:
             centring.append(
                 ((view.injection(name) - snapshot.nominated[name]) / snapshot.throughput) ** 2
             )
-        elastic = ElasticLimits(emitted, self.shifts, clearance)
+        elastic = ElasticLimits(emitted, Shifts(), clearance)
         penalties = [elastic.penalty, *self._shares(block)]
         block.machines = pyo.Block(list(point.configurations))
         for name, chosen in point.configurations.items():
@@ -195,12 +195,8 @@ class _Level:
         """Take the solution; false if the model has to be solved again."""
         self.guess = read_trajectory(self.emitted, self.guess)
         self.point = self.point.solved(self.guess)
-        passed = np.flatnonzero(self.point.margins.excess()[:, 0] > 0).tolist()
-        missed = [
-            n for n in passed if self.problem.is_out_of_reach(n) and n not in self.shifts.amounts
-        ]
-        self.shifts += Shifts.relaxing(dict.fromkeys(missed, 0.0))
-        return not self._refine() and not missed
+        before, self.problem = self.problem, self.problem.having_seen(self.point.margins)
+        return not self._refine() and self.problem is before
 
 
 def _pressure(point: Point, node: str) -> float:
