@@ -12,6 +12,7 @@ from importlib import import_module
 
 from gasopt._api.prepare import MODELS, check_choice, check_positive
 from gasopt._api.result import Result
+from gasopt._discretization.mesh import project
 from gasopt._errors import Fault, GasoptError, InputError, suggest
 from gasopt._network.case import Case
 from gasopt._status import Status, Verdict
@@ -159,6 +160,8 @@ class Recipe:
                 result = function(case, time_limit=self.time_limit, progress=False, **self.options)
         except Exception as error:
             return self.failed(error, time.perf_counter() - started)
+        finally:
+            project.cache_clear()  # no other row has these meshes
         row = Row(
             verdict=str(result.verdict or ""),
             objective=result.objective,
