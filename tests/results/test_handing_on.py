@@ -46,7 +46,8 @@ def test_each_hour_has_its_energy_and_cost_whatever_is_reported(night):
 
 def test_a_switching_has_a_row_with_the_new_state(line):
     states = [["0 h", "active"], ["2.5 h", "bypass"]]
-    result = gasopt.simulate(gasopt.vary(line, arcs={"works": {"state": states}}), dt=600)
+    sudden = {"works": {"state": states, "ramp_time": "0 s"}}
+    result = gasopt.simulate(gasopt.vary(line, arcs=sudden), dt=600)
     station = result.hourly_schedule.query("arc == 'works'").set_index("time_s")
     assert station.state[[7200, 9000, 10800]].tolist() == ["active", "bypass", "bypass"]
     assert station.energy_MWh[[7200, 9000]].tolist() == pytest.approx([0.3, 0.0], abs=5e-3)

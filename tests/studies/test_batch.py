@@ -35,7 +35,7 @@ def test_verdicts_are_those_of_single_runs_in_the_order_given(case, day, threads
     single = gasopt.optimize(gasopt.vary(case, nomination={"target": targets[1]}), tol=1e-2)
     assert float(near["objective"]) == pytest.approx(single.objective, rel=1e-6)
     summary = json.loads((tmp_path / "out/summary.json").read_text())
-    assert summary == result.summary()
+    assert summary == result.summary() | {"gasopt_version": gasopt.__version__}
     assert summary["status"] == "not reached"
     assert summary["counts"] == {"not reached": 1, "reached": 1}
 

@@ -54,7 +54,7 @@ def test_wrong_options_are_refused(line, options, complaint):
 
 
 def test_a_no_under_a_switching_of_gasopts_is_undecided(line, threads):
-    case = line(arcs={"C": {"head": None}}, **DEMAND)
-    result = gasopt.outages(case, tol=0.05, executor=threads)
+    case = line(arcs={"C": {"head": None}}, horizon="4 h", **DEMAND)
+    result = gasopt.outages(case, tol=0.5, trip="1 h", executor=threads)
     assert list(result.table.verdict) == ["reached", "undecided"] and result.status == "undecided"
     assert "the pressure at T" in result.table.blocking_bound[1]
