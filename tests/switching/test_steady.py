@@ -16,6 +16,7 @@ from gasopt._network.decisions import Decision, DecisionGroup, Switch
 from gasopt._network.open_settings import leaves_switching_open
 from gasopt._simulation.stationary import stationary_level
 from gasopt._switching import trial
+from gasopt._switching.point import Point
 from gasopt._switching.snapshot import Snapshot
 
 LOW, HIGH = 40, 140  # m³/s at T; only the second needs the station
@@ -141,6 +142,18 @@ def test_no_flow_and_dead_parts(line):
     nodes = {"S": {"injection": "9 m3/s"}, "T": {"withdrawal": "9 m3/s"}}
     result = steady(build_case(line, nodes=nodes, arcs={"regulator": {"state": "closed"}}))
     assert result.verdict == "reached" and math.isnan(result.nodes.pressure_bar["D <1>"])
+
+
+def test_a_part_that_is_cut_off_cannot_feed_itself(pipe):
+    nodes = {"S": {"kind": "entry"}, "b": {}, "T": {"kind": "exit", "pressure_min": "55 bar"}}
+    network = build_network(
+        nodes, {"v": {"kind": "valve", "from": "S", "to": "b"}, "p": pipe("b", "T")}
+    )
+    case = build_case(network, nodes={"S": {"pressure": "50 bar"}, "T": {"withdrawal": "3 m3/s"}})
+    start = Point(Snapshot.of(case, 0.0), {"v": "closed"})
+    (blocker,) = trial.try_switching([start], 0.0).blockers
+    assert (blocker.quantity, blocker.excess) == ("injection", pytest.approx(3))
+    assert steady(case).verdict == "not reached"
 
 
 def test_failures_of_ours_are_undecided(make, monkeypatch):

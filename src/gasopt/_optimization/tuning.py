@@ -16,10 +16,10 @@ ELASTIC_UNIT = 20.0
 PENALTIES = {
     "case": 1.0,
     "network": 2.0,
-    "prescribed": 4.0,
+    "prescribed": 10.0,
     "settling": 5.0,
     "target": 10.0,
-    "machine": 100.0,
+    "machine": 30.0,
     "physics": 100.0,
 }
 USABLE_TOL = 0.8  # of a terminal constraint's tolerance, which is part of its allowance
