@@ -114,7 +114,7 @@ def _station_row(point: Point, station: str) -> tuple[object, ...]:
     state = point.states[station]
     if state != "active":
         return state, math.nan, math.nan, 0.0, 0.0, None, None
-    at = point.view.head(station), point.view.volume_flow(station), point.power(station)
+    at = point.view.head(station), point.volume_flow(station), point.power(station)
     if not (run := point.realisations.get(station)):
         return state, *at, math.nan, None, None
     speeds = {name: round(float(speed[0]), 1) for name, speed in run.speeds.items() if speed[0] > 0}

@@ -206,6 +206,12 @@ class ArcTable(Table):
         "before a stop into bypass. Meanwhile its field and `head_min` are waived.",
         ArcSpec.ramp_time,
     )
+    recycle = Key(
+        Flag(),
+        "Whether a station sends gas round to keep its machines above their least flow, and pays "
+        "for that in power.",
+        ArcSpec.recycle,
+    )
     flow_min = Key(_LEAST_FLOWS, "The least flow.")
     flow_max = Key(_GREATEST_FLOWS, "The greatest flow.")
 

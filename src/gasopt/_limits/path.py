@@ -140,7 +140,8 @@ def _of_regulator(case: Case, arc: Regulator) -> Iterator[Limit]:
                 gauge("volume flow", "actual m3/s", View.volume_flow),
                 Profile.constant(0),
             )
-            for side, flows in ((LOWER, field.flow_min), (UPPER, field.flow_max)):
+            sides = (LOWER, field.flow_min), (UPPER, field.flow_max)
+            for side, flows in sides[spec.recycle :]:  # a recycle keeps the least flow by itself
                 limits.append(Limit(volume, side, zero, "machine", curve=(field.heads, flows)))
         ramp = ramp_of(case, arc.id)  # a start passes below the field, but never above it
         for limit in limits:

@@ -64,6 +64,7 @@ class ArcSpec:
     flow_min: Profile | None = None
     flow_max: Profile | None = None
     ramp_time: float = 900.0  # of a station's start from bypass, or its stop into it
+    recycle: bool = False  # a station sends gas round rather than fall below its least flow
     # The set point is a `pressureSet`: it holds while the valve is active, and does not make it so.
     preset: bool = dataclasses.field(default=False, compare=False)
 

@@ -11,6 +11,7 @@ import pyomo.core as pyo
 from pyomo.core.base.var import VarData
 
 from gasopt._network.case import Case
+from gasopt._network.inputs import arc_spec
 from gasopt._network.machines import Configuration, Machine, Piston
 from gasopt._network.value import Value
 from gasopt._optimization import tuning
@@ -22,7 +23,10 @@ from gasopt._physics.view import View
 def add_configuration(
     block: pyo.Block, view: View, station: str, configuration: Configuration
 ) -> Value:
-    """Add each machine's flow and speed, and return the penalty for leaving the diagrams."""
+    """Add each machine's flow and speed, and return the penalty for leaving the diagrams.
+
+    `block.recycle` is the gas that the station sends round, in m³/s.
+    """
     block.unknowns, block.split = pyo.VarList(), pyo.ConstraintList()
 
     def variable(start: float, low: float | None = None, high: float | None = None) -> VarData:
@@ -31,7 +35,10 @@ def add_configuration(
         unknown.set_value(float(start), skip_validation=True)
         return unknown
 
-    inlet, outlet, total = view.suction(station), view.discharge(station), view.flow(station)
+    block.recycle = pyo.Var(bounds=(0, None), initialize=0.0)
+    block.recycle.fixed = not arc_spec(view.topology.case, station).recycle
+    inlet, outlet = view.suction(station), view.discharge(station)
+    total = view.flow(station) + block.recycle
     guesses = np.linspace(pyo.value(inlet), pyo.value(outlet), len(configuration.stages) + 1)
     between = [variable(guess, tuning.LOWEST_PRESSURE) for guess in guesses[1:-1]]
     elastic = []

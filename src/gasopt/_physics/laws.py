@@ -9,6 +9,7 @@ import math
 from dataclasses import replace
 from typing import Any
 
+from gasopt._network.field import Field
 from gasopt._network.gas import PASCAL_PER_BAR, Gas
 from gasopt._network.network import Loss
 from gasopt._network.value import V
@@ -19,6 +20,7 @@ DEFAULT_EFFICIENCY = 0.8
 
 # A fixed loss changes sign over this share of its arc's flow, and over no more than these m³/s.
 _SMALL_SHARE, _SMALL_FLOW = 1e-3, 0.01
+_RECYCLE_ROUNDING = 0.003  # of the field's sizes; well inside the slack of its bounds
 _TRANSITION_REYNOLDS = 2900.0
 
 
@@ -175,6 +177,18 @@ def volume_flow(gas: Gas, suction: V, q: V) -> V:
 def compressor_power(gas: Gas, q: V, head: V | float, efficiency: V | float) -> V:
     """Shaft power in MW."""
     return gas.norm_density / 1000 * q * head / efficiency
+
+
+def with_recycle(flow: V, head: V, field: Field) -> V:
+    """max(Q, Q_min(H)): an anti-surge recycle keeps the machines' flow in their field.
+
+    Its kinks are rounded upwards.
+    """
+    heads, rounding = field.heads, _RECYCLE_ROUNDING * max(field.flow_min)
+    least = piecewise_linear(
+        head, heads, field.flow_min, _RECYCLE_ROUNDING * (heads[-1] - heads[0]), 1
+    )
+    return 0.5 * (flow + least + _magnitude(flow - least, rounding + 1e-9))
 
 
 def piecewise_linear(

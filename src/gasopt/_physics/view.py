@@ -117,7 +117,21 @@ class View(Generic[Reading]):
         return self.drop(regulator) * (1 if mode == "pressure_drop" else -1)
 
     def volume_flow(self, station: str) -> Reading:
-        return laws.volume_flow(self._gas, self.suction(station), self.flow(station))
+        """Q through the machines, with what a recycle adds."""
+        spec = arc_spec(self._case, station)
+        net = laws.volume_flow(self._gas, self.suction(station), self.flow(station))
+        if spec.recycle and spec.field:
+            return laws.with_recycle(net, self.head(station), spec.field)
+        return net
+
+    def machine_flow(self, station: str) -> Reading:
+        """The same in standard m³/s."""
+        if not arc_spec(self._case, station).recycle:
+            return self.flow(station)
+        return self.volume_flow(station) / laws.volume_flow(self._gas, self.suction(station), 1.0)
+
+    def recycle(self, station: str) -> Reading:
+        return self.machine_flow(station) - self.flow(station)
 
     def efficiency(self, station: str) -> Reading:
         spec = arc_spec(self._case, station)
@@ -128,7 +142,7 @@ class View(Generic[Reading]):
     def power(self, station: str) -> Reading:
         if station not in self.topology.regulators:
             return 0.0
-        flow, head = self.flow(station), self.head(station)
+        flow, head = self.machine_flow(station), self.head(station)
         return laws.compressor_power(self._gas, flow, head, self.efficiency(station))
 
     def stations(self) -> list[str]:

@@ -26,6 +26,7 @@ _STATION_COLUMNS = {
     "volume_flow_m3_per_s": View.volume_flow,
     "efficiency": View.efficiency,
     "power_MW": View.power,
+    "recycle_m3_per_s": View.recycle,
 }
 
 

@@ -16,6 +16,7 @@ from gasopt._network.inputs import arc_spec
 from gasopt._network.machines import StationMachines
 from gasopt._network.network import Regulator, Station
 from gasopt._network.profile import ArcState
+from gasopt._physics import laws
 from gasopt._physics.stations import Realisation, realise
 from gasopt._physics.view import View
 from gasopt._simulation.margins import Margins
@@ -63,6 +64,7 @@ class Point:
     flow: Mapping[str, float] = field(default_factory=dict)
     injection: Mapping[str, float] = field(default_factory=dict)
     level: Trajectory | None = None
+    recycle: Mapping[str, float] = field(default_factory=dict)  # m³/s, of stations with machines
     # By a node of each part that follows its flows: the bar by which it holds too much gas.
     linepack_gaps: Mapping[str, float] = field(default_factory=dict)
 
@@ -123,7 +125,7 @@ class Point:
         case, found = self.case, {}
         for name in self.stations():
             if machines := self.machines(name):
-                at = self.view.suction(name), self.view.head(name), self.view.volume_flow(name)
+                at = self.view.suction(name), self.view.head(name), self.volume_flow(name)
                 # The distance counts Q and H together, so it gets half of the tolerance of Q.
                 slack = case.optimize.flow_slack / 2
                 found[name] = realise(
@@ -131,11 +133,18 @@ class Point:
                 )
         return found
 
+    def volume_flow(self, station: str) -> float:
+        """Q through the machines."""
+        sent_round = self.view.suction(station), self.recycle.get(station, 0.0)
+        return self.view.volume_flow(station) + laws.volume_flow(self.case.gas, *sent_round)
+
     def power(self, station: str) -> float:
         """MW at the shafts. An efficiency in the case comes before that of the machines."""
         if arc_spec(self.case, station).efficiency is None and station in self.realisations:
             return float(self.realisations[station].power[0])
-        return float(self.view.power(station))
+        view = self.view
+        sent_round = self.recycle.get(station, 0.0), view.head(station), view.efficiency(station)
+        return float(view.power(station) + laws.compressor_power(self.case.gas, *sent_round))
 
     @property
     def opposing(self) -> list[str]:

@@ -31,6 +31,7 @@ from gasopt._optimization.formulation import Formulation
 from gasopt._optimization.model import Emitted, along_at_level, uncollected
 from gasopt._optimization.optimum import read_trajectory
 from gasopt._optimization.solvers import Solver
+from gasopt._physics import laws
 from gasopt._simulation.functional import functional_of, linepack_term
 from gasopt._simulation.trajectory import Trajectory
 from gasopt._switching import tuning
@@ -159,12 +160,14 @@ class _Level:
             )
         elastic = ElasticLimits(emitted, Shifts(), clearance)
         penalties = [elastic.penalty, *self._shares(block)]
-        block.machines = pyo.Block(list(point.configurations))
+        block.machines, power = pyo.Block(list(point.configurations)), block.cost_rate[0].expr
         for name, chosen in point.configurations.items():
             (used,) = (c for c in snapshot.case.machines[name].configurations if c.id == chosen)
             penalties.append(add_configuration(block.machines[name], view, name, used))
+            sent_round = block.machines[name].recycle, view.head(name), view.efficiency(name)
+            power = power + laws.compressor_power(snapshot.case.gas, *sent_round)
         return (
-            block.cost_rate[0]
+            power
             + elastic.crowding
             + tuning.VIOLATION_COST * sum(penalties)
             + tuning.CENTRING_COST / len(centring) * pyo.quicksum(centring)
@@ -194,7 +197,10 @@ class _Level:
     def read(self) -> bool:
         """Take the solution; false if the model has to be solved again."""
         self.guess = read_trajectory(self.emitted, self.guess)
-        self.point = self.point.solved(self.guess)
+        recycle = {
+            n: max(each.recycle.value, 0.0) for n, each in self.emitted.model.machines.items()
+        }
+        self.point = replace(self.point.solved(self.guess), recycle=recycle)
         before, self.problem = self.problem, self.problem.having_seen(self.point.margins)
         return not self._refine() and self.problem is before
 

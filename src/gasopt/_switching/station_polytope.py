@@ -81,6 +81,8 @@ def _polygon(
         top = laws.adiabatic_head(case.gas, suction, tuning.SUCTION_STEP * max(largest[0], suction))
         most = laws.volume_flow(case.gas, suction, largest[1])
         polygon = outline([0.0, top], [0.0, 0.0], [most, most])
+    if arc_spec(case, station.id).recycle:  # any smaller flow will do, at the same head
+        polygon = np.vstack([polygon, polygon * [0.0, 1.0]])
     return np.column_stack([polygon[:, 0], np.clip(polygon[:, 1], low, high)])
 
 
