@@ -70,9 +70,13 @@ def three_days(days):
 
 
 def hourly_copies(copies):
+    """With hourly controls at each copy's station, and the shared entry's nomination scaled."""
     case = greek_copies(copies)
+    entry = case.nodes["node_20"]
+    nodes = {**case.nodes, "node_20": replace(entry, injection=entry.injection.scaled(copies))}
     stations = tuple(name for name in case.arcs if name.startswith("cs#"))
-    return replace(case, optimize=replace(case.optimize, control_step=3600.0, controls=stations))
+    settings = replace(case.optimize, control_step=3600.0, controls=stations)
+    return replace(case, nodes=nodes, optimize=settings)
 
 
 def national_day(name):
