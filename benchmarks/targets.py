@@ -83,7 +83,7 @@ def command(*words):
     return ["-m", "gasopt", *words, "--json", "--quiet"]
 
 
-def workload(name, **arguments):
+def workload(name, /, **arguments):
     return [Path(__file__).with_name("workloads.py"), name, json.dumps(arguments)]
 
 
