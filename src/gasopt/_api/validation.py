@@ -18,7 +18,7 @@ from gasopt._errors import GasoptError, InputError, listing
 from gasopt._interrupt import Stopped, should_stop
 from gasopt._network.case import Case
 from gasopt._network.inputs import arc_spec
-from gasopt._network.open_settings import leaves_settings_open, leaves_switching_open
+from gasopt._network.open_settings import leaves_settings_open
 from gasopt._status import Status, Verdict
 from gasopt._switching import tuning
 from gasopt._switching.completion import completed, search_for
@@ -51,7 +51,7 @@ def validate(given: Case, optimise: Optimise, from_state: bool) -> Decision:
         judgement, run = _tried(given, given, optimise)
         ranged = any(spec.ranged for spec in given.nodes.values())
         if judgement.verdict == Verdict.NOT_REACHED and ranged and not _blocks_anyway(given, run):
-            return _undecided(given, judgement, run)
+            return _undecided(given, False, judgement, run)
         return judgement, run
     search = search_for(given, optimised=True)
     failed: list[Decision] = []
@@ -68,7 +68,8 @@ def validate(given: Case, optimise: Optimise, from_state: bool) -> Decision:
             break
         search.avoid(finding.trial, _broken_elements(run))
     if failed:
-        return _undecided(given, *min(failed, key=lambda each: _violation(each[1])))
+        closest = min(failed, key=lambda each: _violation(each[1]))
+        return _undecided(given, search.has_states_to_choose, *closest)
     return _without_switching(given, search, finding, optimise, from_state)
 
 
@@ -119,16 +120,18 @@ def _blocks_anyway(given: Case, run: Run | None) -> bool:
         return False
 
 
-def _undecided(given: Case, judgement: Judgement, run: Run | None) -> Decision:
+def _undecided(given: Case, has_states: bool, judgement: Judgement, run: Run | None) -> Decision:
+    """A "no" under gasopt's own choices, with what was not searched."""
     if judgement.verdict != Verdict.NOT_REACHED:
         return judgement, run
+    if has_states:
+        unsearched = _ONE_SWITCHING
+    elif ranged := listing(name for name, spec in given.nodes.items() if spec.ranged):
+        unsearched = f"The flows at {ranged} were not varied over time within their ranges."
+    else:
+        unsearched = "The drives might allow more at another suction pressure than state A's."
     status = Status.UNFINISHED if should_stop() else Status.UNDECIDED
-    ranged = listing(name for name, spec in given.nodes.items() if spec.ranged)
-    unsearched = [_ONE_SWITCHING] if leaves_switching_open(given) else []
-    unsearched += [f"The flows at {ranged} were not varied over time in their ranges."] * bool(
-        ranged
-    )
-    return Judgement(Verdict.UNDECIDED, status, " ".join([*unsearched, judgement.message])), run
+    return Judgement(Verdict.UNDECIDED, status, f"{unsearched} {judgement.message}"), run
 
 
 def _violation(run: Run | None) -> float:
@@ -160,11 +163,12 @@ def _without_switching(
     if proof:
         reason = f"{proof.reason} " * search.has_states_to_choose
         message = reason + judgement.message if explained else str(proof)
-        return Judgement(
-            Verdict.NOT_REACHED, Status.NOT_REACHED, message
-        ), run if explained else None
-    if explained:
-        return _undecided(given, judgement, run)
+        refusal = Judgement(Verdict.NOT_REACHED, Status.NOT_REACHED, message)
+        return refusal, run if explained else None
+    if explained and search.has_states_to_choose:
+        return _undecided(given, True, judgement, run)
+    if explained and run and _is_no_choice_to_blame(given, search, run):
+        return judgement, run
     status = Status.UNFINISHED if should_stop() else Status.UNDECIDED
     reason = _ONE_SWITCHING if finding.verdict == Verdict.NOT_REACHED else ""
     return Judgement(Verdict.UNDECIDED, status, f"{reason} {finding}".strip()), None
