@@ -41,7 +41,7 @@ def random_case(seed):
     demand[0], demand[-1] = 0, max(demand[-1], 10)
     if low:  # 20 to 100 mbar over the atmosphere, and 18 to 140 m³/h at an exit
         gauge = rng.uniform(0.02, 0.1)
-        level, demand, heights = 1.01325 + gauge, demand / 1000, heights / 20
+        level, demand, heights = 1.01325 + gauge, demand / 1000, heights / 40
     carried = demand.copy()
     for i in range(count - 1, 0, -1):
         carried[parent[i]] += carried[i]

@@ -33,13 +33,18 @@ class Trial(NamedTuple):
 
 
 def hourly(case, seed):
-    """The run that holds pressures and flows. A restart's first part is ten times as accurate."""
+    """The run that holds pressures and flows, and its CPU time.
+
+    The state for a restart comes from a run that is five times as accurate, and is not timed.
+    """
     pressure_tol = PRESSURE_TOLERANCES[seed // len(KINDS) % 3] * scale_of(case).share()
     options, start = {"output_step": 3600, "progress": False}, None
     if kind_of(seed) == "restart":
         first = gasopt.vary(case, horizon=f"{restart_time(case)} s")
-        start = gasopt.simulate(first, pressure_tol=pressure_tol / 10, **options).state()
-    return gasopt.simulate(case, pressure_tol=pressure_tol, start=start, **options)
+        start = gasopt.simulate(first, pressure_tol=pressure_tol / 5, **options).state()
+    started = time.process_time()
+    result = gasopt.simulate(case, pressure_tol=pressure_tol, start=start, **options)
+    return result, time.process_time() - started
 
 
 def trial(seed):
@@ -48,8 +53,8 @@ def trial(seed):
     result = gasopt.simulate(case, tol=tol, progress=False)
     if result.status == "failed":
         return None
-    tables = hourly(case, seed)
     seconds = time.process_time() - started
+    tables, more = hourly(case, seed)
     # The reference has to be much better than either run, however fine those turned out.
     steps = min(max(result.summary()["steps"], tables.summary()["steps"]), 2000)
     truth = converged(case, case.horizon / max(2 * steps, 200), 2500.0, least_steps=24)
@@ -69,7 +74,7 @@ def trial(seed):
         / (FLOW_TOL * tables.summary()["throughput_m3_per_s"]),
         last.signed_error / error if telling else np.nan,
         "tolerance not met" not in (result.status, tables.status),
-        seconds,
+        seconds + more,
     )
 
 

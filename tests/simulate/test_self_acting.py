@@ -112,6 +112,17 @@ def test_gas_that_is_fed_in_behind_a_shut_arc_packs_the_pipe(kind):
     assert (trapped.status, "no way out" in trapped.message) == ("failed", True)
 
 
+def test_a_dead_end_keeps_its_pressure_when_the_supply_falls():
+    arcs = {
+        "main": pipe("S", "T"),
+        "r": arc(CONTROL_VALVE, "S", "b"),
+        "stub": pipe("b", "c", 0.1, 0.2),
+    }
+    nodes = {"S": {"pressure": [["1 h", "60 bar"], ["3 h", "50 bar"]]}, "T": takes(60)}
+    result = ok(case_of(arcs, nodes, {"r": {"outlet_pressure": "58 bar"}}))
+    assert last(result)["c"] == pytest.approx(58, abs=0.01)
+
+
 def test_a_set_point_right_on_a_limit_is_held():
     valve = line(CONTROL_VALVE, {"pressure_drop": "1 bar"}, takes(40), differential_min="1 bar")
     station = line(STATION, {"head": "20 kJ/kg", "head_max": "20 kJ/kg"}, takes(40))

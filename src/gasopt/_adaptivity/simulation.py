@@ -16,14 +16,14 @@ from gasopt._adaptivity.pointwise import PointErrors
 from gasopt._adaptivity.waves import lost_waves
 from gasopt._discretization.discretization import Discretization, System
 from gasopt._discretization.grid import Grid
-from gasopt._discretization.mesh import M3
+from gasopt._discretization.mesh import M1, M3
 from gasopt._errors import GasoptError
 from gasopt._network.case import Case
 from gasopt._network.inputs import Inputs
 from gasopt._network.scale import scale_of
 from gasopt._simulation.functional import Functional
 from gasopt._simulation.march import march
-from gasopt._simulation.modes import mode_changes
+from gasopt._simulation.modes import locked_pipes, mode_changes
 from gasopt._simulation.stationary import TRAPPED, NoStationaryState
 from gasopt._simulation.trajectory import Trajectory
 
@@ -166,4 +166,10 @@ class Simulation:
         # The first grid's changes of mode may not be real, so only later ones are located.
         changes = self._solves == 1 and not needs and mode_changes(errors.trajectory)
         again = grid if changes and changes[-1].time > self.system.start else None
+        # Under M1 no gas would flow back, so no arc shuts, and no linear estimate sees that.
+        if not needs and (lacking := locked_pipes(errors.corrected) & (grid.models == M1)).any():
+            stored = (
+                b.with_models(b.models + more) for b, more in zip(grid.blocks, lacking, strict=True)
+            )
+            again = replace(grid, blocks=tuple(stored))
         return Estimate(grid, needs, objective, bound, flow_bound, again)

@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from typing import NamedTuple
 
-from gasopt._network.network import Arc, CheckValve, Station
+import numpy as np
+
+from gasopt._network.disjoint_sets import DisjointSets
+from gasopt._network.network import Arc, CheckValve, Resistor, Station
 from gasopt._physics.regulators import Mode
+from gasopt._simulation import tuning
 from gasopt._simulation.trajectory import Trajectory
 
 _NAMES = {
@@ -40,6 +45,28 @@ def mode_changes(run: Trajectory) -> list[ModeChange]:
             if names[arc.id] != before.get(arc.id, _name(arc, Mode.HOLDING))
         ]
     return changes
+
+
+def locked_pipes(run: Trajectory) -> np.ndarray:
+    """The pipes of zones into which, at some time, no gas flows through the arcs that feed them.
+
+    Those arcs shut, and then only its linepack holds a zone's pressure.
+    """
+    locked = np.zeros(len(run.discretization.system.pipes), bool)
+    for _, view in run.views:
+        topology, junction = view.topology, view.topology.junction
+        passive = (arc for arc in topology.links if isinstance(arc, Resistor))
+        arcs = (*topology.pipes, *passive) if topology.acting else ()
+        zone = DisjointSets((junction[arc.tail], junction[arc.head]) for arc in arcs)
+        feeds = defaultdict(list)
+        for arc in topology.acting:
+            feeds[zone[junction[arc.head]]].append(view.flow(arc.id))
+        held = {zone[junction[key.element]] for key, *_ in topology.pressure_nodes}
+        least = tuning.IDLE_FLOW * run.throughput
+        idle = {z for z, flows in feeds.items() if np.min(sum(flows)) < least} - held
+        if idle:
+            locked |= [zone[junction[pipe.tail]] in idle for pipe in topology.pipes]
+    return locked
 
 
 def _name(arc: Arc, mode: int) -> str:

@@ -12,6 +12,7 @@ WARM_ITERATIONS, ITERATIONS, COLD_ITERATIONS = 8, 50, 80
 # Changes of mode within one level: all at once at first, then one by one, against cycles.
 BOLD_MODE_CHANGES, MODE_CHANGES = 3, 40
 ABSURD_FLOW, ABSURD_PRESSURE = 1e4, 2000.0  # throughputs backwards, and bar
+IDLE_FLOW = 1e-6  # of the throughput; it is far above rounding, and below any real withdrawal
 EVENT_STEPS = 1440  # a change of mode is located to this part of the horizon: a minute in a day
 
 START_SPEED = 2.0  # m/s of a cold start; at zero flow, friction cannot tell a loop's flows apart
