@@ -1,5 +1,7 @@
 """The DWR estimate from the solver's multipliers, against the true error of the optimal value."""
 
+from pathlib import Path
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -108,3 +110,25 @@ def test_a_head_pinned_to_zero_changes_neither_estimate_nor_prices(pin, regular)
         assert result.rounds[column].tolist() == pytest.approx(list(regular.rounds[column]), 0.02)
     dearest = (each.shadow_prices.price_per_unit.max() for each in (result, regular))
     assert next(dearest) < 2 * next(dearest)
+
+
+def test_a_station_that_a_hook_runs_only_through_the_peak():
+    """The hook's bounds are tighter than the case's limits, and the multipliers are theirs."""
+
+    def on_from_7_to_14(m):
+        m.field = pyo.ConstraintList()
+        for t in list(m.t)[1:]:
+            if t in m.control_times and not 7 < t < 14:
+                m.head["C", t].setub(0)
+            elif 7.25 <= t <= 13.75:
+                m.head["C", t].setlb(8)
+                m.field.add(pyo.inequality(1.42, m.volume_flow["C", t], 3.6))
+
+    case = gasopt.vary(
+        gasopt.load_case(Path(__file__).with_name("peak-day") / "case.toml"),
+        arcs={"C": {"field": None, "head": "0 kJ/kg", "head_max": "40 kJ/kg"}},
+        optimize={"control_step": "15 min"},
+    )
+    result = gasopt.optimize(case, tol=1e-2, hook=on_from_7_to_14, time_limit=60)
+    assert (result.status, result.objective) == ("ok", pytest.approx(7.17, rel=1e-2))
+    assert result.rounds.estimated_error[0] < 3 * abs(result.rounds.objective[0] / 7.17 - 1)
