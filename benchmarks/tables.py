@@ -1,5 +1,6 @@
 """The paper's simulation tables for GasLib-582 and GasLib-134: python benchmarks/tables.py"""
 
+import time
 from pathlib import Path
 
 from reference import converged
@@ -25,11 +26,13 @@ def main():
         print(f"\n{name}: reference {truth.objective:.7f} ± {truth.objective_uncertainty:.0e}\n")
         print(
             "| TOL | True error | Signed estimate | With margin | Δt (s) | Δx (m) "
-            "| M1 : M2 : M3 (%) | Time (s) |"
+            "| M1 : M2 : M3 (%) | CPU (s) |"
         )
         print("| --- " * 8 + "|")
         for tol in tolerances:
+            started = time.process_time()
             result = gasopt.simulate(case, tol=tol, progress=False)
+            seconds = time.process_time() - started
             summary, error = result.summary(), truth.objective / result.objective - 1
             missed = "" if result.status == "ok" and abs(error) <= tol else " MISSED"
             cells = [
@@ -40,7 +43,7 @@ def main():
                 span(summary, "dt", "s"),
                 span(summary, "dx", "m"),
                 " : ".join(f"{100 * share:.0f}" for share in summary["model_shares"].values()),
-                f"{result.seconds:.2f}",
+                f"{seconds:.2f}",
             ]
             print(f"| {' | '.join(cells)} |", flush=True)
 
