@@ -18,9 +18,10 @@ from gasopt._errors import listing
 from gasopt._io.output.files import finite, plain
 from gasopt._limits.limit import Limit
 from gasopt._network.case import Case
+from gasopt._network.fuel import supplier_notes
 from gasopt._network.inputs import format_time
 from gasopt._results import physical_tables as physical
-from gasopt._results.configurations import with_configurations
+from gasopt._results.configurations import fuel_notes, with_configurations
 from gasopt._results.history import History
 from gasopt._results.hourly import energy_figures, hourly_schedule, switching_table
 from gasopt._results.schedule import ScheduleTables
@@ -62,10 +63,13 @@ class Draft:
         assert isinstance(stations, Records) and isinstance(pressure, Series)
         stations, notes = with_configurations(self.case, stations)
         self.tables["stations"] = stations
-        self.notes += notes + _topology_notes(trajectory.discretization.system)
+        self.notes += notes + fuel_notes(self.case, stations)
+        self.notes += _topology_notes(trajectory.discretization.system)
         self.tables["hourly_schedule"] = hourly = hourly_schedule(trajectory, stations)
         self.tables["switching"] = switching_table(hourly, stations)
         self.figures |= energy_figures(hourly, bool(self.case.machines))
+        if self.case.optimize.fuel == "drawn":
+            self._add_fuel_gas(trajectory)
         self.notes += validity_notes(trajectory)
         self.history = physical.history_of(trajectory, levels, errors)
         self.figures["throughput_m3_per_s"] = trajectory.throughput
@@ -76,6 +80,11 @@ class Draft:
             self.figures["flow_error"] = errors.flows.largest
             relative = np.nan_to_num(np.abs(signed) / pressure.values)
             self.estimated_error = float(relative.max(initial=0.0))
+
+    def _add_fuel_gas(self, trajectory: Trajectory) -> None:
+        burnt = trajectory.series(lambda view: sum(map(view.fuel_gas, view.stations())))
+        self.figures["fuel_gas_m3"] = 3600 * float(trajectory.discretization.weights @ burnt)
+        self.notes += supplier_notes(trajectory.discretization.system.topologies)
 
     def add_objective(self, error: ObjectiveError) -> None:
         self.objective, self.estimated_error = error.value, error.relative

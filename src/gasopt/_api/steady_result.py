@@ -52,7 +52,10 @@ class SteadyResult(BaseResult):
     def stations(self) -> pandas.DataFrame:
         """The operating point of each station, and how its machines run it."""
         point = "head_kJ_per_kg volume_flow_m3_per_s power_MW"
-        return self._table("station", f"state {point} fuel_MW configuration speeds_per_min")
+        table = self._table("station", f"state {point} fuel_MW configuration speeds_per_min")
+        if "fuel gas" in self._tables:
+            table = table.assign(**self._table("fuel gas", "fuel_gas_m3_per_s"))
+        return table
 
     def _table(self, index: str, columns: str) -> pandas.DataFrame:
         import pandas
@@ -65,6 +68,8 @@ class SteadyResult(BaseResult):
             label = "Closest state" if self._tables else "Broken"
             return [(label, listing(self.blockers, separator="; "))] if self.blockers else []
         facts = [("Power", f"{self.objective:.4g} MW")]
+        if "fuel gas" in self._tables:
+            facts.append(("Fuel gas", f"{self.stations.fuel_gas_m3_per_s.sum():.4g} m3/s"))
         for kind in ("compressor station", "control valve", "valve"):
             states = Counter(str(row[1]) for row in self._tables["arc"].values() if row[0] == kind)
             if counts := ", ".join(f"{n} {state}" for state, n in sorted(states.items())):
@@ -85,7 +90,7 @@ class SteadyResult(BaseResult):
 
 
 def rows_of(point: Point) -> dict[str, Rows]:
-    """The rows of the three tables."""
+    """The rows of the tables."""
     network, pressure = point.case.network, point.pressure
     rerouted = point.margins.rerouted if point.level else {}
     nodes = {
@@ -93,7 +98,7 @@ def rows_of(point: Point) -> dict[str, Rows]:
             node.kind,
             pressure.get(name, math.nan),
             *point.snapshot.pressure_bounds(name),
-            point.injection.get(name, 0.0),
+            point.view.injection(name) if point.level else point.injection.get(name, 0.0),
         )
         for name, node in network.nodes.items()
     }
@@ -106,8 +111,12 @@ def rows_of(point: Point) -> dict[str, Rows]:
         )
         for name, arc in network.arcs.items()
     }
-    stations = (name for name, arc in network.arcs.items() if isinstance(arc, Station))
-    return {"node": nodes, "arc": arcs, "station": {n: _station_row(point, n) for n in stations}}
+    stations = network.ids(Station.kind)
+    tables: dict[str, Rows] = {"node": nodes, "arc": arcs}
+    tables["station"] = {name: _station_row(point, name) for name in stations}
+    if point.level and point.case.optimize.fuel == "drawn":
+        tables["fuel gas"] = {name: (point.view.fuel_gas(name),) for name in stations}
+    return tables
 
 
 def _station_row(point: Point, station: str) -> tuple[object, ...]:

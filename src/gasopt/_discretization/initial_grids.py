@@ -23,7 +23,7 @@ def kinks_of(system: System, also: Iterable[Profile] = ()) -> np.ndarray:
         profiles += [
             each.target for each in (*objective.pressure.values(), *objective.flow.values())
         ]
-        profiles += [objective.power] if objective.power else []
+        profiles += filter(None, (objective.power, objective.fuel))
     return kink_times(profiles, system.start, system.case.horizon)
 
 

@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 from gasopt._discretization.acting import acting_arcs
 from gasopt._discretization.mesh import M1, M3, Mesh, project
 from gasopt._discretization.triplets import Entries, Triplets, ragged_range
+from gasopt._network.fuel import fuel_routes
 from gasopt._network.gas import Gas
 from gasopt._network.inputs import arc_spec
 from gasopt._network.network import Loss, Regulator, Resistor
@@ -25,6 +26,7 @@ from gasopt._network.topology import Topology
 from gasopt._network.value import Value
 from gasopt._physics import laws
 from gasopt._physics.regulators import Mode, ramped_law
+from gasopt._physics.view import fuel_gas_law
 
 Law = Callable[..., Value]
 
@@ -120,6 +122,11 @@ def _frame(topology: Topology) -> _Frame:
         elif isinstance(link, Regulator):
             law = _by_head if mode == "head" else _by_ratio
             nonlinear[law].append((row, [*ends, port["setpoint", link.id]], _losses(link)))
+    for station, route in fuel_routes(topology).items():
+        law, ports = fuel_gas_law(topology, station)
+        for node, sign in zip(route, (1.0, -1.0), strict=True):
+            if node and ports:
+                nonlinear[law].append((junction[node], ports, [sign]))
     size = len(topology.junction_names) + len(topology.links) + len(topology.pressure_nodes)
     pipe_ends = [(junction[pipe.tail], junction[pipe.head]) for pipe in topology.pipes]
     groups = []

@@ -40,7 +40,7 @@ class Draft:
     in_xml: bool
     quantities: dict[str, float] = field(default_factory=dict)
     places: dict[str, str] = field(default_factory=dict)
-    others: dict[str, object] = field(default_factory=dict)  # x, y, tail, head, has_bypass
+    others: dict[str, object] = field(default_factory=dict)  # x, y, tail, head and the like
 
     def arguments(self) -> dict[str, Any]:
         return {"id": self.id, **self.quantities, **self.others}
@@ -122,7 +122,8 @@ def _needed(draft: Draft) -> list[str]:
 
 def _check_ends(arc: Draft, nodes: dict[str, Draft], faults: Faults) -> None:
     tail, head = str(arc.others["tail"]), str(arc.others["head"])
-    for end in (tail, head):
+    # A file's fuel node is checked by the case that draws fuel there: others may well ignore it.
+    for end in (tail, head, "" if arc.in_xml else str(arc.others.get("fuel_node", ""))):
         if end and end not in nodes and nodes:
             cure = suggest(end, nodes, "Declare it among the nodes.")
             faults.add(arc.place, f"The node {end!r} is unknown", cure)

@@ -90,6 +90,8 @@ def _draft(key: str, table: object, section: str, faults: Faults) -> Draft | Non
                 faults.add(place, f"{end!r} is missing", "Name the node.")
     if kind in ("control valve", "compressor station"):
         others["has_bypass"] = "has_bypass", Flag()
+    if kind == "compressor station":
+        others["fuel_node"] = "fuel_node", Text()
     for name, value in given.items():
         with faults.at(join(place, name)):
             if name in others:

@@ -16,7 +16,7 @@ from gasopt._io.faults import Faults
 from gasopt._io.flows import note_idle_exits, with_flows
 from gasopt._io.gas import calorific_note, case_gas, check_compressibility
 from gasopt._io.gaslib.decisions import valid_groups
-from gasopt._io.goals import read_objective, read_optimize
+from gasopt._io.goals import read_objective, read_optimize, with_fuel_suppliers
 from gasopt._io.schema import FORMAT, CaseTable, GasTable, NominationTable
 from gasopt._io.source import PathLike, find
 from gasopt._io.toml import TOO_DEEP, read_toml, too_deep
@@ -86,6 +86,7 @@ def make_case(raw: Mapping[str, object], faults: Faults, folders: list[Path], na
         step_corners=tuple(sorted(context.step_corners)),
         has_target=transition is not None and transition.has_target,
     )
+    case = with_fuel_suppliers(case, faults)
     context.air.note_heights(case, faults)
     check_compressibility(case, faults)
     if flows_known:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from gasopt._errors import suggest
 from gasopt._io.faults import Faults
@@ -15,9 +16,11 @@ from gasopt._io.schema import (
 from gasopt._io.tables import is_known, items, join
 from gasopt._io.transition import negated
 from gasopt._io.value_types import Context
-from gasopt._network.case import NodeSpec, Objective, OptimizeSpec, Tracking
-from gasopt._network.network import Network, Regulator
+from gasopt._network.case import Case, NodeSpec, Objective, OptimizeSpec, Tracking
+from gasopt._network.fuel import ranked_suppliers
+from gasopt._network.network import Network, Regulator, Station
 from gasopt._network.profile import Profile
+from gasopt._physics.stations.fuel import burns_gas
 
 
 def read_objective(
@@ -46,7 +49,9 @@ def read_objective(
             flows[key] = Tracking(target or Profile.constant(0.0), flow.weight)
     if not table.given:
         return None
-    return Objective(power=table.power, linepack=table.linepack, pressure=pressures, flow=flows)
+    return Objective(
+        power=table.power, fuel=table.fuel, linepack=table.linepack, pressure=pressures, flow=flows
+    )
 
 
 def read_optimize(raw: object, network: Network | None, context: Context) -> OptimizeSpec:
@@ -56,6 +61,24 @@ def read_optimize(raw: object, network: Network | None, context: Context) -> Opt
         for key in spec.controls or ():
             _check_control(key, spec, network, context.faults)
     return spec
+
+
+def with_fuel_suppliers(case: Case, faults: Faults) -> Case:
+    """Checks what drawing the fuel needs."""
+    if case.optimize.fuel != "drawn":
+        return case
+    network = case.network
+    stations = [arc for arc in network.arcs.values() if isinstance(arc, Station)]
+    burning = [arc for arc in stations if burns_gas(case, arc.id)]
+    if burning and not case.gas.calorific_value:
+        cure = 'Set calorific_value under [gas], as in "41 MJ/m3".'
+        faults.add("optimize.fuel", "Drawing fuel needs the calorific value of the gas", cure)
+    for arc in burning:
+        if arc.fuel_node and arc.fuel_node not in network.nodes:
+            cause = f"The fuelGasVertex {arc.fuel_node!r} of {arc.id} is not in the network"
+            cure = suggest(arc.fuel_node, network.nodes, "Correct it in the .net file.")
+            faults.add("optimize.fuel", cause, cure)
+    return replace(case, fuel_suppliers=ranked_suppliers(case))
 
 
 def _check_control(key: str, spec: OptimizeSpec, network: Network, faults: Faults) -> None:

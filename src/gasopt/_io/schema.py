@@ -198,6 +198,16 @@ class ArcTable(Table):
         Amount(None, FRACTION),
         "A station's adiabatic efficiency. Default: from the `.cs` file, else 0.8.",
     )
+    drive_efficiency = Key(
+        Amount(None, FRACTION),
+        "A station's shaft power over its fuel, for `[objective] fuel` and drawn fuel. "
+        "Default: from the `.cs` file, else 0.35, or 0.95 if `electric`.",
+    )
+    electric = Key(
+        Flag(),
+        "Makes a station's drives electric, whatever the `.cs` file says, so that it draws no gas.",
+        ArcSpec.electric,
+    )
     head_min = Key(_HEAD, "The least head of an active station.")
     head_max = Key(_HEAD, "The greatest head of an active station.")
     ramp_time = Key(
@@ -222,6 +232,7 @@ class ObjectiveTable(Table):
     power = Key(
         Varying(), "The weight of compressor power in MW. Over time it is a price for each MWh."
     )
+    fuel = Key(Varying(), "The same for the fuel in MW: what the stations' drives take in.")
     linepack = Key(Amount(), "The weight of the gas in the pipes, in million standard m³.", 0.0)
     pressure = Key(_TABLE, "Pressures to track, by node id.")
     flow = Key(_TABLE, "Flows to track, by node id.")
@@ -298,6 +309,11 @@ class OptimizeTable(Table):
         Amount("pressure difference", POSITIVE),
         "How far a pressure may drift in that time. The default shrinks like `pressure_slack`.",
         OptimizeSpec.settle_pressure,
+    )
+    fuel = Key(
+        Word("reported", "drawn"),
+        "Whether the stations' fuel gas is drawn from the network. It holds for every command.",
+        OptimizeSpec.fuel,
     )
     window = Key(_DURATION, "Split the horizon into windows of this length. Default: one window.")
     field_breakpoints = Key(

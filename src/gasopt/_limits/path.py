@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -64,7 +64,7 @@ def _setpoint_limits(case: Case) -> Iterator[Limit]:
 
 def supply_limits(case: Case, node: str, throughput: float) -> Iterator[Limit]:
     """A node whose pressure gasopt chooses keeps its flow, but for the nomination's rounding."""
-    gauge, sign = node_flow_gauge(case, case.network.nodes[node])
+    gauge, sign = node_flow_gauge(case, case.network.nodes[node], nominated=True)
     flow = (node_spec(case, node).injection or Profile.constant(0.0)).scaled(sign)
     room = gauge.feasibility_tol(throughput)
     low, high = (Profile(flow.times, tuple(v + s * room for v in flow.values)) for s in (-1, 1))
@@ -75,11 +75,15 @@ def pressure_gauge(case: Case, node: str, quantity: str = "pressure") -> Gauge:
     return Gauge.of(case, node, quantity, "bar", _pressure)
 
 
-def node_flow_gauge(case: Case, node: Node) -> tuple[Gauge, float]:
-    """The flow in the node's own direction, and the sign that makes it an injection."""
+def node_flow_gauge(case: Case, node: Node, nominated: bool = False) -> tuple[Gauge, float]:
+    """The flow in the node's own direction, and the sign that makes it an injection.
+
+    The `nominated` flow leaves out the fuel gas that the node supplies.
+    """
+    read = View.net_of_fuel if nominated else View.injection
     if node.kind == "exit":
-        return Gauge.of(case, node.id, "withdrawal", "m3/s", _withdrawal), -1.0
-    return Gauge.of(case, node.id, "injection", "m3/s", View.injection), 1.0
+        return Gauge.of(case, node.id, "withdrawal", "m3/s", partial(_negated, read)), -1.0
+    return Gauge.of(case, node.id, "injection", "m3/s", read), 1.0
 
 
 def _of_node(case: Case, node: Node) -> Iterator[Limit]:
@@ -163,8 +167,8 @@ def _pressure(view: View, node: str) -> Value | None:
     return view.pressure(node) if node in view.topology.junction else None
 
 
-def _withdrawal(view: View, node: str) -> Value:
-    return -view.injection(node)
+def _negated(read: Callable[[View, str], Value], view: View, node: str) -> Value:
+    return -read(view, node)
 
 
 def _inlet(view: View, arc: str) -> Value | None:

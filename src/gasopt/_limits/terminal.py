@@ -40,7 +40,7 @@ def terminal_limits(last: Topology, start: float, throughput: float) -> Iterator
     for node in case.network.nodes.values():
         spec = node_spec(case, node.id)
         if spec.injection:
-            gauge, sign = node_flow_gauge(case, node)
+            gauge, sign = node_flow_gauge(case, node, nominated=True)
             nominated = spec.injection.scaled(sign)
             # A prescribed flow only has to be delivered, even while its last step still begins.
             follows = not spec.pressure and nominated(since) != nominated(case.horizon)
@@ -58,4 +58,5 @@ def terminal_limits(last: Topology, start: float, throughput: float) -> Iterator
 
 def _net_injection(view: View, _: str) -> Value:
     nodes = [*view.topology.pressure_group, *(key.element for key in view.topology.injecting)]
-    return sum(map(view.injection, nodes))
+    burnt: Value = sum(map(view.fuel_gas, view.stations()), 0.0)
+    return sum(map(view.injection, nodes), -burnt)

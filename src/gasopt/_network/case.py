@@ -65,6 +65,8 @@ class ArcSpec:
     flow_max: Profile | None = None
     ramp_time: float = 900.0  # of a station's start from bypass, or its stop into it
     recycle: bool = False  # a station sends gas round rather than fall below its least flow
+    drive_efficiency: float | None = None
+    electric: bool = False
     # The set point is a `pressureSet`: it holds while the valve is active, and does not make it so.
     preset: bool = dataclasses.field(default=False, compare=False)
 
@@ -82,6 +84,7 @@ class Objective:
     """Weights of the built-in terms: MWh, bar² h, (m³/s)² h and million standard m³ h."""
 
     power: Profile | None = None
+    fuel: Profile | None = None
     pressure: Mapping[str, Tracking] = field(default_factory=dict)
     flow: Mapping[str, Tracking] = field(default_factory=dict)
     linepack: float = 0.0
@@ -104,6 +107,7 @@ class OptimizeSpec:
     settle_pressure: float = 0.1  # bar that a pressure may drift in that time
     window: float | None = None
     field_breakpoints: int = 8
+    fuel: Literal["reported", "drawn"] = "reported"
     # The keys that the case sets. The other slacks follow the network's scale: see `scale.py`.
     given: frozenset[str] = field(default=frozenset(), compare=False, repr=False)
 
@@ -132,6 +136,7 @@ class Case:
         step_time: How long a change between two steps takes.
         step_corners: When the changes of flows in steps begin and end.
         has_target: Whether `[nomination]` names a state B of its own.
+        fuel_suppliers: The nodes that may supply drawn fuel gas, the first choice first.
     """
 
     name: str
@@ -151,6 +156,7 @@ class Case:
     step_time: float = field(default=60.0, compare=False)
     step_corners: tuple[float, ...] = field(default=(), compare=False)
     has_target: bool = field(default=False, compare=False)
+    fuel_suppliers: tuple[str, ...] = field(default=(), compare=False)
     recipe: Recipe | None = field(default=None, compare=False)
 
     def clock(self, seconds: float) -> datetime | None:

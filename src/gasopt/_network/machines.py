@@ -40,6 +40,11 @@ class Drive:
     energy_rate: tuple[float, ...]
     rate_gives_fuel: bool = True
 
+    @property
+    def burns_gas(self) -> bool:
+        """A steam turbine does, in its boiler."""
+        return self.kind != "electric motor"
+
     def power_max(self, speed: V, ambient_temperature: float) -> V:
         return quadratic(in_speed(self.power_limit, ambient_temperature - ZERO_CELSIUS), speed)
 

@@ -120,6 +120,7 @@ class Station(Regulator):
     """A compressor station. Its machines, if known, are in `Case.machines`."""
 
     kind = "compressor station"
+    fuel_node: str | None = None  # where it draws its fuel gas; None for its inlet
 
 
 @dataclass(frozen=True, repr=False)

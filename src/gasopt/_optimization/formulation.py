@@ -96,7 +96,7 @@ def formulate(system: System, hook: Hook | None = None, given: Case | None = Non
     limits = limits_of(case)
     limits += terminal_limits(system.topologies[-1], system.start, float(through[-1]))
     for key in tracked:  # tracking must not turn an exit into an entry, or the other way round
-        gauge, sign = node_flow_gauge(case, case.network.nodes[key.element])
+        gauge, sign = node_flow_gauge(case, case.network.nodes[key.element], nominated=True)
         least = min(0.0, *system.inputs[key].scaled(sign).values)
         limits.append(Limit(gauge, LOWER, Profile.constant(least), "machine"))
     for key in chosen:

@@ -14,6 +14,7 @@ from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.base.var import VarData
 from pyomo.dae import DerivativeVar
 
+from gasopt._network.fuel import counts_fuel
 from gasopt._network.inputs import Key, arc_spec, find_times
 from gasopt._network.network import ControlValve
 from gasopt._network.profile import Profile
@@ -217,6 +218,9 @@ class Emitted:
         add("injection", model.nodes, View.injection, "m3/s")
         add("flow", model.arcs, View.flow, "m3/s into the tail")
         add("power", model.stations, View.power, "MW")
+        if counts_fuel(self.problem.system.case):  # else the names are left to a user's hook
+            add("fuel", model.stations, View.fuel, "MW")
+            add("fuel_gas", model.stations, View.fuel_gas, "m3/s drawn from the network")
         add("volume_flow", model.stations, _while_running(View.volume_flow), "actual m3/s")
         add("adiabatic_head", model.stations, _while_running(View.head), "kJ/kg")
         model.linepack = pyo.Expression(

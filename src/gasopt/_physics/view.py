@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
+from gasopt._network.fuel import fuel_routes
+from gasopt._network.gas import Gas
 from gasopt._network.inputs import Key, arc_spec
 from gasopt._network.network import Arc, Pipe, Station
 from gasopt._network.topology import Topology
 from gasopt._network.value import Value
 from gasopt._physics import laws
+from gasopt._physics.stations.fuel import burns_gas, drive_efficiency, fuel_fit, recycle_field
 
 # What a view gives. Each admits plain numbers, which stand for what is absent.
 Reading = TypeVar("Reading", float, Value)
@@ -47,6 +50,12 @@ class View(Generic[Reading]):
         return np.nan if junction is None else self.ports[junction]
 
     def injection(self, node: str) -> Reading:
+        routes = fuel_routes(self.topology)
+        supplied = (self.fuel_gas(name) for name in routes if routes[name].supplier == node)
+        return sum(supplied, self.net_of_fuel(node))
+
+    def net_of_fuel(self, node: str) -> Reading:
+        """The injection without the fuel gas that the node supplies: what is nominated there."""
         group = self.topology.pressure_group.get(node)
         if group is None:
             return self._at("injection", node) if node in self.topology.junction else 0.0
@@ -70,6 +79,9 @@ class View(Generic[Reading]):
     def _surplus(self, node: str) -> Reading:
         """What a node passes on to the others of its junction."""
         total = self.injection(node)
+        for station, route in fuel_routes(self.topology).items():
+            if route.node == node:
+                total = total - self.fuel_gas(station)
         for arc in _attached(self.topology).get(node, ()):
             if arc.head == node:
                 total = total + self.outflow(arc.id)
@@ -145,9 +157,42 @@ class View(Generic[Reading]):
         flow, head = self.machine_flow(station), self.head(station)
         return laws.compressor_power(self._gas, flow, head, self.efficiency(station))
 
+    def fuel(self, station: str, as_gas: bool = False) -> Reading:
+        """MW into its drives; `as_gas`, into those that are not electric."""
+        case = self._case
+        if station not in self.topology.regulators or (as_gas and not burns_gas(case, station)):
+            return 0.0
+        head, per_flow = self.head(station), laws.volume_flow(self._gas, self.suction(station), 1.0)
+        volume = per_flow * self.flow(station)
+        if arc_spec(case, station).recycle and (field := recycle_field(case, station)):
+            volume = laws.with_recycle(volume, head, field)
+        work = laws.compressor_power(self._gas, volume / per_flow, head, 1.0)
+        if fit := fuel_fit(case, station):
+            return (fit.gas if as_gas else fit.total)(volume, head, work)
+        return work / self.efficiency(station) / drive_efficiency(case, station)
+
+    def fuel_gas(self, station: str) -> Reading:
+        """The m³/s that it draws from the network."""
+        if station not in fuel_routes(self.topology) or not self._gas.calorific_value:
+            return 0.0
+        return self.fuel(station, as_gas=True) / self._gas.calorific_value
+
     def stations(self) -> list[str]:
         """The active stations."""
         return [name for name, arc in self.topology.regulators.items() if isinstance(arc, Station)]
+
+
+def fuel_gas_law(topology: Topology, station: str) -> tuple[Callable[..., Value], list[int]]:
+    """`View.fuel_gas` as `law(gas, *values, sign)`, and the ports whose values it takes."""
+    read: dict[int, float] = defaultdict(lambda: np.nan)
+    View(topology, read).fuel_gas(station)
+    ports = sorted(read)  # which puts the unknowns first
+
+    def law(gas: Gas, *values: Value) -> Value:
+        view = View(topology, dict(zip(ports, values[:-1], strict=True)))
+        return values[-1] * view.fuel_gas(station)
+
+    return law, ports
 
 
 @lru_cache(maxsize=16)

@@ -6,8 +6,11 @@ import numpy as np
 
 from gasopt._network.case import Case
 from gasopt._network.inputs import format_time
+from gasopt._physics.stations.fuel import fuel_fit
 from gasopt._physics.stations.operation import realise
 from gasopt._results.tables import Records
+
+_POOR_FIT = 0.05  # of a station's fuel over a run
 
 
 def with_configurations(case: Case, stations: Records) -> tuple[Records, list[str]]:
@@ -55,3 +58,18 @@ def with_configurations(case: Case, stations: Records) -> tuple[Records, list[st
         "distance": distance,
     }
     return Records({**table, **added}), notes
+
+
+def fuel_notes(case: Case, stations: Records) -> list[str]:
+    """Where the fuel that a run counted is far from that of the machines."""
+    table, notes = stations.columns, []
+    for station in case.machines if {"fuel_MW", "smooth_fuel_MW"} <= table.keys() else ():
+        rows = (table["station"] == station) & (table["fuel_MW"] > 0)
+        if rows.any() and fuel_fit(case, station):
+            error = table["smooth_fuel_MW"][rows].sum() / table["fuel_MW"][rows].sum() - 1
+            if abs(error) > _POOR_FIT:
+                notes.append(
+                    f"The smooth fuel law of {station}, which this run counts, is {abs(error):.0%} "
+                    f"{'above' if error > 0 else 'below'} the fuel of its best configurations."
+                )
+    return notes

@@ -10,6 +10,7 @@ from gasopt._adaptivity.estimate import ErrorEstimator
 from gasopt._adaptivity.pipe_residuals import reconstruct
 from gasopt._limits.limit import LOWER, Limit
 from gasopt._network.case import SETPOINT_UNITS, Case
+from gasopt._network.fuel import counts_fuel
 from gasopt._network.inputs import Key, arc_spec, node_spec
 from gasopt._network.profile import Profile
 from gasopt._physics.view import View
@@ -28,6 +29,7 @@ _STATION_COLUMNS = {
     "power_MW": View.power,
     "recycle_m3_per_s": View.recycle,
 }
+_FUEL_COLUMNS = {"smooth_fuel_MW": View.fuel, "fuel_gas_m3_per_s": View.fuel_gas}
 
 
 def network_tables(case: Case) -> dict[str, Table]:
@@ -94,21 +96,22 @@ def controls_table(trajectory: Trajectory, times: np.ndarray, also: Iterable[Key
 
 def _stations(trajectory: Trajectory, levels: np.ndarray) -> Records:
     case, parts = trajectory.discretization.case, []
+    quantities = _STATION_COLUMNS | (_FUEL_COLUMNS if counts_fuel(case) else {})
     for station in case.network.arcs:
         spans = [
             (span, view) for span, view in trajectory.views if station in view.topology.regulators
         ]
         if not spans or case.network.arcs[station].kind != "compressor station":
             continue
-        table = np.full((len(_STATION_COLUMNS), len(trajectory.times)), np.nan)
+        table = np.full((len(quantities), len(trajectory.times)), np.nan)
         for span, view in spans:
-            for row, quantity in zip(table, _STATION_COLUMNS.values(), strict=True):
+            for row, quantity in zip(table, quantities.values(), strict=True):
                 row[span] = quantity(view, station)
         active = levels[~np.isnan(table[0, levels])]
         columns = {"time_s": trajectory.times[active], "station": np.full(len(active), station)}
-        parts.append(columns | dict(zip(_STATION_COLUMNS, table[:, active], strict=True)))
+        parts.append(columns | dict(zip(quantities, table[:, active], strict=True)))
     if not parts:
-        return Records.of(" ".join(["time_s", "station", *_STATION_COLUMNS]), [])
+        return Records.of(" ".join(["time_s", "station", *quantities]), [])
     return Records({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
 
 

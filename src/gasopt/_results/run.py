@@ -141,6 +141,8 @@ class RunData(ResultData):
                 f"{amount(energy)} MWh at the shafts"
                 + (f", {amount(fuel)} MWh of fuel" if fuel else ""),
             )
+        if burnt := self._figures.get("fuel_gas_m3"):
+            yield "Fuel gas", f"{amount(burnt)} m3 drawn from the network"
         if np.isfinite(pressure.values).any():
             ends = []
             for pick in (np.nanargmin, np.nanargmax):

@@ -151,9 +151,11 @@ def functional_of(case: Case, objective: Objective | None) -> Functional:
     if objective is None:
         return Functional()
     rates = [_tracking(View.pressure, *item) for item in objective.pressure.items()]
-    rates += [_tracking(View.injection, *item) for item in objective.flow.items()]
+    rates += [_tracking(View.net_of_fuel, *item) for item in objective.flow.items()]
     if price := objective.power:
         rates.append(lambda view, at: at(price) * sum(map(view.power, view.stations())))
+    if fuel_price := objective.fuel:
+        rates.append(lambda view, at: at(fuel_price) * sum(map(view.fuel, view.stations())))
     pipe_terms = [linepack_term(case, objective.linepack * 1e-6)] if objective.linepack else []
     return Functional(rates, pipe_terms)
 

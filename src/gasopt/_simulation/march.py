@@ -14,6 +14,7 @@ from gasopt._interrupt import check_for_stop
 from gasopt._network.inputs import SAME_TIME
 from gasopt._network.state import State
 from gasopt._physics.regulators import Mode
+from gasopt._physics.view import View
 from gasopt._simulation import tuning
 from gasopt._simulation.assembly import Factors, assembly_of
 from gasopt._simulation.newton import NoSolution, solve_level
@@ -53,6 +54,10 @@ def first_state(
     layout, inputs = discretization.layouts[0], discretization.input_values[0]
     if saved := discretization.system.state:
         state = np.r_[_unknowns_of(saved, layout), inputs]
+        view = View(layout.topology, state[layout.ports].tolist())
+        for node, keys in layout.topology.pressure_group.items():  # a supply is net of its fuel gas
+            supply = layout.topology.port["supply", keys[0].element]
+            state[supply] -= view.injection(node) - view.net_of_fuel(node)
         return state, None, assembly_of(layout).modes_at(state)
     guess = layout.adopted(near.discretization.layouts[0], near.levels[0]) if near else None
     with np.errstate(all="ignore"):

@@ -14,7 +14,9 @@ from gasopt._adaptivity.optimization import Answer
 from gasopt._discretization.discretization import System
 from gasopt._errors import InputError
 from gasopt._network.case import ArcSpec, Case
+from gasopt._network.fuel import first_suppliers
 from gasopt._network.inputs import arc_spec, node_spec
+from gasopt._network.network import Station
 from gasopt._network.profile import Profile, Schedule
 from gasopt._optimization.formulation import formulate
 from gasopt._optimization.relaxation import least_violation
@@ -36,6 +38,10 @@ def blocks_every_choice(given: Case, blocked: Answer, solver: Solver) -> bool:
         return False  # none of these is left in the cut network
     ends = {end for name in cut for end in (arcs[name].tail, arcs[name].head)}
     ends |= {name for name, spec in given.nodes.items() if spec.ranged}
+    if cut and given.optimize.fuel == "drawn":  # the switching decides who burns, and who supplies
+        stations = (arc for name in cut if isinstance(arc := arcs[name], Station))
+        ends |= {arc.fuel_node or arc.tail for arc in stations} & given.network.nodes.keys()
+        ends |= {*first_suppliers(given, given.network.parts(cut)).values()}
     with suppress(InputError, NoStationaryState, EmptyField):  # then this proves nothing
         system = System(_cut(snapshot, run, cut, ends), run.discretization.system.state)
         problem, junction = formulate(system, given=given), system.topologies[0].junction

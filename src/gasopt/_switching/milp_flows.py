@@ -16,6 +16,7 @@ from gasopt._network.profile import ArcState
 from gasopt._physics import laws
 from gasopt._switching import tuning
 from gasopt._switching.chains import chains
+from gasopt._switching.milp_fuel import fuel_bound, fuel_sinks, fuel_sources
 from gasopt._switching.potential import Line, Potential
 from gasopt._switching.program import Linear, Program
 from gasopt._switching.signed_square import EXACT, Band, SignedSquares
@@ -70,8 +71,13 @@ class Flows:
             for name, (low, high) in snapshot.injection.items()
             if low == high and not (low and self.flow_price)
         }
-        self.links = chains(network, fixed, [name for name in network.nodes if name not in fixed])
+        sinks = list(fuel_sinks(snapshot)) if relaxed else []
+        sources = fuel_sources(snapshot) if sinks else []
+        fuelled = {*sources, *(node for _, node in sinks)}
+        known = {name: flow for name, flow in fixed.items() if name not in fuelled}
+        self.links = chains(network, known, [name for name in network.nodes if name not in known])
         self.most = self._greatest_flow() / self.unit
+        fuel = self._fuel(sinks, sources) if sinks else []
         self.potential = {name: self._node(name) for name in network.nodes}
         self.injection = {n: fixed[n] if n in fixed else self._injection(n) for n in network.nodes}
         self.flow = {name: self._flow(arc) for name, arc in network.arcs.items()}
@@ -80,6 +86,8 @@ class Flows:
             balance[arc.tail].append(-self.flow[name])
             balance[arc.head].append(self.flow[name])
             self._law(arc)
+        for name, injected in fuel:
+            balance[name].append(injected)
         for terms in balance.values():
             program.require(sum(terms) == 0)
 
@@ -122,6 +130,21 @@ class Flows:
                 sonic = math.sqrt(pressure / laws.ram_pressure(gas, pressure, 1.0, diameter))
                 total += min(sonic, max(map(abs, snapshot.bounds(name, "flow", True))))
         return total
+
+    def _fuel(
+        self, sinks: list[tuple[Station, str]], sources: list[str]
+    ) -> list[tuple[str, Linear]]:
+        """What the fuel gas adds to the injection of nodes. It also raises the greatest flow."""
+        program, flow, burnt = self.program, self.most * self.unit, []
+        for arc, node in sinks:
+            ends = self.range[arc.tail], self.range[arc.head]
+            most = fuel_bound(self.snapshot, arc, min(flow, self._field_flow(arc)), *ends)
+            burnt.append((node, gas := program.real(0.0, most / self.unit)))
+            program.require(gas <= most / self.unit * self.states[arc.id]["active"])
+            self.most += most / self.unit
+        supplied = [(node, program.real(0.0, self.most)) for node in sources]
+        program.require(sum(gas for _, gas in supplied) <= sum(gas for _, gas in burnt))
+        return [*supplied, *((node, -gas) for node, gas in burnt)]
 
     def _field_flow(self, station: Station) -> float:
         """The most m³/s that its machines or its field allow."""

@@ -62,7 +62,7 @@ class Point:
     configurations: Mapping[str, str] = field(default_factory=dict)  # of the active stations
     pressure: Mapping[str, float] = field(default_factory=dict)
     flow: Mapping[str, float] = field(default_factory=dict)
-    injection: Mapping[str, float] = field(default_factory=dict)
+    injection: Mapping[str, float] = field(default_factory=dict)  # net of the fuel gas supplied
     level: Trajectory | None = None
     recycle: Mapping[str, float] = field(default_factory=dict)  # m³/s, of stations with machines
     # By a node of each part that follows its flows: the bar by which it holds too much gas.
@@ -76,7 +76,7 @@ class Point:
             self,
             pressure={name: view.pressure(name) for name in live},
             flow={name: view.flow(name) for name in self.case.network.arcs},
-            injection={name: view.injection(name) for name in live},
+            injection={name: view.net_of_fuel(name) for name in live},
             level=level,
         )
 

@@ -163,6 +163,8 @@ class Search:
 
     def _is_beyond_switches(self) -> bool:
         """Whether limits break even if each switch may carry any flow between any pressures."""
+        if self.snapshots[0].case.optimize.fuel == "drawn":
+            return False  # lawless stations burn nothing, so they are no relaxation of these
         starts = [_all_open(snapshot.with_free_switches()) for snapshot in self.snapshots]
         points = best_setpoints(starts, 0.0) or ()
         self._least_shortfall = sum(

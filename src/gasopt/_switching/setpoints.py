@@ -145,9 +145,9 @@ class _Level:
         block.cost.deactivate()
         point, snapshot, centring = self.point, self.point.snapshot, []
         for name in view.topology.pressure_group.keys() - self.free:
-            view.injection(name).fix(snapshot.injection[name][0])
+            view.net_of_fuel(name).fix(snapshot.injection[name][0])
         for name in self.free - self.balancing:
-            view.injection(name).bounds = snapshot.injection[name]
+            view.net_of_fuel(name).bounds = snapshot.injection[name]
         for name in view.topology.junction:
             view.pressure(name).upper = tuning.VALID_PRESSURES[1]
             low, high = snapshot.pressure_bounds(name)
@@ -156,7 +156,7 @@ class _Level:
             centring.append(pyo.log(view.pressure(name) / middle) ** 2)
         for name in sorted(self.free - snapshot.held.keys()):
             centring.append(
-                ((view.injection(name) - snapshot.nominated[name]) / snapshot.throughput) ** 2
+                ((view.net_of_fuel(name) - snapshot.nominated[name]) / snapshot.throughput) ** 2
             )
         elastic = ElasticLimits(emitted, Shifts(), clearance)
         penalties = [elastic.penalty, *self._shares(block)]

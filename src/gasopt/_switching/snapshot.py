@@ -90,7 +90,7 @@ class Snapshot:
     def _nominated_limits(self) -> Iterator[Limit]:
         for name, node in self.case.network.nodes.items():
             if name not in self.held:  # inner nodes too, or one could feed a part that is cut off
-                gauge, sign = node_flow_gauge(self.case, node)
+                gauge, sign = node_flow_gauge(self.case, node, nominated=True)
                 low, high = sorted(sign * end + 0.0 for end in self.injection[name])
                 yield from gauge.between(low, high, "prescribed")
 

@@ -72,3 +72,4 @@ MOST_SWITCHINGS = 4  # whose transient is optimised before the verdict is "undec
 LOWEST_SUCTION = 5.0  # bar; below it no drive limits a station any more
 
 GUESSED_HEAD = 15.0  # kJ/kg, a ratio of about 1.13, at which most stations can run
+STATION_LOSS_FACTOR = 1.5  # by which a loss at its inlet or outlet may change a station's pressure

@@ -79,7 +79,7 @@ def _restore(draft: Draft, marks: Marks) -> None:
             draft.kind = key
     section = "nodes" if draft.kind in NODES else "connections"
     draft.id = marks.ids.get(section, {}).get(draft.id, draft.id)
-    for end in draft.others.keys() & {"tail", "head"}:
+    for end in draft.others.keys() & {"tail", "head", "fuel_node"}:
         draft.others[end] = marks.ids.get("nodes", {}).get(
             str(draft.others[end]), draft.others[end]
         )
@@ -107,6 +107,8 @@ def _draft(file: XmlFile, element: Element, kind: str) -> Draft:
         draft.others["head"] = file.attribute(element, "to")
     if kind in ("control valve", "compressor station"):
         draft.others["has_bypass"] = file.flag(element, "internalBypassRequired", default=True)
+    if kind == "compressor station" and (fuel_node := element.get("fuelGasVertex")):
+        draft.others["fuel_node"] = fuel_node
     return draft
 
 

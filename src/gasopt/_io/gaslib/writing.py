@@ -17,7 +17,7 @@ from gasopt._io.elements import ATTRIBUTES, GAS
 from gasopt._io.gas import NATURAL_GAS
 from gasopt._io.gaslib.marks import Marks
 from gasopt._io.gaslib.network import HEAT_CAPACITY, SECTIONS
-from gasopt._network.network import Arc, ControlValve, Loss, Network, Node, Regulator
+from gasopt._network.network import Arc, ControlValve, Loss, Network, Node, Regulator, Station
 from gasopt._network.nomination import Nominated, Nomination
 
 _OPENING = '<?xml version="1.0" encoding="UTF-8"?>\n<{} xmlns="http://gaslib.zib.de/Gas"{}>'
@@ -58,6 +58,8 @@ def network_xml(network: Network) -> str:
         ends = f'from="{nodes[arc.tail]}" to="{nodes[arc.head]}"'
         if isinstance(arc, Regulator):
             ends += f' internalBypassRequired="{arc.has_bypass:d}"'
+        if isinstance(arc, Station) and arc.fuel_node in nodes:
+            ends += f' fuelGasVertex="{nodes[arc.fuel_node]}"'
         body += _element(arc, arcs[arc.id], ends, marks)
     head = [
         _OPENING.format("network", ' xmlns:framework="http://gaslib.zib.de/Framework"'),

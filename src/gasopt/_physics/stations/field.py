@@ -33,7 +33,7 @@ def station_field(
 
     The pressure matters because the drives limit the mass flow, and stages in series share it.
     """
-    field = _field(_nameless(machines), gas, inlet_pressure, ambient_temperature, breakpoints)
+    field = _field(nameless(machines), gas, inlet_pressure, ambient_temperature, breakpoints)
     if field is None:
         raise EmptyField(
             f"No configuration of {machines.id} can run at {inlet_pressure:.4g} bar and "
@@ -42,7 +42,7 @@ def station_field(
     return field
 
 
-def _nameless(station: StationMachines) -> StationMachines:
+def nameless(station: StationMachines) -> StationMachines:
     """Networks repeat a station under many names, and those share one field."""
     twin = {
         machine: replace(machine, id=str(number), drive=replace(machine.drive, id=""))
@@ -68,14 +68,19 @@ def _field(
     return Field(tuple(heads.tolist()), tuple(low.tolist()), tuple(high.tolist()), efficiency)
 
 
+def sample_points(cover: Cover) -> tuple[np.ndarray, np.ndarray]:
+    """Q and H on a grid over the cover."""
+    filled = np.flatnonzero(cover.filled)
+    bands = filled[((np.arange(16) + 0.5) / 16 * len(filled)).astype(int)]
+    flow = np.linspace(cover.low[bands], cover.high[bands], 12).ravel()
+    return flow, np.tile(0.5 * (cover.heads[bands] + cover.heads[bands + 1]), 12)
+
+
 def _efficiency(
     machines: StationMachines, gas: Gas, inlet: float, ambient: float, cover: Cover
 ) -> Efficiency:
     """Fitted to the configurations that use the least fuel, on a grid over the cover."""
-    filled = np.flatnonzero(cover.filled)
-    bands = filled[((np.arange(16) + 0.5) / 16 * len(filled)).astype(int)]
-    flow = np.linspace(cover.low[bands], cover.high[bands], 12).ravel()
-    head = np.tile(0.5 * (cover.heads[bands] + cover.heads[bands + 1]), 12)
+    flow, head = sample_points(cover)
     power = realise(machines, gas, inlet, head, flow, ambient, slack=0.03, rounds=2).power
     runs = (power > 0) & (flow > 0)
     if not runs.any():

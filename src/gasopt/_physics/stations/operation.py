@@ -28,6 +28,7 @@ class Realisation:
     speeds: dict[str, np.ndarray]  # per minute, by machine; 0 for one that stands still
     power: np.ndarray  # MW at the shafts
     fuel: np.ndarray  # MW taken in by the drives
+    fuel_as_gas: np.ndarray  # the same without the electric ones
     nearest: tuple[str, ...]
     distance: np.ndarray  # the relative change of Q and H that is needed, to first order
     limit: tuple[str | None, ...]
@@ -41,6 +42,7 @@ class _Best:
     limit: np.ndarray
     power: np.ndarray
     fuel: np.ndarray
+    fuel_as_gas: np.ndarray
     speeds: dict[str, np.ndarray]
 
 
@@ -84,6 +86,7 @@ def realise(
         },
         power=blank * chosen([best.power for best in found]) / 1000,
         fuel=blank * chosen([best.fuel for best in found]) / 1000,
+        fuel_as_gas=blank * chosen([best.fuel_as_gas for best in found]) / 1000,
         nearest=nearest,
         distance=distance,
         limit=tuple(str(n) if out else None for n, out in zip(limits, outside, strict=True)),
@@ -113,6 +116,9 @@ def _best(
         limit=np.array(list(excess))[np.argmax(list(excess.values()), axis=0)],
         power=np.sum([state.power for state in running.values()], axis=0),
         fuel=fuel,
+        fuel_as_gas=np.sum(
+            [m.drive.burns_gas * m.drive.fuel(state.power) for m, state in running.items()], axis=0
+        ),
         speeds={machine.id: state.speed for machine, state in running.items()},
     )
 
