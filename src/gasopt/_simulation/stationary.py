@@ -79,9 +79,21 @@ def solve_stationary(layout: Layout, inputs: np.ndarray, guess: np.ndarray | Non
 def failing_place(layout: Layout, state: np.ndarray) -> tuple[str, bool]:
     """Where Newton's method has lost the pressure, and whether that is because gas is trapped."""
     pressures = state[layout.all_pressures]
-    trapped = bool(layout.topology.acting and pressures.max() > tuning.ABSURD_PRESSURE)
+    trapped = bool(layout.topology.acting) and _traps_gas(layout, state)
     worst = pressures.argmax() if trapped else pressures.argmin()
     return layout.place_of(int(layout.all_pressures[worst])), trapped
+
+
+def _traps_gas(layout: Layout, state: np.ndarray) -> bool:
+    """Absurd pressures where gas is left over. Elsewhere they only show that Newton diverged."""
+    topology, ports = layout.topology, state[layout.ports]
+    closed = {name for name, setting in topology.states.items() if setting == "closed"}
+    for part in map(set, topology.case.network.parts(closed | {a.id for a in topology.acting})):
+        surplus = sum(ports[topology.port[k]] for k in topology.injecting if k.element in part)
+        pressures = ports[[topology.junction[node] for node in part & topology.junction.keys()]]
+        if surplus > 0 and pressures.max() > tuning.ABSURD_PRESSURE:
+            return True
+    return False
 
 
 def _is_flow(case: Case, key: Key) -> bool:
