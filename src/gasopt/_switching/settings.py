@@ -81,7 +81,8 @@ def settings_of(points: Sequence[Point], by_flow: bool) -> Settings:
     """With `by_flow`, every control valve that closes a loop holds its flow, not its outlet."""
     first = points[0]
     states = {k: s for k, s in first.states.items() if arc_spec(first.case, k).state is None}
-    conditions = _Conditions(first, by_flow)
+    stopping = {name for p in points for name, state in p.states.items() if state != "active"}
+    conditions = _Conditions(first, by_flow, stopping)
     places = conditions.places
     for name in points[-1].snapshot.controls:  # where the optimiser has to take them
         if (mode := first.snapshot.setpoint(name)[0]) and first.states[name] == "active":
@@ -89,7 +90,7 @@ def settings_of(points: Sequence[Point], by_flow: bool) -> Settings:
     for later in points[1:]:
         if later.states != first.states:  # a schedule starts regulators that need setpoints too
             fresh = {name for name, state in first.states.items() if state != "active"}
-            found = _Conditions(later, by_flow).places
+            found = _Conditions(later, by_flow, set()).places
             places += [place for place in found if place[0] == "arcs" and place[1] in fresh]
     places += [
         ("nodes", name, "injection")
@@ -125,8 +126,8 @@ def _values(place: Place, points: Sequence[Point]) -> tuple[float, ...]:
 class _Conditions:
     """Gives every zone a pressure level, without a cycle of pressure conditions."""
 
-    def __init__(self, point: Point, by_flow: bool) -> None:
-        self.point, self.by_flow = point, by_flow
+    def __init__(self, point: Point, by_flow: bool, stopping: set[str]) -> None:
+        self.point, self.by_flow, self.stopping = point, by_flow, stopping
         self.places: list[Place] = []
         self.junction = junction = junctions(point.case, point.states)
         self.rigid = DisjointSets()  # junctions whose pressures fix each other outright
@@ -178,10 +179,18 @@ class _Conditions:
         follows = self.point.snapshot.supplied is not None
         return follows and any(self._zone(pipe.tail) == self._zone(node) for pipe in pipes)
 
-    def _urgency(self, arc: Regulator) -> tuple[bool, int, float]:
-        """Stations first; then outwards from the levels, with the flow if possible."""
+    def _urgency(self, arc: Regulator) -> tuple[bool, int, bool, float]:
+        """Stations first; then outwards from the levels, with the flow if possible.
+
+        Of arcs side by side, one that runs to the end leads, or the others would lose its setpoint.
+        """
         reach = 0 if self._levelled(arc.tail) else 1 if self._levelled(arc.head) else 2
-        return not isinstance(arc, Station), reach, -self.point.flow[arc.id]
+        return (
+            not isinstance(arc, Station),
+            reach,
+            arc.id in self.stopping,
+            -self.point.flow[arc.id],
+        )
 
     def _mode(self, arc: Regulator) -> str:
         tail, head = self._ends(arc)
