@@ -2,32 +2,32 @@
 
 from __future__ import annotations
 
-import math
 import time
 from collections.abc import Iterable
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
 
-from gasopt._api.prepare import CaseLike, as_case, prepared
-from gasopt._errors import Fault, InputError, listing, suggest
+from gasopt._api.prepare import CaseLike, as_case, check_horizon, prepared
+from gasopt._errors import Fault, GasoptError, InputError, listing, suggest
 from gasopt._interrupt import stoppable
 from gasopt._io.output.files import PathLike
 from gasopt._network.case import Case
-from gasopt._network.inputs import arc_spec, format_time, states_at, switching_times
+from gasopt._network.inputs import format_time, states_at, switching_times
 from gasopt._network.network import Station
-from gasopt._network.open_settings import leaves_switching_open
-from gasopt._network.profile import ArcState, Schedule
+from gasopt._network.open_settings import leaves_settings_open
 from gasopt._network.state import State
-from gasopt._network.topology import topologies_of
+from gasopt._status import Status
 from gasopt._studies.batch_result import BatchResult
 from gasopt._studies.fingerprint import fingerprint
 from gasopt._studies.pools import Workers
-from gasopt._studies.rows import Entry, Plan, Recipe, module_of
+from gasopt._studies.rows import Answer, Entry, Plan, Recipe, Row, module_of
 from gasopt._studies.sweep import sweep
+from gasopt._studies.trips import cut_off_row, state_when_out, tripped
 from gasopt._units import Duration, seconds_of
 
 NO_OUTAGE = "(none)"
+_COLUMNS = ("station", "state")
 
 
 def outages(
@@ -61,18 +61,27 @@ def outages(
     recipe = Recipe.checked(command, options, time_limit)
     names = _stations(given, stations)
     start = state if isinstance(state := options.get("start"), State) else None
-    chosen = command == "optimize" and leaves_switching_open(given)
-    with stoppable(recipe.time_limit):
-        settled = prepared(given, start, chosen)  # one switching for all rows, so that they compare
-    recipe = replace(recipe, on_chosen_switching=chosen)
-    begin, end = start.time if start else 0.0, settled.horizon
+    check_horizon(given, start)
+    begin, end = start.time if start else 0.0, given.horizon
     time_out = begin + (end - begin) / 12 if trip is None else seconds_of("trip", trip)
     if not begin < time_out < end:
         cure = f"Choose a time after {format_time(begin)} and before {format_time(end)}."
         raise InputError(Fault("", "trip", f"{format_time(time_out)} is outside the run", cure))
+    unsettled = command == "optimize" and leaves_settings_open(given)
+    try:
+        with stoppable(recipe.time_limit):
+            settled = prepared(given, start, unsettled)  # so that all rows start alike
+    except GasoptError as failure:
+        if isinstance(failure, InputError) or not unsettled:
+            raise
+        notes = [f"No station was taken out. {failure}"]
+        intact = Entry((NO_OUTAGE, ""), "", lambda: given)
+        plan = Plan("outages", given, _COLUMNS, [intact], notes)
+    else:
+        plan = _plan(given, settled, names, time_out, command == "optimize")
     with workers.pool() as pool:
         pool.warm_up(module_of(command), 1)
-        return sweep(_plan(settled, names, time_out), recipe, pool, out, progress, started)
+        return sweep(plan, recipe, pool, out, progress, started)
 
 
 def _stations(case: Case, asked: Iterable[str] | None) -> list[str]:
@@ -89,72 +98,32 @@ def _stations(case: Case, asked: Iterable[str] | None) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def _plan(case: Case, names: list[str], trip: float) -> Plan:
+def _plan(given: Case, case: Case, names: list[str], trip: float, optimised: bool) -> Plan:
+    """`case` is the `given` one with nothing left open."""
     later = [states_at(case, time) for time in (trip, *switching_times(case, trip))]
     running = [name for name in names if any(states[name] == "active" for states in later)]
     notes = [f"Each station trips at {format_time(trip)}."]
     if idle := [name for name in names if name not in running]:
         notes.append(f"Left out, for they do not run after that: {listing(idle, 20)}.")
-    entries = [Entry((NO_OUTAGE, ""), "", lambda: case)]
+    unsettled = optimised and leaves_settings_open(given)
+    chosen = [fingerprint(given)] if unsettled else []  # the rows may choose anew
+    intact = given if unsettled else case
+    entries = [Entry((NO_OUTAGE, ""), chosen[0] if chosen else "", lambda: intact)]
     for name in running:
-        state = _state_when_out(case, name, trip)
-        make = partial(_tripped, case, name, trip, state)
-        entries.append(Entry((name, state), fingerprint(name, trip, state), make))
-    return Plan("outages", case, ("station", "state"), entries, notes)
+        state = state_when_out(case, name, trip)
+        answer: Answer = partial(_simulated, trip)
+        if optimised:
+            from gasopt._studies.contingency import Contingency
+
+            answer = Contingency(intact, case, name, trip).answer
+        make = partial(tripped, case, name, trip, state)
+        entries.append(Entry((name, state), fingerprint(name, trip, state, *chosen), make, answer))
+    return Plan("outages", case, _COLUMNS, entries, notes)
 
 
-def _state_when_out(case: Case, name: str, trip: float) -> ArcState:
-    station = case.network.arcs[name]
-    assert isinstance(station, Station)
-    if not station.has_bypass:
-        return "closed"
-    try:
-        bypassed = topologies_of(_tripped(case, name, trip, "bypass"), self_acting=True)
-    except InputError:  # the bypass would join two pressures that are both held
-        return "closed"
-    shorted = any(
-        topology.junction[arc.tail] == topology.junction[arc.head]
-        for topology in bypassed
-        for arc in topology.regulators.values()
-    )
-    return "closed" if shorted else "bypass"
-
-
-def _tripped(case: Case, name: str, trip: float, out: ArcState) -> Case:
-    case = _with_lead_handed_over(case, name)
-    spec = arc_spec(case, name)
-    old = spec.state or Schedule.constant("active")
-    times = sorted({*old.times, trip})
-    # What the case closes anyway stays closed.
-    states = [old(t) if t < trip or old(t) == "closed" else out for t in times]
-    spec = replace(spec, state=Schedule(tuple(times), tuple(states)), flow_min=None)
-    spec = replace(spec, ramp_time=0.0)  # a trip comes without warning
-    # Gas runs back through the bypass until the pressures meet, which is no fault of the network.
-    freed = {**case.network.arcs, name: replace(case.network.arcs[name], flow_min=-math.inf)}
-    return replace(case, arcs={**case.arcs, name: spec}, network=replace(case.network, arcs=freed))
-
-
-def _with_lead_handed_over(case: Case, name: str) -> Case:
-    """Stations that follow its setpoint take it over.
-
-    Where they can, they lead from the start: two controls in turn could jump at the trip.
-    """
-    spec, arcs = arc_spec(case, name), dict(case.arcs)
-    pairs = (
-        pair
-        for topology in topologies_of(case, self_acting=True)
-        for pair in topology.leaders.items()
-    )
-    followers = {follower for follower, leader in pairs if leader == name}
-    if not followers:
-        return case
-    for follower in sorted(followers):
-        if (own := arc_spec(case, follower)).mode is None:
-            arcs[follower] = replace(own, mode=spec.mode, setpoint=spec.setpoint)
-    state = spec.state or Schedule.constant("active")
-    following = {**arcs, name: replace(spec, state=state, mode=None, setpoint=None)}
-    try:
-        topologies_of(replace(case, arcs=following), self_acting=True)
-    except InputError:
-        return replace(case, arcs=arcs)
-    return replace(case, arcs=following)
+def _simulated(trip: float, recipe: Recipe, case: Case) -> Row:
+    """That the network runs empty is what an outage study asks about, and no failure of it."""
+    row = cut_off_row(recipe, case, trip) or recipe.run(case)
+    if row.status == Status.FAILED and row.collapsed:
+        return replace(row, status=Status.NOT_REACHED.value)
+    return row

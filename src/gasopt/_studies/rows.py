@@ -6,7 +6,7 @@ import inspect
 import math
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import timedelta
 from importlib import import_module
 
@@ -15,6 +15,8 @@ from gasopt._api.result import Result
 from gasopt._discretization.mesh import project
 from gasopt._errors import Fault, GasoptError, InputError, suggest
 from gasopt._network.case import Case
+from gasopt._network.inputs import format_time
+from gasopt._simulation.stationary import TRAPPED
 from gasopt._status import Status, Verdict
 from gasopt._studies.dispatch import Lost
 from gasopt._studies.fingerprint import Fingerprint
@@ -43,6 +45,7 @@ _RELEASED_DEFAULTS: dict[str, dict[str, object]] = {
     "optimize": {"tol": 1e-3, "abs_tol": 1e-4, "method": "full-space", "size_limit": 10**6},
 }
 BAD_INPUT, CRASHED = "bad input", "crashed"  # the statuses of rows without a result
+_EMPTY, _TRAPPED = "the network runs empty", "gas is trapped"
 # A row that has not stopped by itself this long after its time limit is given up.
 _GRACE_SHARE, _GRACE_SECONDS = 0.1, 1.5
 
@@ -64,8 +67,15 @@ class Row:
         return self.status not in (Status.UNFINISHED, CRASHED, BAD_INPUT)
 
     @property
+    def collapsed(self) -> bool:
+        """Whether its simulation ends early, because gas runs out or has no way out."""
+        return not self.verdict and self.blocking_bound.startswith((_EMPTY, _TRAPPED))
+
+    @property
     def outcome(self) -> str:
         """The verdict, and with it any status that qualifies it."""
+        if self.collapsed and self.status == Status.NOT_REACHED:
+            return "runs empty" if self.blocking_bound.startswith(_EMPTY) else "traps gas"
         if not self.verdict:
             broken = self.status == Status.OK and self.blocking_bound
             return "breaks bounds" if broken else self.status
@@ -78,6 +88,9 @@ class Row:
         return self.blocking_bound if answered else self.message
 
 
+Answer = Callable[["Recipe", Case], Row]
+
+
 @dataclass(frozen=True)
 class Entry:
     """A row to be. `key` is the fingerprint of what sets it apart from the others."""
@@ -85,6 +98,7 @@ class Entry:
     labels: tuple[str, ...]
     key: Fingerprint | str
     case: Callable[[], Case]
+    answer: Answer | None = None  # in place of one plain run of the case
 
 
 @dataclass(frozen=True)
@@ -105,7 +119,6 @@ class Recipe:
     command: str
     options: Mapping[str, object]
     time_limit: float | None
-    on_chosen_switching: bool = False  # then a "no" rests on a choice of ours, and proves nothing
 
     @classmethod
     def checked(
@@ -152,8 +165,11 @@ class Recipe:
         """Seconds after which a row counts as hung."""
         return (1 + _GRACE_SHARE) * (self.time_limit or math.inf) + _GRACE_SECONDS
 
-    def run(self, case: Case) -> Row:
+    def row(self, case: Case, answer: Answer | None) -> Row:
         """In the worker. Only the row travels back, so the batch's memory stays flat."""
+        return answer(self, case) if answer else self.run(case)
+
+    def run(self, case: Case) -> Row:
         started, function = time.perf_counter(), _function(self.command)
         try:
             with one_thread():
@@ -162,7 +178,7 @@ class Recipe:
             return self.failed(error, time.perf_counter() - started)
         finally:
             project.cache_clear()  # no other row has these meshes
-        row = Row(
+        return Row(
             verdict=str(result.verdict or ""),
             objective=result.objective,
             estimated_error=result.estimated_error,
@@ -172,11 +188,6 @@ class Recipe:
             message=result.message,
             notes=result.notes,
         )
-        if self.on_chosen_switching and result.verdict == Verdict.NOT_REACHED:
-            message = f"Not reached with the switching that gasopt chose. {row.message}"
-            undecided = Verdict.UNDECIDED.value
-            return replace(row, verdict=undecided, status=undecided, message=message)
-        return row
 
     def failed(self, error: Exception, seconds: float = 0.0) -> Row:
         if isinstance(error, GasoptError):
@@ -210,7 +221,8 @@ def _blocking_bound(result: Result) -> str:
     """The worst of the broken bounds, in the words of the result."""
     figures = result.summary()
     if collapse := figures.get("collapse"):
-        return f"the network runs empty at {collapse['node']}"
+        what = _TRAPPED if TRAPPED.format(collapse["node"]) in result.message else _EMPTY
+        return f"{what} at {collapse['node']} after {format_time(collapse['time_s'])}"
     if broken := figures.get("violations"):
         return str(broken[0])
     return result.message if result.verdict == Verdict.NOT_REACHED else ""

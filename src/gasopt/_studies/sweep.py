@@ -19,7 +19,7 @@ from gasopt._studies.dispatch import Lost, completed
 from gasopt._studies.fingerprint import Fingerprint, fingerprint
 from gasopt._studies.journal import Journal
 from gasopt._studies.pools import Pool
-from gasopt._studies.rows import Plan, Recipe, Row
+from gasopt._studies.rows import Answer, Plan, Recipe, Row
 from gasopt._version import VERSION
 
 _WRITING_SHARE = 0.05  # of the time, at most, goes into writing the whole table anew
@@ -78,17 +78,17 @@ class _Sweep:
 
     def finish(self, pool: Pool) -> None:
         answers = completed(
-            pool, self.recipe.run, self._tasks(), self.recipe.patience + pool.startup
+            pool, self.recipe.row, self._tasks(), self.recipe.patience + pool.startup
         )
         with closing(answers):
             for number, value in answers:
                 self._keep(number, self.recipe.lost(value) if isinstance(value, Lost) else value)
 
-    def _tasks(self) -> Iterator[tuple[int, tuple[Case]]]:
+    def _tasks(self) -> Iterator[tuple[int, tuple[Case, Answer | None]]]:
         for number, entry in enumerate(self.plan.entries):
             if number not in self.rows:
                 try:
-                    yield number, (entry.case(),)
+                    yield number, (entry.case(), entry.answer)
                 except InputError as error:
                     self._keep(number, self.recipe.failed(error))
 
