@@ -139,6 +139,20 @@ def test_a_proof_allows_for_the_fuel(supply):
     assert gasopt.steady(case).verdict == "reached"
 
 
+def test_a_peak_that_no_switching_carries_is_still_not_reached():
+    arcs = {
+        "in": pipe("S", "T1", 60),
+        "on": pipe("T1", "a", 5) | {"flow_min": "0 m3/s"},
+        "works": arc("compressor station", "a", "b", fuel_node="c"),
+        "out": pipe("b", "c", 5),
+        "end": pipe("c", "T2", 5),
+    }
+    peak = takes(40, 170, 170, 40, hours=(1, 2, 4, 5)) | {"pressure_min": "50 bar"}
+    nodes = {"S": held(55), "T1": peak, "T2": takes(10)}
+    result = gasopt.optimize(case_of(arcs, nodes, horizon="12 h", gas=GAS, optimize=DRAWN))
+    assert result.verdict == "not reached" and "T1" in result.message
+
+
 def test_a_recycle_burns_fuel_too():
     field = [["8 kJ/kg", "2 m3/s", "4 m3/s"], ["45 kJ/kg", "2 m3/s", "4 m3/s"]]
     case = station_line(held(55), takes(20), THIRSTY | {"field": field, "recycle": True})

@@ -16,7 +16,6 @@ from gasopt._errors import InputError
 from gasopt._network.case import ArcSpec, Case
 from gasopt._network.fuel import first_suppliers
 from gasopt._network.inputs import arc_spec, node_spec
-from gasopt._network.network import Station
 from gasopt._network.profile import Profile, Schedule
 from gasopt._optimization.formulation import formulate
 from gasopt._optimization.relaxation import least_violation
@@ -26,6 +25,7 @@ from gasopt._simulation.margins import Margins
 from gasopt._simulation.stationary import NoStationaryState
 from gasopt._simulation.trajectory import Trajectory
 from gasopt._switching import tuning
+from gasopt._switching.milp_fuel import fuel_sinks
 from gasopt._switching.snapshot import Snapshot
 
 
@@ -39,8 +39,9 @@ def blocks_every_choice(given: Case, blocked: Answer, solver: Solver) -> bool:
     ends = {end for name in cut for end in (arcs[name].tail, arcs[name].head)}
     ends |= {name for name, spec in given.nodes.items() if spec.ranged}
     if cut and given.optimize.fuel == "drawn":  # the switching decides who burns, and who supplies
-        stations = (arc for name in cut if isinstance(arc := arcs[name], Station))
-        ends |= {arc.fuel_node or arc.tail for arc in stations} & given.network.nodes.keys()
+        for arc, node in fuel_sinks(snapshot):
+            if arc.id in cut or arc.fuel_node not in (None, arc.tail, arc.head):
+                ends.add(node)
         ends |= {*first_suppliers(given, given.network.parts(cut)).values()}
     with suppress(InputError, NoStationaryState, EmptyField):  # then this proves nothing
         system = System(_cut(snapshot, run, cut, ends), run.discretization.system.state)
