@@ -158,7 +158,7 @@ def test_risk_counts_a_starved_regulator_but_no_standby():
     assert (probability(30), probability(59.9)) == (0, 1)
 
 
-@pytest.mark.parametrize("seed", [s for s in range(30, 90) if kind_of(s) == "regulators"])
+@pytest.mark.parametrize("seed", [s for s in (*range(30, 90), 6028) if kind_of(s) == "regulators"])
 def test_random_equipment_keeps_mass_and_direction(seed):
     system = System(random_case(seed), self_acting=True)
     grid = uniform_grid(system, np.empty(0), system.case.horizon / 40, 10e3, 3, 2)

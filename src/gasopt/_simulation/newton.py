@@ -42,10 +42,11 @@ def solve_level(
         except NoSolution as failure:
             state, factors = failure.state, None
         # Of an absurd state, only what makes it so can be trusted.
-        if assembly.circles(state):
-            worst = np.arange(len(modes)) == state[assembly.acting.rows].argmin()
-            wanted = np.where(worst, Mode.SHUT, modes)
-        elif factors is None and assembly.is_absurd(state, modes):
+        absurd = factors is None and assembly.is_absurd(state, modes)
+        flows = np.where(modes == Mode.SHUT, 0.0, state[assembly.acting.rows])
+        if assembly.circles(state) or (absurd and flows.min(initial=0.0) < -assembly.unit):
+            wanted = np.where(np.arange(len(modes)) == flows.argmin(), Mode.SHUT, modes)
+        elif absurd:
             starved = state[assembly.acting.outlets] < -tuning.ABSURD_PRESSURE
             flooded = state[assembly.acting.inlets] > tuning.ABSURD_PRESSURE
             wanted = np.where((modes == Mode.SHUT) & (starved | flooded), Mode.HOLDING, modes)
