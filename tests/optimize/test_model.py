@@ -145,3 +145,12 @@ def test_marginal_costs_and_shadow_prices_match_finite_differences():
     assert np.trapezoid(marginal * extra, marginal.index) == pytest.approx(
         (with_bump(2) - with_bump(-2)) / 4, rel=0.05
     )
+
+
+def test_a_band_that_is_tightened_beyond_its_width_closes_in_its_middle():
+    problem, optimum = solved(gasopt.load_case(LOOP), 1)
+    ends = [n for n, each in enumerate(problem.limits) if each.gauge.quantity == "linepack drift"]
+    shifts = Shifts(amounts={number: np.array([1e3]) for number in ends})
+    again = solve_on_grid(problem, optimum.trajectory, Solver(options={"max_iter": 1}), shifts)
+    rows = [row for (name, _), row in again.emitted.model.limit.items() if "linepack drift" in name]
+    assert rows and all(row.lb == row.ub == pytest.approx(0, abs=1e-9) for row in rows)

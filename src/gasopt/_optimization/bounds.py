@@ -191,6 +191,8 @@ def impose(problem: Formulation, variables: Variables, row: Row) -> Imposed:
         before, _, above = limits[index].to_bounded_expression()
         lower = max((end for end in (lower, before) if end is not None), default=None)
         upper = min((end for end in (upper, above) if end is not None), default=None)
+        if lower is not None and upper is not None and lower > upper:  # tightened from both sides
+            lower = upper = (lower + upper) / 2
     limits[index] = lower, row.value, upper
     return Imposed(row.number, row.level, limits[index], limit.side)
 
