@@ -147,3 +147,13 @@ def test_a_flow_leaves_the_middle_of_its_range_only_if_it_has_to():
     assert flow_at(20, 60) == pytest.approx(40)
     assert 100 <= flow_at(100, 400) < 200
     assert flow_at(300, 400) is None
+
+
+@pytest.mark.parametrize(
+    ("behind", "verdict"),
+    [(held(62), "undecided"), (takes(60) | {"pressure_min": "62 bar"}, "not reached")],
+)
+def test_a_check_valve_that_might_shut_makes_no_no(behind, verdict):
+    arcs = {"p": pipe("S", "a"), "c": arc("check valve", "a", "T")}
+    case = case_of(arcs, {"S": held(60), "T": behind})
+    assert (gasopt.steady(case).verdict, gasopt.optimize(case, tol=0.1).verdict) == (verdict,) * 2

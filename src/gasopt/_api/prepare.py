@@ -7,7 +7,7 @@ import os
 from contextlib import suppress
 from dataclasses import replace
 
-from gasopt._errors import Fault, GasoptError, InputError
+from gasopt._errors import Fault, GasoptError, InputError, listing
 from gasopt._network.case import Case
 from gasopt._network.inputs import arc_spec, states_at, switching_times
 from gasopt._network.open_settings import leaves_settings_open, leaves_switching_open
@@ -66,6 +66,13 @@ def prepared(case: Case, start: State | None = None, optimised: bool = False) ->
         case = completed(case, finding.trial, optimised)
         case = replace(case, notes=(*case.notes, *notes))
     return with_fields(case, self_acting=not optimised)
+
+
+def check_valves_unsearched(names: list[str]) -> str:
+    """Why a "no" is undecided: the NLPs keep every check valve open."""
+    return (
+        f"It was not tried with {listing(names)} shut; a valve with a `state` in its place can be."
+    )
 
 
 def with_fields(case: Case, self_acting: bool = False) -> Case:

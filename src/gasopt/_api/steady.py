@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import time
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
+from gasopt._api.prepare import check_valves_unsearched
 from gasopt._api.steady_result import SteadyResult, rows_of
 from gasopt._errors import Fault, InputError
 from gasopt._interrupt import stoppable
@@ -14,6 +15,7 @@ from gasopt._io.source import PathLike
 from gasopt._network.case import Case
 from gasopt._network.network import Network
 from gasopt._network.nomination import Nomination
+from gasopt._network.open_settings import may_shut
 from gasopt._status import Status, Verdict
 from gasopt._switching import tuning
 from gasopt._switching.point import Point
@@ -50,6 +52,10 @@ def steady(
     search = Search([Snapshot.of(case, _validated_time(case))], tuning.STEADY_CLEARANCE)
     with stoppable(time_limit - (time.monotonic() - started)):
         finding = search.next()
+    if finding.verdict == Verdict.NOT_REACHED and finding.trial and (shutting := may_shut(case)):
+        finding = replace(
+            finding, verdict=Verdict.UNDECIDED, reason=check_valves_unsearched(shutting)
+        )
     trial, power, error, fragment = finding.trial, None, None, ""
     if trial and trial.settings:
         power, error = _power_and_error(trial)

@@ -12,13 +12,13 @@ from dataclasses import dataclass
 
 from gasopt._adaptivity.loop import Outcome
 from gasopt._adaptivity.optimization import Answer, Optimization
-from gasopt._api.prepare import with_fields
+from gasopt._api.prepare import check_valves_unsearched, with_fields
 from gasopt._api.verdict import Judgement, judged
 from gasopt._errors import GasoptError, InputError, listing
 from gasopt._interrupt import Stopped, should_stop
 from gasopt._network.case import Case
 from gasopt._network.inputs import arc_spec
-from gasopt._network.open_settings import leaves_settings_open
+from gasopt._network.open_settings import leaves_settings_open, may_shut
 from gasopt._status import Status, Verdict
 from gasopt._switching import tuning
 from gasopt._switching.completion import completed, search_for
@@ -47,6 +47,22 @@ Decision = tuple[Judgement, Run | None]
 
 def validate(given: Case, optimise: Optimise, from_state: bool) -> Decision:
     """The judgement, and the run that shows it."""
+    judgement, run = _searched(given, optimise, from_state)
+    answer = run and run.outcome.solution
+    opposing = answer.relaxation.opposing if answer and answer.relaxation else ()
+    involved = _broken_elements(run) | {
+        run.task.problem.limits[n].gauge.element for n in opposing if run
+    }
+    shutting = may_shut(given) or [
+        name for name in given.network.ids("check valve") if name in involved
+    ]
+    if judgement.verdict == Verdict.NOT_REACHED and shutting:
+        message = f"{check_valves_unsearched(shutting)} {judgement.message}"
+        return Judgement(Verdict.UNDECIDED, Status.UNDECIDED, message), run
+    return judgement, run
+
+
+def _searched(given: Case, optimise: Optimise, from_state: bool) -> Decision:
     if not leaves_settings_open(given):
         judgement, run = _tried(given, given, optimise)
         ranged = any(spec.ranged for spec in given.nodes.values())

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from gasopt._network.case import Case
 from gasopt._network.disjoint_sets import DisjointSets
 from gasopt._network.inputs import arc_spec, node_spec, states_at, switching_times
-from gasopt._network.network import Arc, Regulator, Resistor, ShortPipe, Valve
+from gasopt._network.network import Arc, CheckValve, Regulator, Resistor, ShortPipe, Valve
 from gasopt._network.profile import ArcState
 
 
@@ -46,6 +46,23 @@ def leaves_settings_open(case: Case) -> bool:
         if min(flows) < 0 < max(flows) and not any(s.pressure or s.initial_pressure for s in specs):
             return True
     return leaves_switching_open(case)
+
+
+def may_shut(case: Case) -> list[str]:
+    """The check valves whose flow the nomination does not force forward, in A and in B."""
+
+    def is_forced(valve: Arc) -> bool:
+        for part in case.network.parts({valve.id}):
+            specs = [node_spec(case, name) for name in part]
+            if (valve.tail in part) != (valve.head in part) and not any(s.pressure for s in specs):
+                ends = (
+                    sum(s.injection(t) for s in specs if s.injection) for t in (0, case.horizon)
+                )
+                return all(surplus * (1 if valve.tail in part else -1) > 0 for surplus in ends)
+        return False
+
+    arcs = case.network.arcs.values()
+    return [arc.id for arc in arcs if isinstance(arc, CheckValve) and not is_forced(arc)]
 
 
 def is_lossless(arc: Arc, state: ArcState | None) -> bool:
