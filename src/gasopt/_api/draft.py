@@ -20,6 +20,7 @@ from gasopt._limits.limit import Limit
 from gasopt._network.case import Case
 from gasopt._network.fuel import supplier_notes
 from gasopt._network.inputs import format_time
+from gasopt._network.starts import start_costs
 from gasopt._results import physical_tables as physical
 from gasopt._results.configurations import fuel_notes, with_configurations
 from gasopt._results.history import History
@@ -86,8 +87,12 @@ class Draft:
         self.figures["fuel_gas_m3"] = 3600 * float(trajectory.discretization.weights @ burnt)
         self.notes += supplier_notes(trajectory.discretization.system.topologies)
 
-    def add_objective(self, error: ObjectiveError) -> None:
+    def add_objective(self, error: ObjectiveError, begin: float) -> None:
+        """The error is relative to the cost of running, since the starts are counted exactly."""
         self.objective, self.estimated_error = error.value, error.relative
+        if starts := start_costs(self.case, begin):
+            self.objective += starts
+            self.figures["start_costs"] = starts
         self.figures["signed_error"] = error.signed / error.scale
         self.figures["absolute_error"] = error.relative * error.scale
         if error.scale > abs(error.value) * (1 + 1e-9):

@@ -181,7 +181,7 @@ def _describe(draft: Draft, task: Optimization, outcome: Outcome[Answer]) -> Non
     ]:
         draft.notes.append(f"The pressure level of state A was chosen at {listing(levels_chosen)}.")
     if answer.optimum and answer.error:
-        draft.add_objective(answer.error)
+        draft.add_objective(answer.error, problem.system.start)
         tables, draft.figures["active_bounds"] = price_tables(
             problem, answer.optimum, answer.error.scale
         )

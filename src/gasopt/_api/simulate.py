@@ -32,6 +32,7 @@ from gasopt._errors import Fault, GasoptError, InputError, listing
 from gasopt._interrupt import Stopped, check_for_stop, should_stop, stoppable
 from gasopt._limits.path import simulated_limits
 from gasopt._network.inputs import format_time
+from gasopt._network.starts import start_costs
 from gasopt._network.state import State
 from gasopt._results.schedule import schedule_of
 from gasopt._simulation.functional import functional_of
@@ -205,6 +206,7 @@ def _on_fixed_grid(draft: Draft, task: Simulation, grid: Grid) -> tuple[Status, 
         rounds = [Round(1, int(size), time.perf_counter() - draft.started, task.estimate(errors))]
     elif task.functional and trajectory.collapse is None:
         draft.objective = task.functional.value(trajectory)
+        draft.objective += start_costs(draft.case, task.system.start)
     with stoppable(None):
         trouble = _describe(draft, task, trajectory, errors, rounds)
     return trouble or (Status.OK, "The run is complete, on a fixed grid without error control.")
@@ -227,7 +229,7 @@ def _describe(
     draft.add_limits(limits, violations)
     draft.add_modes(mode_changes(trajectory))
     if rounds and rounds[-1].estimate.objective:
-        draft.add_objective(rounds[-1].estimate.objective)
+        draft.add_objective(rounds[-1].estimate.objective, task.system.start)
     if rounds and rounds[-1].estimate.pressure_bound is not None:
         draft.figures["pressure_error_bar"] = rounds[-1].estimate.pressure_bound
     if rounds and rounds[-1].estimate.flow_bound is not None:

@@ -18,6 +18,7 @@ from gasopt._io.value_types import Context
 from gasopt._network.case import ArcSpec, Mode, NodeSpec
 from gasopt._network.network import Arc, ControlValve, Network, Regulator
 from gasopt._network.profile import ArcState, Profile, Schedule
+from gasopt._network.starts import short_spells
 
 SET_POINTS = get_args(Mode)
 # The keys of a withdrawal, and the field that each fills with its sign turned.
@@ -27,7 +28,7 @@ MIRRORED = {
     "withdrawal_max": "injection_min",
     "nominated_withdrawal": "nominated_injection",
 }
-_SWITCHED = ["state", "flow_min", "flow_max"]
+_SWITCHED = ["state", "flow_min", "flow_max", "start_cost", "min_up", "min_down"]
 _REGULATED = [*_SWITCHED, "outlet_pressure", "flow", "share"]
 _ARC_KEYS = {
     "valve": _SWITCHED,
@@ -175,6 +176,8 @@ def _arc(given: dict[str, Any], place: str, faults: Faults) -> ArcSpec:
     spec = ArcSpec(mode=mode, setpoint=given.get(mode or ""), **others)
     with faults.at(place):
         _check_order(spec.flow_min, spec.flow_max, "flow_min", "flow_max", unit="m3/s")
+    for cause in short_spells(spec):
+        faults.add(join(place, "state"), cause, "Change the list of states, or that key.")
     heads = spec.field.heads if spec.field else (None,)
     lows = {"head_min": spec.head_min, "the field's lowest head": heads[0]}
     highs = {"head_max": spec.head_max, "the field's highest head": heads[-1]}

@@ -216,6 +216,22 @@ class ArcTable(Table):
         "before a stop into bypass. Meanwhile its field and `head_min` are waived.",
         ArcSpec.ramp_time,
     )
+    start_cost = Key(
+        Amount(None, NOT_NEGATIVE),
+        "What each start adds to the objective. A regulator starts when it becomes active, and a "
+        "valve when it opens.",
+        ArcSpec.start_cost,
+    )
+    min_up = Key(
+        Amount("time", NOT_NEGATIVE),
+        "The least time from a start to the next stop.",
+        ArcSpec.min_up,
+    )
+    min_down = Key(
+        Amount("time", NOT_NEGATIVE),
+        "The least time from a stop to the next start.",
+        ArcSpec.min_down,
+    )
     recycle = Key(
         Flag(),
         "Whether a station sends gas round to keep its machines above their least flow, and pays "
@@ -267,7 +283,8 @@ class OptimizeTable(Table):
     controls = Key(
         Ids(),
         "The stations and control valves to move and, with tracked flows, nodes. "
-        "Default: every active station and control valve.",
+        "Default: every active station and control valve. One whose set point the case leaves "
+        "open always moves.",
     )
     flows = Key(
         Word("fixed", "tracked"),

@@ -64,6 +64,9 @@ class ArcSpec:
     flow_min: Profile | None = None
     flow_max: Profile | None = None
     ramp_time: float = 900.0  # of a station's start from bypass, or its stop into it
+    start_cost: float = 0.0
+    min_up: float = 0.0
+    min_down: float = 0.0
     recycle: bool = False  # a station sends gas round rather than fall below its least flow
     drive_efficiency: float | None = None
     electric: bool = False
@@ -108,6 +111,7 @@ class OptimizeSpec:
     window: float | None = None
     field_breakpoints: int = 8
     fuel: Literal["reported", "drawn"] = "reported"
+    switching: Literal["auto", "once", "over time"] = "auto"
     # The keys that the case sets. The other slacks follow the network's scale: see `scale.py`.
     given: frozenset[str] = field(default=frozenset(), compare=False, repr=False)
 
