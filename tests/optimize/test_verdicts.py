@@ -228,8 +228,13 @@ def test_a_bound_that_is_missed_by_less_than_its_slack_is_reached_with_a_note():
 def test_real_stations_under_a_switching_that_gasopt_chooses(name, gaslib):
     case = gasopt.load_case(ROOT / "instances" / f"{name}.toml")
     result = reached(case, tol=1e-2)
-    heads = result.stations.groupby("station").head_kJ_per_kg
-    assert (heads.max() - heads.min()).max() > 0.5
+    lowered = {
+        station: {"head": [[t, f"{0.95 * float(h.split()[0])} kJ/kg"] for t, h in keys["head"]]}
+        for station, keys in result.schedule["arcs"].items()
+        if "head" in keys
+    }
+    cheaper = gasopt.vary(gasopt.vary(case, **result.schedule), arcs=lowered)
+    assert not gasopt.simulate(cheaper, dt=1800, dx=2000).violations.empty
     assert set(result.fields.station) == set(result.stations.station)
     assert (result.stations.fuel_MW > result.stations.power_MW).any()
     assert replayed(case, result, dt=300, dx=2000).violations.empty
