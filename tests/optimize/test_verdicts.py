@@ -236,7 +236,8 @@ def test_real_stations_under_a_switching_that_gasopt_chooses(name, gaslib):
     cheaper = gasopt.vary(gasopt.vary(case, **result.schedule), arcs=lowered)
     assert not gasopt.simulate(cheaper, dt=1800, dx=2000).violations.empty
     assert set(result.fields.station) == set(result.stations.station)
-    assert (result.stations.fuel_MW > result.stations.power_MW).any()
+    rows = result.stations  # where no configuration runs a point, no drive gives its fuel
+    assert (rows.fuel_MW > rows.power_MW).equals(rows.configuration != "none")
     assert replayed(case, result, dt=300, dx=2000).violations.empty
 
 
