@@ -11,9 +11,9 @@ import gasopt
 from gasopt._adaptivity.simulation import Accuracy
 from gasopt._discretization.discretization import System
 from gasopt._network.inputs import Key
-from gasopt._studies.days import Ensemble
-from gasopt._studies.demand import Demand
-from gasopt._studies.statistics import interval
+from gasopt._uncertainty.days import Ensemble
+from gasopt._uncertainty.demand import Demand
+from gasopt._uncertainty.statistics import interval
 
 SUPPLY, FLOW = 50.0, 20.0
 # p_in² − p_out² = λ L z R_s T (ρ₀ q / A)² / d, in bar².
@@ -130,7 +130,7 @@ def test_the_shared_grid_keeps_its_accuracy_on_other_days(case):
 
 
 def test_a_grid_that_proves_too_coarse_has_every_day_checked(case, threads, monkeypatch):
-    monkeypatch.setattr("gasopt._studies.days._PILOT_ACCURACY", 1000)
+    monkeypatch.setattr("gasopt._uncertainty.tuning.PILOT_ACCURACY", 1000)
     summary = gasopt.risk(
         case, samples=4, step="2 h", sigma=0.1, pressure_tol=0.005, executor=threads
     ).summary()

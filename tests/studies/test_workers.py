@@ -13,9 +13,9 @@ from contextlib import suppress
 import pytest
 
 import gasopt
-from gasopt._studies.dispatch import Lost, completed
-from gasopt._studies.pools import Workers
 from gasopt._studies.rows import Recipe, Row
+from gasopt._workers.dispatch import Lost, completed
+from gasopt._workers.pools import Workers
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs signals")
 
@@ -93,7 +93,7 @@ def test_a_hung_row_is_unfinished_and_the_others_go_on(case, day, threads, monke
         return Row(status="ok", message="")
 
     monkeypatch.setattr(Recipe, "run", run)
-    monkeypatch.setattr("gasopt._studies.pools.Pool.startup", 0.0)
+    monkeypatch.setattr("gasopt._workers.pools.Pool.startup", 0.0)
     result = gasopt.batch(case, [day(50), day(55), day(60)], time_limit=0.01, executor=threads)
     release.set()
     assert list(result.table.status) == ["unfinished", "ok", "ok"]

@@ -7,6 +7,7 @@ import os
 from contextlib import suppress
 from dataclasses import replace
 
+from gasopt._checks import check_positive as check_positive
 from gasopt._errors import Fault, GasoptError, InputError, listing
 from gasopt._network.case import Case
 from gasopt._network.inputs import arc_spec, states_at, switching_times
@@ -26,16 +27,6 @@ def as_case(case: CaseLike) -> Case:
     from gasopt._io.case import load_case
 
     return load_case(case)
-
-
-def check_positive(**options: object) -> None:
-    faults = [
-        Fault("", name, f"it is {value!r}", "Give a positive number.")
-        for name, value in options.items()
-        if value is not None and not (isinstance(value, int | float) and 0 < value < math.inf)
-    ]
-    if faults:
-        raise InputError(faults)
 
 
 def check_choice(name: str, value: object, choices: tuple[object, ...]) -> None:

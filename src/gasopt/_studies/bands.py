@@ -10,7 +10,7 @@ from gasopt._limits.limit import LOWER, Limit
 from gasopt._plotting.choice import Names, chosen
 from gasopt._plotting.curves import Curve, draw_bounds
 from gasopt._plotting.style import HOUR, AxesLike, label, panels, room, time_axis
-from gasopt._studies.statistics import LEVELS, Sample
+from gasopt._uncertainty.statistics import LEVELS, Sample
 
 _BANDS = ((0.15, "98 % of days"), (0.25, "90 %"), (0.4, "50 %"))  # with their opacity
 

@@ -9,11 +9,11 @@ from concurrent.futures import Executor
 from gasopt._api.prepare import CaseLike, as_case
 from gasopt._io.output.files import PathLike
 from gasopt._studies.batch_result import BatchResult
-from gasopt._studies.pools import Workers
 from gasopt._studies.rows import Recipe, module_of
 from gasopt._studies.sweep import sweep
 from gasopt._studies.targets import Target, pairs_of, plan_targets
 from gasopt._units import Duration
+from gasopt._workers.pools import Workers
 
 
 def batch(

@@ -19,7 +19,6 @@ from gasopt._network.open_settings import leaves_settings_open
 from gasopt._network.profile import ArcState, Schedule
 from gasopt._network.state import State
 from gasopt._status import Status, Verdict
-from gasopt._studies.pools import one_thread
 from gasopt._studies.rows import Recipe, Row
 from gasopt._studies.trips import cut_off_row, with_station_released
 from gasopt._switching import tuning
@@ -27,6 +26,7 @@ from gasopt._switching.point import Blocker, Point
 from gasopt._switching.search import Finding, Search
 from gasopt._switching.snapshot import Snapshot
 from gasopt._switching.trial import Trial
+from gasopt._workers.pools import one_thread
 
 
 @dataclass(frozen=True)

@@ -20,11 +20,11 @@ from gasopt._network.state import State
 from gasopt._status import Status
 from gasopt._studies.batch_result import BatchResult
 from gasopt._studies.fingerprint import fingerprint
-from gasopt._studies.pools import Workers
 from gasopt._studies.rows import Answer, Entry, Plan, Recipe, Row, module_of
 from gasopt._studies.sweep import sweep
 from gasopt._studies.trips import cut_off_row, state_when_out, tripped
 from gasopt._units import Duration, seconds_of
+from gasopt._workers.pools import Workers
 
 NO_OUTAGE = "(none)"
 _COLUMNS = ("station", "state")

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gasopt._api.base_result import BaseResult, Files
+from gasopt._checks import check_share
 from gasopt._io.output.files import plain
 from gasopt._io.output.tables import frame_rows
 from gasopt._results.tables import Records
 from gasopt._results.text import counted
 from gasopt._status import Status
-from gasopt._studies.options import check_share
-from gasopt._studies.statistics import LEVELS, Sample, interval
+from gasopt._uncertainty.statistics import LEVELS, Sample, interval
 
 if TYPE_CHECKING:
     import pandas

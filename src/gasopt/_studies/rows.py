@@ -18,10 +18,10 @@ from gasopt._network.case import Case
 from gasopt._network.inputs import format_time
 from gasopt._simulation.stationary import TRAPPED
 from gasopt._status import Status, Verdict
-from gasopt._studies.dispatch import Lost
 from gasopt._studies.fingerprint import Fingerprint
-from gasopt._studies.pools import one_thread
 from gasopt._units import Duration, durations, seconds_of
+from gasopt._workers.dispatch import Lost
+from gasopt._workers.pools import one_thread
 
 _POSITIVE = (
     "tol",

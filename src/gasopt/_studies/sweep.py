@@ -15,12 +15,12 @@ from gasopt._io.output.single_file import is_workbook, place_for
 from gasopt._network.case import Case
 from gasopt._status import Verdict
 from gasopt._studies.batch_result import BatchResult, batch_result
-from gasopt._studies.dispatch import Lost, completed
 from gasopt._studies.fingerprint import Fingerprint, fingerprint
 from gasopt._studies.journal import Journal
-from gasopt._studies.pools import Pool
 from gasopt._studies.rows import Answer, Plan, Recipe, Row
 from gasopt._version import VERSION
+from gasopt._workers.dispatch import Lost, completed
+from gasopt._workers.pools import Pool
 
 _WRITING_SHARE = 0.05  # of the time, at most, goes into writing the whole table anew
 

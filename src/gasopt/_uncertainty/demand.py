@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gasopt._checks import check_share
 from gasopt._discretization.discretization import System
 from gasopt._errors import Fault, InputError, suggest
 from gasopt._network.inputs import Inputs, Key, kink_times, times_between
 from gasopt._network.profile import Profile
-from gasopt._studies.options import check_share
 
 STUDY, PILOT = 0, 1  # independent streams of days
 

@@ -21,8 +21,8 @@ from typing import TypeVar
 from loky import ProcessPoolExecutor, cpu_count
 from threadpoolctl import threadpool_limits
 
+from gasopt._checks import check_count
 from gasopt._errors import Fault, InputError
-from gasopt._studies.options import check_count
 
 T = TypeVar("T")
 

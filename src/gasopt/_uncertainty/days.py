@@ -24,17 +24,14 @@ from gasopt._limits.path import simulated_limits
 from gasopt._network.case import Case
 from gasopt._network.inputs import Inputs, find_times, kink_times, states_at, times_between
 from gasopt._network.open_settings import junctions
+from gasopt._network.state import State
 from gasopt._simulation.functional import Functional
 from gasopt._simulation.march import march
 from gasopt._simulation.margins import Margins, supersonic_flow
 from gasopt._simulation.trajectory import Trajectory
-from gasopt._studies.demand import PILOT, Demand
-from gasopt._studies.pools import one_thread
-
-_PILOT_DAYS = 200  # drawn, to pick the hardest from
-_PILOT_ACCURACY = 0.5  # of the tolerance, which leaves room for the days that it has not seen
-_AUDIT_EVERY = 10
-_DEEPER = 0.9  # of the pilot's lowest pressure at a node; errors grow fast as pressures fall
+from gasopt._uncertainty import tuning
+from gasopt._uncertainty.demand import PILOT, Demand
+from gasopt._workers.pools import one_thread
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +53,7 @@ class Ensemble:
     accuracy: Accuracy
     grid: Grid
     lowest: np.ndarray | None = None  # the least pressure of each node on the pilot days
+    start: State | None = None
 
     @classmethod
     def adapted(
@@ -65,11 +63,11 @@ class Ensemble:
         kinks = times_between(np.r_[kinks_of(system), demand.times], start, end)
         bound_kinks = kink_times((limit.bound for limit in counted_limits(system.case)), start, end)
         grid = coarse_grid(system, bound_kinks, kinks, 2, STENCIL_STEPS)
-        pilots = [demand.inputs(system, day, PILOT) for day in demand.hard_days(_PILOT_DAYS)]
+        pilots = [demand.inputs(system, day, PILOT) for day in demand.hard_days(tuning.PILOT_DAYS)]
         # No grid resolves the first moments after a switch, so then only the bands' times count.
         reported = demand.times if system.switching_times.size else None
         accuracy = replace(accuracy, reported=reported)
-        stricter, lows = accuracy.times(_PILOT_ACCURACY), []
+        stricter, lows = accuracy.times(tuning.PILOT_ACCURACY), []
         for inputs in (system.inputs, *pilots):
             outcome = _refined(system, inputs, grid, stricter, SIZE_LIMIT / 5)
             assert outcome.solution
@@ -80,10 +78,10 @@ class Ensemble:
                 lows.append(np.fmin.reduce(run.node_pressures()))
         say(f"grid: {len(grid.times) - 1:,} steps, {system.size(grid):,.0f} values")
         lowest = np.fmin.reduce(lows) if len(lows) > 1 else None
-        return cls(system.case, demand, accuracy, grid, lowest)
+        return cls(system.case, demand, accuracy, grid, lowest, system.state)
 
     def run(self, numbers: Sequence[int]) -> list[Day]:
-        system, limits = System(self.case, self_acting=True), counted_limits(self.case)
+        system, limits = System(self.case, self.start, self_acting=True), counted_limits(self.case)
         with one_thread(), np.errstate(all="ignore"):
             return [self._day(system, limits, number) for number in numbers]
 
@@ -92,7 +90,7 @@ class Ensemble:
         run = march(Discretization(system, self.grid, inputs))
         margins = Margins(limits, run)
         unusual = self._is_unlike_the_pilot(run)
-        if not (unusual or self._is_close(run, margins) or number % _AUDIT_EVERY == 0):
+        if not (unusual or self._is_close(run, margins) or number % tuning.AUDIT_EVERY == 0):
             return self._judged(run, margins)
         if run.collapse and (finer := self._confirmed(run)):
             return self._judged(finer, Margins(limits, finer))
@@ -120,7 +118,7 @@ class Ensemble:
     def _is_unlike_the_pilot(self, run: Trajectory) -> bool:
         if self.lowest is None or run.collapse:
             return True
-        return bool(np.any(np.fmin.reduce(run.node_pressures()) < _DEEPER * self.lowest))
+        return bool(np.any(np.fmin.reduce(run.node_pressures()) < tuning.DEEPER * self.lowest))
 
     def _is_close(self, run: Trajectory, margins: Margins) -> bool:
         """Whether an error within the tolerances could turn the verdict on a pressure or a flow.

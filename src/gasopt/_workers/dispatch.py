@@ -13,7 +13,7 @@ from queue import Empty, SimpleQueue
 from typing import TypeVar
 
 from gasopt._interrupt import Stopped, check_for_stop, should_stop
-from gasopt._studies.pools import Pool
+from gasopt._workers.pools import Pool
 
 T = TypeVar("T")
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from gasopt._network.case import Case
 from gasopt._results.text import counted
-from gasopt._studies.days import Day, counted_limits
+from gasopt._uncertainty.days import Day, counted_limits
 
 LEVELS = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)  # of the quantiles
 _KEPT_PRESSURES = 50_000_000  # 200 MB
@@ -26,6 +26,7 @@ class Sample:
         self.errors: list[float] = []
         self.inexact = 0
         self.surprised = False
+        self.stop = ""  # why not all days were simulated
         kept = min(asked, max(_KEPT_PRESSURES // (len(times) * len(self.nodes)), 1))
         self._pressures = np.empty((kept, len(times), len(self.nodes)), np.float32)
         self._arrived = np.zeros(kept, bool)

@@ -1,0 +1,1 @@
+"""Local processes, executors and clusters, and the tasks that keep them busy."""
