@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from gasopt._adaptivity.dwr import dwr_indicators, pipe_quadrature_errors
+from gasopt._adaptivity.dwr import by_block_and_pipe, dwr_indicators, pipe_quadrature_errors
 from gasopt._adaptivity.estimate import ObjectiveError, objective_scale
 from gasopt._adaptivity.pipe_residuals import PipeResiduals
 from gasopt._adaptivity.time_residuals import (
@@ -18,6 +18,7 @@ from gasopt._adaptivity.time_residuals import (
     time_residuals_from,
 )
 from gasopt._adaptivity.verification import Verification
+from gasopt._limits.limit import LINEPACK_UNIT
 from gasopt._optimization.bounds import Shifts
 from gasopt._optimization.formulation import Formulation
 from gasopt._optimization.optimum import Optimum
@@ -50,7 +51,8 @@ def optimal_value_error(
         time_residuals_from(finer, coarse),
         adjoints,
         quadrature=per_level,
-        along=pipe_quadrature_errors(functional, trajectory, residuals),
+        along=pipe_quadrature_errors(functional, trajectory, residuals)
+        + _unseen_linepack(problem, optimum, residuals),
     )
     tightening = sum(
         price * float(shifts.of(number, coarse.times[level]))
@@ -68,6 +70,22 @@ def nearby_minimum(margins: np.ndarray, shared: np.ndarray, reach: float) -> np.
     begins = np.r_[0, np.ceil(shared[1:] - reach * np.diff(shared)).astype(int)]
     ends = np.r_[np.floor(shared[:-1] + reach * np.diff(shared)).astype(int), shared[-1]] + 1
     return np.array([margins[..., a:b].min(axis=-1) for a, b in zip(begins, ends, strict=True)]).T
+
+
+def _unseen_linepack(
+    problem: Formulation, optimum: Optimum, residuals: PipeResiduals
+) -> np.ndarray:
+    """By block and pipe, the worth of the gas that a limit on the linepack misses in the cells."""
+    stages = residuals.discretization.stages
+    worth = [np.zeros(stage.layout.mesh.cell_count) for stage in stages]
+    for (number, _), price in optimum.prices.items():
+        limit = problem.limits[number]
+        for end, sign in ((0, 1), (-1, -1)) if limit.gauge.pipes else ():
+            mesh = stages[end].layout.mesh
+            cells = mesh.cells_of(limit.gauge.pipes)
+            missed = mesh.stored_bubble(residuals.cells[end].bubble[-1])[cells] / LINEPACK_UNIT
+            worth[end][cells] += sign * limit.side * price * missed
+    return by_block_and_pipe(residuals.discretization, worth)
 
 
 def _passed_between_levels(optimum: Optimum, check: Verification, shared: np.ndarray) -> np.ndarray:

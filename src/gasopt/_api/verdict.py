@@ -12,10 +12,16 @@ from gasopt._adaptivity.advice import keys_behind_first_state, sufficient_horizo
 from gasopt._adaptivity.loop import Outcome
 from gasopt._adaptivity.optimization import Answer
 from gasopt._errors import listing
+from gasopt._limits.limit import TERMINAL
 from gasopt._network.case import Case
 from gasopt._network.inputs import arc_spec, format_time, inputs_of
 from gasopt._optimization.formulation import Formulation
 from gasopt._status import Status, Verdict
+
+ENDINGS = {
+    "stationary": "ends at rest in state B",
+    "linepack": "leaves at least the first linepack",
+}
 
 
 class Judgement(NamedTuple):
@@ -49,7 +55,7 @@ def judged(
     elif answer.optimum is None:
         doubt = "The nomination is too close to its limits to tell."
     else:
-        kept = "The verifying run keeps every limit and ends at rest in state B."
+        kept = f"The verifying run keeps every limit and {ENDINGS[given.optimize.end]}."
         if cause:
             kept += f" The cost is not within its tolerance, because {cause}."
         return Judgement(Verdict.REACHED, status if cause else Status.OK, kept)
@@ -62,11 +68,15 @@ def _why_not(answer: Answer, problem: Formulation, given: Case, opposing: Sequen
     sentences = [f"At best, {listing(answer.violations, 3, '; ')}."] if check.violations else []
     if relaxation and relaxation.share < 1:
         sentences = ["No limit is to blame: the pipes cannot carry the gas."]
-    elif all(each.origin in ("target", "settling") for each in check.violations):
+    elif given.optimize.end == "stationary" and all(e.origin in TERMINAL for e in check.violations):
         if horizon := sufficient_horizon(answer.trajectory.discretization, problem):
             sentences.append(
                 "Only the stationary end is missed, and a longer horizon would do: the same "
                 f"schedule is at rest by {format_time(horizon)}."
+            )
+        if check.violations:
+            sentences.append(
+                'If the run need not end at rest, set `end = "linepack"` under [optimize].'
             )
     elif not check.doubt:
         sentences.append("Relaxed by that much, it is reached: the tables show the verified run.")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Container
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -82,6 +83,11 @@ class Mesh:
     def stored_bubble(self, bubble: np.ndarray | float) -> np.ndarray:
         """What parabolas add that exceed the chords by `bubble` in the middle of the cells."""
         return 2 / 3 * self._storage_factor * bubble
+
+    def cells_of(self, pipes: Container[str] | None) -> np.ndarray:
+        """The numbers of the cells of some pipes, or of all."""
+        chosen = np.array([pipes is None or pipe in pipes for pipe in self.pipes.ids], bool)
+        return np.flatnonzero(chosen[self.cell_pipe])
 
     def by_pipe(self, per_cell: np.ndarray) -> np.ndarray:
         return np.bincount(self.cell_pipe, per_cell, len(self.pipes))

@@ -317,6 +317,11 @@ class OptimizeTable(Table):
         "The least slack of any flow, for tiny exits. In small networks the default shrinks too.",
         OptimizeSpec.flow_floor,
     )
+    end = Key(
+        Word("stationary", "linepack"),
+        "How the run has to [end](planning.md): at rest in state B, or with its first linepack.",
+        OptimizeSpec.end,
+    )
     settle_time = Key(
         Amount("time", NOT_NEGATIVE),
         "The last part of the horizon, which has to be stationary.",

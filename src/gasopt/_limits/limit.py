@@ -22,10 +22,13 @@ from gasopt._physics import laws
 from gasopt._physics.view import View
 
 LOWER, UPPER = 1, -1
+LINEPACK_UNIT = 1000.0  # m³; about what a cell gains by one bar, so the NLP stays well scaled
 
 # "physics" marks what no real element can do, and "prescribed" what the case sets outright.
-# "target" and "settling" are the terminal constraints.
-Origin = Literal["case", "network", "machine", "physics", "prescribed", "target", "settling"]
+Origin = Literal[
+    "case", "network", "machine", "physics", "prescribed", "target", "settling", "linepack"
+]
+TERMINAL = ("target", "settling", "linepack")  # the origins of the terminal constraints
 Reader = Callable[[View, str], Value | None]
 
 
@@ -41,6 +44,9 @@ class Gauge:
     relative_tol: float = 0.0
     drift: bool = False  # measured against its own value at the end
     routed: bool = False  # an arc's flow, to which gas that circles a lossless loop adds
+    # With these, the quantity is the gas that they have gained since the start, in LINEPACK_UNIT,
+    # and `read` is the flow into them.
+    pipes: frozenset[str] = frozenset()
 
     @classmethod
     def of(cls, case: Case, element: str, quantity: str, unit: str, read: Reader) -> Gauge:
@@ -100,7 +106,7 @@ class Limit:
 
     @property
     def is_terminal(self) -> bool:
-        return self.origin in ("target", "settling")
+        return self.origin in TERMINAL
 
     @property
     def wants_clearance(self) -> bool:

@@ -111,6 +111,7 @@ class OptimizeSpec:
     window: float | None = None
     field_breakpoints: int = 8
     fuel: Literal["reported", "drawn"] = "reported"
+    end: Literal["stationary", "linepack"] = "stationary"
     switching: Literal["auto", "once", "over time"] = "auto"
     # The keys that the case sets. The other slacks follow the network's scale: see `scale.py`.
     given: frozenset[str] = field(default=frozenset(), compare=False, repr=False)

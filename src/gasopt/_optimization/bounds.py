@@ -21,6 +21,7 @@ from gasopt._network.inputs import SAME_TIME
 from gasopt._network.topology import Topology
 from gasopt._network.value import Value
 from gasopt._optimization import tuning
+from gasopt._optimization.ends import can_change_linepack, linepack_gain
 from gasopt._optimization.formulation import Formulation
 from gasopt._optimization.variables import Variables
 from gasopt._physics.view import View
@@ -107,7 +108,12 @@ def limit_rows(
                 bound, view = float(bounds[owner, column]), views[level]
                 if bound != bound or (limit.gauge.drift and (last not in views or level == last)):
                     continue
-                value = _value(limit, view, views.get(last))
+                if not limit.gauge.pipes:
+                    value = _value(limit, view, views.get(last))
+                elif can_change_linepack(limit.gauge, variables):
+                    value = linepack_gain(limit.gauge, variables, level)
+                else:
+                    continue
                 for loop, sign in loops_of(limit, topology).items():
                     value = value + sign * variables.circulation(loop, level)
                 variable = view.ports[linear.ports[0]] if len(linear.ports) == 1 else None
@@ -145,7 +151,7 @@ def _groups(
             continue
         if (linear := linear_form(gauge.read, gauge.element)) is None:
             continue
-        if limit.curve or loops_of(limit, topology):
+        if limit.curve or gauge.pipes or loops_of(limit, topology):
             linear = _Linear()
         if linear.ports and problem.hook is None and held.issuperset(linear.ports):
             continue

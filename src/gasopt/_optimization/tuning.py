@@ -18,6 +18,7 @@ PENALTIES = {
     "network": 2.0,
     "prescribed": 10.0,
     "settling": 5.0,
+    "linepack": 5.0,
     "target": 10.0,
     "machine": 30.0,
     "physics": 100.0,

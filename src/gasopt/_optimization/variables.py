@@ -65,7 +65,7 @@ class Variables:
         self, model: pyo.Block, problem: Formulation, guess: Trajectory, first: int, last: int
     ) -> None:
         self.model, self.discretization = model, guess.discretization
-        self.free = range(first, last + 1)
+        self.free, self.guess = range(first, last + 1), guess
         self.levels = range(max(first - 2, 0), last + 1)
         self.hours = dict(zip(self.levels, (guess.times[self.levels] / 3600).tolist(), strict=True))
         times = ContinuousSet if len(self.levels) > 1 else pyo.Set

@@ -31,10 +31,7 @@ class PipeTerm:
 
     def covers(self, mesh: Mesh) -> np.ndarray:
         """The numbers of its cells."""
-        chosen = np.array(
-            [self.pipes is None or pipe in self.pipes for pipe in mesh.pipes.ids], bool
-        )
-        return np.flatnonzero(chosen[mesh.cell_pipe])
+        return mesh.cells_of(self.pipes)
 
     def at(
         self, mesh: Mesh, cells: np.ndarray | int, share: float, time: V | float, p: V, q: V

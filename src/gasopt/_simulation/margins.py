@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gasopt._limits.limit import Gauge, Limit
+from gasopt._limits.limit import LINEPACK_UNIT, Gauge, Limit
 from gasopt._limits.routing import rerouting
 from gasopt._network.inputs import SAME_TIME, format_time
 from gasopt._physics import laws
@@ -81,7 +81,7 @@ class Margins:
     def violation(self, row: int, level: int) -> Violation:
         limit, gauge = self.limits[row], self.limits[row].gauge
         bound = self.bounds[row, level]
-        if limit.is_terminal:
+        if limit.is_terminal and not gauge.pipes:
             bound -= limit.side * self.tolerances[row, level]  # the allowance as users know it
         numbers = float(self.times[level]), float(self.values[row, level]), float(bound)
         return Violation(
@@ -97,6 +97,9 @@ class Margins:
 
 
 def _read(gauge: Gauge, trajectory: Trajectory) -> np.ndarray:
+    if gauge.pipes:
+        linepack = trajectory.linepack(gauge.pipes)
+        return (linepack - linepack[0]) / LINEPACK_UNIT
     values = np.empty(len(trajectory.times))
     for levels, view in trajectory.views:
         reading = gauge.read(view, gauge.element)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -122,12 +122,10 @@ class Trajectory:
             most = max(most, *(np.maximum(side, 0).sum(axis=0).max() for side in (flows, -flows)))
         return float(most)
 
-    def linepack(self) -> np.ndarray:
-        """The gas in all live pipes, in standard m³."""
+    def linepack(self, pipes: Container[str] | None = None) -> np.ndarray:
+        """The gas in some pipes, or in all live ones, in standard m³."""
         parts = []
         for stage, table in self.staged():
             mesh = stage.layout.mesh
-            parts.append(
-                mesh.stored(stage.layout.conserved(table))[:, : mesh.cell_count].sum(axis=1)
-            )
+            parts.append(mesh.stored(stage.layout.conserved(table))[:, mesh.cells_of(pipes)].sum(1))
         return np.concatenate(parts)

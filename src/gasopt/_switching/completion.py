@@ -13,8 +13,9 @@ from gasopt._network.inputs import arc_spec, states_at, switching_times
 from gasopt._network.network import Station
 from gasopt._network.open_settings import junctions
 from gasopt._network.profile import ArcState, Profile
+from gasopt._status import Verdict
 from gasopt._switching import tuning
-from gasopt._switching.search import Search
+from gasopt._switching.search import Finding, Search
 from gasopt._switching.settings import Settings, settings_of
 from gasopt._switching.snapshot import Snapshot
 from gasopt._switching.trial import Trial
@@ -32,7 +33,25 @@ def search_for(case: Case, optimised: bool) -> Search:
     ]
     first, last = (snapshot.case for snapshot in snapshots)
     same = (first.nodes, first.arcs) == (last.nodes, last.arcs)
-    return Search(snapshots[: 2 - same], tuning.TRANSIENT_CLEARANCE)
+    kind = Search if case.optimize.end == "stationary" or not optimised else _WithoutStateB
+    return kind(snapshots[: 2 - same], tuning.TRANSIENT_CLEARANCE)
+
+
+class _WithoutStateB(Search):
+    """For a run that need not end at rest. State B guides the search, but proves nothing."""
+
+    _found = False
+
+    def next(self) -> Finding:
+        finding = super().next()
+        if finding.verdict != Verdict.REACHED and len(self._all) > 1 and not self._found:
+            self._begin([replace(self._all[0], ranges_free=False)])
+            finding = super().next()
+        self._found |= finding.verdict == Verdict.REACHED
+        return finding
+
+    def rules_out_a_state(self, finding: Finding, skip_first: bool) -> bool:
+        return not skip_first and super().rules_out_a_state(finding, skip_first)
 
 
 def completed(case: Case, trial: Trial, optimised: bool = True) -> Case:

@@ -13,6 +13,7 @@ from gasopt._adaptivity.initial_guess import simulated_guess
 from gasopt._adaptivity.optimization import Answer
 from gasopt._discretization.discretization import System
 from gasopt._errors import InputError
+from gasopt._limits.limit import TERMINAL
 from gasopt._network.case import ArcSpec, Case
 from gasopt._network.fuel import first_suppliers
 from gasopt._network.inputs import arc_spec, node_spec
@@ -34,7 +35,7 @@ def blocks_every_choice(given: Case, blocked: Answer, solver: Solver) -> bool:
     run, snapshot = blocked.trajectory, Snapshot.of(given, 0.0)
     arcs = given.network.arcs
     cut = {name for name, states in snapshot.options.items() if len(states) > 1}
-    if all(e.origin in ("target", "settling") or e.element in cut for e in blocked.violations):
+    if all(e.origin in TERMINAL or e.element in cut for e in blocked.violations):
         return False  # none of these is left in the cut network
     ends = {end for name in cut for end in (arcs[name].tail, arcs[name].head)}
     ends |= {name for name, spec in given.nodes.items() if spec.ranged}
