@@ -2,40 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import lru_cache
+from functools import cached_property
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from gasopt._discretization.layout import Law, Layout
-from gasopt._network.gas import Gas
+from gasopt._discretization.layout import Layout
 from gasopt._network.scale import scale_of
 from gasopt._physics.regulators import Mode, next_modes
-from gasopt._physics.tape import Compiled, Tape
 from gasopt._simulation import tuning
+from gasopt._simulation.kernels import MOST_OPERANDS, Kernel, PlacedTerm
 from gasopt._simulation.lu import Factors, Pattern
 
-_Kernel = tuple[Callable[..., tuple[np.ndarray, ...]], np.ndarray, list[np.ndarray]]
 
-_MOST_OPERANDS = 4  # that can be unknowns; any further ones are inputs
+class _Sums:
+    """Sums of entries of a vector, whose factors are `static + rate × storage`."""
 
+    def __init__(
+        self, targets: np.ndarray, sources: np.ndarray, values: np.ndarray, part: np.ndarray
+    ) -> None:
+        self._targets, self._sources = targets, sources
+        self._values, self._is_static, self._is_m1 = values, part == 0, part == 2
+        self._factors: dict[bool, tuple[float, np.ndarray]] = {}
 
-@lru_cache(maxsize=256)
-def _kernel(
-    laws: tuple[Law, ...], gas: Gas, operands: int, vanishing: tuple[bool, ...]
-) -> tuple[Compiled, list[tuple[int, int]]]:
-    """Code for the laws' values, then their non-zero derivatives; and which those are."""
-    tape = Tape(operands, len(vanishing))
-    parameters = [0.0 if zero else p for p, zero in zip(tape.parameters, vanishing, strict=True)]
-    values = [law(gas, *tape.variables, *parameters) for law in laws]
-    derivatives = {
-        (output, operand): derivative
-        for output, value in enumerate(values)
-        for operand, derivative in enumerate(tape.gradient(value)[:_MOST_OPERANDS])
-        if derivative != 0
-    }
-    return tape.compile([*values, *derivatives.values()]), list(derivatives)
+    def of(self, vector: np.ndarray, rate: float, with_m1: bool) -> np.ndarray:
+        known = self._factors.get(with_m1)
+        if known is None or known[0] != rate:
+            rates = np.where(self._is_static, 1.0, rate if with_m1 else rate * ~self._is_m1)
+            known = self._factors[with_m1] = rate, self._values * rates
+        return np.bincount(self._targets, known[1] * vector[self._sources])
 
 
 class Assembly:
@@ -47,83 +42,92 @@ class Assembly:
         self.unit = min(tuning.FLOW_UNIT * self.throughput, 1.0)
         self._positive = layout.all_pressures
         # For each feature: the unknowns that it depends on, and where those derivatives are kept.
-        one = layout.feature_count
-        column = np.full((one, _MOST_OPERANDS), layout.size)
-        source = np.full((one, _MOST_OPERANDS), one)
+        self._one = one = layout.feature_count
+        column = np.full((one, MOST_OPERANDS), layout.size)
+        source = np.full((one, MOST_OPERANDS), one)
         column[: layout.size, 0] = np.arange(layout.size)
-        end, plans = one + 1, []
-        for laws, operands, parameters, first in layout.terms:
-            count = operands.shape[1]
-            vanishing = tuple(not row.any() for row in parameters)
-            bind, derivatives = _kernel(laws, layout.gas, len(operands), vanishing)
-            starts = [first + output * count for output in range(len(laws))]
-            for output, operand in derivatives:
-                features = slice(starts[output], starts[output] + count)
-                column[features, operand] = operands[operand]
-                source[features, operand] = np.arange(end, end + count)
-                starts.append(end)
-                end += count
-            plans.append((bind(*parameters), operands, starts, count))
+        end, placed = one + 1, {}
+        for term in layout.terms:
+            own = placed[term.first_feature] = PlacedTerm(term, layout.gas, end)
+            for (law, operand), start in zip(own.derivatives, own.derivative_starts, strict=True):
+                features = slice(own.value_starts[law], own.value_starts[law] + own.count)
+                column[features, operand] = term.operands[operand]
+                source[features, operand] = np.arange(start, start + own.count)
+            end = own.end
         self._vector = np.ones(end)
-        self._kernels = [
-            (kernel, operands, [self._vector[start : start + count] for start in starts])
-            for kernel, operands, starts, count in plans
-        ]
         self._index(layout, column, source)
         self.acting, self._mode_features = layout.acting, layout.mode_features
-        self._mode_kernels = [
-            kernel
-            for kernel, term in zip(self._kernels, layout.terms, strict=True)
-            if term.first_feature in layout.mode_features
+        self._acting_terms = [
+            (placed.pop(layout.mode_features[0, group.members[0]]), group.members)
+            for group in layout.acting.groups
         ]
+        self._terms = list(placed.values())
         # For each mode and acting arc, where its residual and its derivatives are kept.
         self._mode_places = np.dstack([layout.mode_features, source[layout.mode_features]])
-        self._one, self._idle, self._idle_for = one, np.empty(0, int), b""
+        self._plans: dict[bool, tuple[bytes, list[Kernel], np.ndarray]] = {}
 
     def _index(self, layout: Layout, column: np.ndarray, source: np.ndarray) -> None:
         static, size = layout.static, self.size
-        plain, full = (
-            layout.storage_matrix(layout.mesh),
-            layout.storage_matrix(layout.mesh, with_m1=True),
-        )
-        parts = [static, plain, full] if layout.has_m1 else [static, plain]
-        part = np.repeat(np.arange(len(parts)), [len(each.rows) for each in parts])
-        rows, features, values = (np.concatenate([each[i] for each in parts]) for i in range(3))
-        features[part > 0] = layout.conserved_features[features[part > 0]]
+        storage = layout.storage_matrix(layout.mesh, with_m1=True)
+        rows, values = (np.concatenate([static[i], storage[i]]) for i in (0, 2))
+        features = np.concatenate([static.columns, layout.conserved_features[storage.columns]])
+        # Static entries, storage, and the storage that M1 leaves out.
+        is_dynamic = np.zeros(size, bool)
+        is_dynamic[layout.mass_row[layout.dynamic_cells]] = True
+        is_dynamic[layout.momentum_row[layout.dynamic_cells]] = True
+        part = np.concatenate([np.zeros(len(static.rows), int), 2 - is_dynamic[storage.rows]])
+        self._residual = _Sums(rows, features, values, part)
         entry, operand = np.nonzero(column[features] < size)
-        places = column[features[entry], operand] * size + rows[entry]
+        features = features[entry]
+        places = column[features, operand] * size + rows[entry]
         pattern, slots = np.unique(places, return_inverse=True)
-        self._targets = np.r_[rows, size + slots]
-        self._sources = np.r_[features, source[features[entry], operand]]
-        values, part = np.r_[values, values[entry]], np.r_[part, part[entry]]
-        self._static = values * (part == 0)
-        self._storage = values * (part == 1), values * (part == len(parts) - 1)
-        self._factors, self._factors_for = self._static, (0.0, False)
+        self._jacobian = _Sums(slots, source[features, operand], values[entry], part[entry])
         columns, rows = np.divmod(pattern, size)
         self._pattern = Pattern(size, rows, columns)
+
+    def _plan(self, modes: np.ndarray, with_derivatives: bool) -> tuple[list[Kernel], np.ndarray]:
+        """The kernels for some modes, and the places of the other modes in the vector."""
+        plan = self._plans.get(with_derivatives)
+        if plan is None or plan[0] != modes.tobytes():
+            kernels = [kernel for term in self._terms for kernel in term.kernels(with_derivatives)]
+            for term, members in self._acting_terms:
+                kernels += term.chosen_kernels(modes[members], with_derivatives)
+            idle = self._mode_places[np.arange(len(self._mode_places))[:, None] != modes]
+            idle = idle[idle != self._one]
+            plan = self._plans[with_derivatives] = modes.tobytes(), kernels, idle
+        return plan[1:]
+
+    def residual(
+        self, state: np.ndarray, rate: float, modes: np.ndarray, with_derivatives: bool = False
+    ) -> np.ndarray:
+        """Where the time derivative has the factor `rate`. The derivatives are for `jacobian`."""
+        vector, (kernels, idle) = self._vector, self._plan(modes, with_derivatives)
+        vector[: self._width] = state
+        for kernel in kernels:
+            kernel(state, vector)
+        vector[idle] = 0.0
+        return self._residual.of(vector, rate, False)
+
+    def jacobian(self, rate: float, with_m1: bool = False) -> np.ndarray:
+        """Its entries at the last state whose derivatives were taken."""
+        return self._jacobian.of(self._vector, rate, with_m1)
 
     def evaluate(
         self, state: np.ndarray, rate: float, modes: np.ndarray, with_m1: bool = False
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Residual and Jacobian entries, where the time derivative has the factor `rate`."""
-        vector = self._vector
-        vector[: self._width] = state
-        _run(self._kernels, state)
-        if modes.tobytes() != self._idle_for:
-            idle = self._mode_places[np.arange(len(self._mode_places))[:, None] != modes]
-            self._idle, self._idle_for = idle[idle != self._one], modes.tobytes()
-        vector[self._idle] = 0.0
-        if (rate, with_m1) != self._factors_for:
-            self._factors = self._static + rate * self._storage[with_m1]
-            self._factors_for = rate, with_m1
-        total = np.bincount(self._targets, self._factors * vector[self._sources])
-        return total[: self.size], total[self.size :]
+        """Residual and Jacobian entries. Only the latter can have the storage of M1 pipes."""
+        return self.residual(state, rate, modes, True), self.jacobian(rate, with_m1)
+
+    @cached_property
+    def _mode_kernels(self) -> list[Kernel]:
+        return [kernel for term, _ in self._acting_terms for kernel in term.kernels(False)]
 
     def modes_at(self, state: np.ndarray, modes: np.ndarray | None = None) -> np.ndarray:
         """The modes that the acting arcs take at a state, which was solved in `modes`."""
-        if not self._mode_kernels:
+        if not self._acting_terms:
             return self.acting.rows
-        _run(self._mode_kernels, state)
+        for kernel in self._mode_kernels:
+            kernel(state, self._vector)
         residuals = self._vector[self._mode_features]
         return next_modes(residuals, self.acting.possible, self.acting.compresses, modes)
 
@@ -148,12 +152,6 @@ class Assembly:
         """The share of `-step` that leaves every pressure at least half of what it is."""
         fall = (step[self._positive] / state[self._positive]).max()
         return 0.5 / max(fall, 0.5)
-
-
-def _run(kernels: list[_Kernel], state: np.ndarray) -> None:
-    for kernel, operands, targets in kernels:
-        for target, value in zip(targets, kernel(*state[operands]), strict=False):
-            target[:] = value
 
 
 _ASSEMBLIES: WeakKeyDictionary[Layout, Assembly] = WeakKeyDictionary()

@@ -75,7 +75,7 @@ class _Run:
         state, factors, modes = first_state(self.discretization, near)
         self.modes = [modes]
         self.states: list[np.ndarray] = [state]
-        self.factors: dict[int, Factors] = {} if factors is None else {0: factors}
+        self.factors: dict[int, Factors | np.ndarray] = {} if factors is None else {0: factors}
         self.conserved: dict[int, np.ndarray] = {}
 
     def advance(self, locates: bool) -> bool:
@@ -103,8 +103,10 @@ class _Run:
                 return False
             states.append(state)
             self.modes.append(modes)
-            if not layout.has_m1 and level * layout.size < tuning.KEPT_FACTORS:
-                self.factors[level] = factors
+            if level * layout.size < tuning.KEPT_FACTORS:
+                self.factors[level] = (
+                    solve.jacobian(rate, with_m1=True) if layout.has_m1 else factors
+                )
             self.conserved.pop(level - 2, None)
         return True
 

@@ -75,8 +75,8 @@ def _newton(
 ) -> tuple[np.ndarray, Factors]:
     """The state with residual `-history`, and the factors of a Jacobian next to it."""
     size, state = assembly.size, guess.copy()
-    residual, jacobian = assembly.evaluate(state, rate, modes)
     for _ in range(iterations):
+        residual, jacobian = assembly.evaluate(state, rate, modes)
         try:
             factors = assembly.factorise(jacobian)
         except ArithmeticError:
@@ -98,7 +98,7 @@ def _newton(
         share, trial = assembly.longest_step(state, step), state.copy()
         for _ in range(tuning.LINE_SEARCH_HALVINGS):
             trial[:size] = state[:size] - share * step
-            residual, jacobian = assembly.evaluate(trial, rate, modes)
+            residual = assembly.residual(trial, rate, modes)
             # The old factors measure progress in a way that the rows' units cannot distort.
             correction = assembly.solve(factors, residual + history)
             left = np.abs(correction * scale).max()

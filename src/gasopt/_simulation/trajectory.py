@@ -34,7 +34,8 @@ class Trajectory:
 
     discretization: Discretization
     states: Sequence[np.ndarray]
-    kept_factors: dict[int, Factors] = field(default_factory=dict)
+    # By level: the factors of its Jacobian, or the entries until those are asked for.
+    kept_factors: dict[int, Factors | np.ndarray] = field(default_factory=dict)
     collapse: Collapse | None = None
     modes: Sequence[np.ndarray] = ()  # of the acting arcs at each level, if it was solved here
 
@@ -51,14 +52,16 @@ class Trajectory:
         return [state for table in self.states for state in table]
 
     def factors(self, level: int) -> Factors:
-        """The factorised Jacobian of a level with all storage: Newton's own, unless it has M1."""
-        if level in self.kept_factors:
-            return self.kept_factors[level]
+        """The factorised Jacobian of a level with all storage, also that which M1 leaves out."""
+        kept = self.kept_factors.get(level)
+        if not (kept is None or isinstance(kept, np.ndarray)):
+            return kept
         assembly = assembly_of(self.discretization.layouts[level])
-        rate = self.discretization.differences[level, 0]
-        state = self.levels[level]
-        modes = self.modes[level] if self.modes else assembly.modes_at(state)
-        factors = assembly.factorise(assembly.evaluate(state, rate, modes, with_m1=True)[1])
+        if kept is None:
+            rate, state = self.discretization.differences[level, 0], self.levels[level]
+            modes = self.modes[level] if self.modes else assembly.modes_at(state)
+            kept = assembly.evaluate(state, rate, modes, with_m1=True)[1]
+        factors = assembly.factorise(kept)
         if level * assembly.size < tuning.KEPT_FACTORS:
             self.kept_factors[level] = factors
         return factors

@@ -8,6 +8,7 @@ NEWTON_ACCURACY = 1e-9
 LINE_SEARCH_HALVINGS = 25
 # Iterations: an extrapolated guess converges at once or misleads, and a cold start needs damping.
 WARM_ITERATIONS, ITERATIONS, COLD_ITERATIONS = 8, 50, 80
+FEW_PLACES = 6  # of a law; an operation on an array costs as much as some eight on scalars
 
 # Changes of mode within one level: all at once at first, then one by one, against cycles.
 BOLD_MODE_CHANGES, MODE_CHANGES = 3, 40
