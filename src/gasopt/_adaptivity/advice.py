@@ -33,7 +33,8 @@ def sufficient_horizon(run: Discretization, problem: Formulation) -> float | Non
             held = Block(knots, knots[[0, -1]], (case.horizon - end) / 8, last.models, last.cells)
             grid = replace(run.grid, blocks=(*run.grid.blocks, held))
             limits = [replace(e, since=since) if e.is_terminal else e for e in problem.limits]
-            longer = Discretization(System(case, problem.system.state), grid, run.inputs)
+            system = System(case, problem.system.state, shutting=problem.system.shutting)
+            longer = Discretization(system, grid, run.inputs)
             check = verify(longer, limits, np.empty(0))
             if not (check.doubt or check.violations):
                 return case.horizon

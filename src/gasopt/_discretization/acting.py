@@ -51,6 +51,7 @@ def acting_arcs(topology: Topology) -> ActingArcs:
     possible = np.ones((len(Mode), len(arcs)), bool)
     possible[Mode.FLOW_LIMIT] = [arc.id in topology.flow_limited for arc in arcs]
     possible[Mode.HEAD_LIMIT] = [arc_spec(case, arc.id).head_max is not None for arc in arcs]
+    possible[[Mode.HEAD_LIMIT, Mode.OPEN]] &= not topology.only_shuts
     rows = np.array([topology.port["link", arc.id] for arc in arcs], int)
     ends = np.array([[topology.junction[n] for n in (a.tail, a.head)] for a in arcs], int)
     inlets, outlets = ends.reshape(-1, 2).T

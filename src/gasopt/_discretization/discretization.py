@@ -24,13 +24,20 @@ from gasopt._network.topology import Topology, topologies_of
 class System:
     """What all grids of one run share. It starts from `state`, or else from rest at time 0.
 
-    Regulators that are not `self_acting` follow their set points whatever that takes.
+    Regulators that are not `self_acting` follow their set points whatever that takes, except that
+    those named in `shutting` shut against reverse flow.
     """
 
-    def __init__(self, case: Case, state: State | None = None, self_acting: bool = False) -> None:
-        self.case, self.state = case, state
+    def __init__(
+        self,
+        case: Case,
+        state: State | None = None,
+        self_acting: bool = False,
+        shutting: frozenset[str] = frozenset(),
+    ) -> None:
+        self.case, self.state, self.shutting = case, state, shutting
         self.start = state.time if state else 0.0
-        self.topologies = topologies_of(case, state.time if state else None, self_acting)
+        self.topologies = topologies_of(case, state.time if state else None, self_acting, shutting)
         self.switching_times = switching_times(case, self.start)
         self.pipes = Pipes.of(case, self.topologies[0].pipes)
         self.inputs = inputs_of(case, self_acting)

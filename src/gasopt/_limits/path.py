@@ -112,7 +112,7 @@ def _of_arc(case: Case, arc: Arc) -> Iterator[Limit]:
         outlet = gauge("outlet pressure", "bar", _outlet)
         yield from outlet.between(None, arc.pressure_max, "network")
     if isinstance(arc, CheckValve):
-        forward = replace(gauge("forward flow", "m3/s", View.flow), routed=True)
+        forward = replace(gauge("forward flow", "m3/s", _forward), routed=True)
         yield from forward.between(0.0, None, "physics")
     if isinstance(arc, Valve):
         across = gauge("pressure difference", "bar", _across_closed)
@@ -125,7 +125,7 @@ def _of_regulator(case: Case, arc: Regulator) -> Iterator[Limit]:
     def gauge(quantity: str, unit: str, read: Reader) -> Gauge:
         return Gauge.of(case, arc.id, quantity, unit, _while_active(read))
 
-    yield from gauge("forward flow", "m3/s", View.flow).between(0.0, None, "physics")
+    yield from gauge("forward flow", "m3/s", _forward).between(0.0, None, "physics")
     inlet, outlet = gauge("inlet pressure", "bar", _inlet), gauge("outlet pressure", "bar", _outlet)
     yield from inlet.between(arc.inlet_pressure_min or None, None, "network")
     yield from outlet.between(None, arc.outlet_pressure_max, "network")
@@ -169,6 +169,11 @@ def _pressure(view: View, node: str) -> Value | None:
 
 def _negated(read: Callable[[View, str], Value], view: View, node: str) -> Value:
     return -read(view, node)
+
+
+def _forward(view: View, arc: str) -> Value | None:
+    """An arc that shuts by itself needs no limit against reverse flow."""
+    return None if view.topology.acts(arc) else view.flow(arc)
 
 
 def _inlet(view: View, arc: str) -> Value | None:

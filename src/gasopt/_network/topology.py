@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Container, Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -56,8 +56,9 @@ class Topology:
     needs_storage: np.ndarray  # pipes whose pressure level only their linepack can hold
     inputs: tuple[Key, ...]
     # The links that leave their set point where they cannot hold it, and shut against reverse
-    # flow. An optimiser has none: its limits keep each in its normal mode.
+    # flow. An optimiser has few, which only shut: its limits keep the rest in their normal mode.
     acting: tuple[Arc, ...] = ()
+    only_shuts: bool = False
     flow_limited: frozenset[str] = frozenset()  # those of them that keep to their `flow_max`
 
     @cached_property
@@ -67,6 +68,9 @@ class Topology:
         names += [("supply", keys[0].element) for keys in self.pressure_nodes]
         names += [(end, pipe.id) for end in ("inflow", "outflow") for pipe in self.pipes]
         return {name: index for index, name in enumerate([*names, *self.inputs])}
+
+    def acts(self, arc: str) -> bool:
+        return any(each.id == arc for each in self.acting)
 
     @cached_property
     def pressure_group(self) -> dict[str, tuple[Key, ...]]:
@@ -86,7 +90,7 @@ class Topology:
 
 
 def topologies_of(
-    case: Case, start: float | None = None, self_acting: bool = False
+    case: Case, start: float | None = None, self_acting: bool = False, shutting: Container[str] = ()
 ) -> tuple[Topology, ...]:
     """The topology of the first state, then one for each span between switching times.
 
@@ -106,7 +110,7 @@ def topologies_of(
     builders += [
         _Builder(case, inputs, s, live, span) for s, span in zip(settings, spans, strict=True)
     ]
-    topologies = tuple(builder.build(self_acting) for builder in builders)
+    topologies = tuple(builder.build(self_acting, shutting) for builder in builders)
     faults = {(f.place, f.cure): f for builder in reversed(builders) for f in builder.faults}
     if not faults and not live:
         cure = "Give one node a `pressure`."
@@ -187,8 +191,8 @@ class _Builder:
         for nodes in stranded.values():
             self._no_level(nodes, "has a flow, but no supply and no pressure level")
 
-    def build(self, self_acting: bool) -> Topology:
-        self.self_acting = self_acting
+    def build(self, self_acting: bool, shutting: Container[str]) -> Topology:
+        self.acting = {arc.id for arc in self.arcs if self_acting or arc.id in shutting}
         merged = [arc for arc in self.arcs if self._has_no_resistance(arc)]
         joined = DisjointSets((arc.tail, arc.head) for arc in merged)
         names: dict[Hashable, str] = {}
@@ -200,7 +204,11 @@ class _Builder:
         links = [a for a in self.arcs if not (isinstance(a, Pipe) or self._has_no_resistance(a))]
         pressure_nodes = self._pressure_nodes()
         leaders = self._leaders([a for a in links if isinstance(a, Regulator)], pressure_nodes)
-        acting = [arc for arc in links if self_acting and not isinstance(arc, Resistor)]
+        acting = [
+            arc
+            for arc in links
+            if leaders.get(arc.id, arc.id) in self.acting and not isinstance(arc, Resistor)
+        ]
         return Topology(
             case=self.case,
             states=self.states,
@@ -214,6 +222,7 @@ class _Builder:
             needs_storage=self._check_levels(pipes, links, pressure_nodes, leaders),
             inputs=tuple(self.inputs),
             acting=tuple(acting),
+            only_shuts=not self_acting,
             flow_limited=frozenset(arc.id for arc in acting if self._can_limit(arc)),
         )
 
@@ -230,7 +239,7 @@ class _Builder:
         if isinstance(arc, Resistor):
             return arc.loss.fixed == 0 and arc.loss.drag == 0
         if isinstance(arc, CheckValve):
-            return not self.self_acting
+            return arc.id not in self.acting
         return isinstance(arc, ShortPipe) or self.states.get(arc.id) in ("open", "bypass")
 
     def _samples(self, *profiles: Profile) -> np.ndarray:
@@ -284,13 +293,13 @@ class _Builder:
             if leader and (mode is None or self._repeats(arc, leader)):
                 leaders[arc.id] = leader.id
                 leading.setdefault(ends, leader)
-            elif leader and self.self_acting and self._can_stand_by(arc, leader):
+            elif leader and {arc.id, leader.id} <= self.acting and self._can_stand_by(arc, leader):
                 leading.setdefault(ends, arc)
             elif leader:
                 cause = f"its {mode} contradicts the setpoint of {leader.id}, which runs beside it"
                 cure = "Give both the same setpoint, or give one of them a `flow`."
                 if self._can_stand_by(arc, leader):
-                    cure += " Only a simulation lets a standby shut by itself, so else close it."
+                    cure += " In a stationary search no standby shuts by itself, so else close it."
                 self._fault(f"arcs.{arc.id}", cause, cure)
             elif mode is None:
                 cure = "Give it a setpoint, or the state `bypass` or `closed`."

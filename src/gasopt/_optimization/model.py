@@ -21,6 +21,7 @@ from gasopt._network.profile import Profile
 from gasopt._network.value import Value
 from gasopt._optimization import tuning
 from gasopt._optimization.bounds import Imposed, Shifts, impose, limit_rows
+from gasopt._optimization.complementarity import add_complementarity
 from gasopt._optimization.equations import add_equations
 from gasopt._optimization.formulation import Formulation
 from gasopt._optimization.variables import Variables
@@ -61,6 +62,7 @@ class Emitted:
         last = len(guess.times) - 1 if last is None else last
         self.variables = Variables(model, problem, guess, first, last)
         self.rows = add_equations(self.variables)
+        self.complementarity = add_complementarity(self.variables, self.rows)
         # The inputs between control times, and their rows.
         self.interpolated: list[tuple[VarData, ConstraintData]] = []
         self.imposed: list[Imposed] = []
@@ -163,14 +165,11 @@ class Emitted:
             if key.kind == "share" or isinstance(arcs.get(key.element), ControlValve)
         ]
         (goal,) = model.component_data_objects(pyo.Objective, active=True)
-        weight = (
-            int(goal.sense)
-            * tuning.TIE_BREAK
-            * tol
-            * max(abs(pyo.value(goal, exception=False) or 0.0), 0.1)
-        )
-        model.tie_break = pyo.Expression(expr=weight * self.roughness(costless))
-        if costless:
+        size = int(goal.sense) * max(abs(pyo.value(goal, exception=False) or 0.0), 0.1)
+        terms = tuning.TIE_BREAK * tol * self.roughness(costless)
+        terms += self.complementarity
+        model.tie_break = pyo.Expression(expr=size * terms)
+        if costless or self.problem.system.shutting:
             goal.expr = goal.expr + model.tie_break
 
     def add_limits(self, shifts: Shifts) -> None:

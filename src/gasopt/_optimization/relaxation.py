@@ -116,4 +116,5 @@ def _without_objective(problem: Formulation, guess: Trajectory) -> tuple[Emitted
         objective.deactivate()
     roughness = emitted.roughness(problem.controls)
     size = max(abs(pyo.value(cost, exception=False) or 0.0), 1.0)
-    return emitted, tuning.COST_WEIGHT * cost / size + tuning.SMOOTHING * roughness
+    tie_break = tuning.COST_WEIGHT * cost / size + tuning.SMOOTHING * roughness
+    return emitted, tie_break + tuning.ELASTIC_COMPLEMENTARITY * emitted.complementarity

@@ -6,7 +6,7 @@ import logging
 import math
 import shutil
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib import import_module
 
 import numpy as np
@@ -28,6 +28,7 @@ from gasopt._optimization.bridge.ipopt import SOLVER_NAME
 from gasopt._optimization.bridge.options import Options
 from gasopt._optimization.bridge.problem import Problem, bounds_of
 from gasopt._optimization.bridge.support import check_model
+from gasopt._optimization.complementarity import is_complementary, rising_penalties
 from gasopt._optimization.model import Emitted
 
 FULL_SPACE, REDUCED_SPACE = "full-space", "reduced-space"
@@ -84,6 +85,21 @@ class Solver:
         patience: int | None = None,
     ) -> Attempt:
         """IPOPT is slow to prove infeasibility, so it may be stuck for `patience` steps only."""
+        if not emitted.problem.system.shutting:
+            return self._solve_once(emitted, defaults, patience)
+        iterations = 0
+        for options in rising_penalties(emitted.model, self.tol):
+            attempt = self._solve_once(emitted, {**(defaults or {}), **options}, patience)
+            iterations += attempt.iterations or 0
+            if not attempt.solved:
+                return replace(attempt, iterations=iterations)
+        if is_complementary(emitted.model, self.tol):
+            return replace(attempt, iterations=iterations)
+        return Attempt(False, "no schedule was found whose set points are held", iterations)
+
+    def _solve_once(
+        self, emitted: Emitted, defaults: Options | None, patience: int | None
+    ) -> Attempt:
         check_for_stop()
         model = emitted.model.model()
         if self.method == REDUCED_SPACE:

@@ -10,6 +10,15 @@ FLOW_ROOM = 0.01  # tolerances; a flow that can only be zero leaves IPOPT no roo
 OUT_OF_REACH = 1.5  # throughputs; flow bounds beyond join the model only once a run passes them
 LOOKAHEAD = 0.5  # of a window: solved with it and then dropped, so that its end is not drained
 
+# Arcs that shut by themselves
+# Objectives for a gap of one slack at the throughput. The first is 15 times what pressure costs.
+COMPLEMENTARITY_PENALTIES = (0.03, 1.0, 30.0)
+COMPLEMENTARITY_GAP = 0.2  # of `tol`; a gap saves about its own size of the objective
+ELASTIC_COMPLEMENTARITY = 30.0  # the size of an elastic objective: a bar of a machine's limit
+LOCK_UP_TIE_BREAK = 1e-7  # of the objective for a slack; it keeps an idle set point from drifting
+# The barrier has to fall slowly, for it is what finds out when an arc shuts.
+COMPLEMENTARITY_OPTIONS: dict[str, float | str] = {"mu_init": 1e-2, "barrier_tol_factor": 10.0}
+
 # The elastic problems. Their unit is this many feasibility tolerances, which is 1 bar by default.
 ELASTIC_UNIT = 20.0
 # The penalty for each unit, by the limit's origin. Blame goes first to what the user asked for.

@@ -156,7 +156,7 @@ def next_modes(
     bounds = np.where(possible[: Mode.OPEN], residuals[: Mode.OPEN], -np.inf)
     best = (bounds - _CLEARLY * (np.arange(Mode.OPEN) != Mode.HOLDING)[:, None]).argmax(axis=0)
     beyond = residuals[Mode.OPEN] - bounds[best, arcs]
-    best[np.where(compresses, -beyond, beyond) > _CLEARLY] = Mode.OPEN
+    best[possible[Mode.OPEN] & (np.where(compresses, -beyond, beyond) > _CLEARLY)] = Mode.OPEN
     g = residuals[best, arcs]
     if modes is None:
         return np.where((flow < _CLEARLY) & (g > _CLEARLY), Mode.SHUT, best)

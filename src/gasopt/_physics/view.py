@@ -109,9 +109,8 @@ class View(Generic[Reading]):
 
     def head(self, station: str) -> Reading:
         topology = self.topology
-        departs = (
-            station in topology.leaders or topology.acting or ("ramp", station) in topology.port
-        )
+        departs = station in topology.leaders or topology.acts(station)
+        departs = departs or ("ramp", station) in topology.port
         if arc_spec(self._case, station).mode == "head" and not departs:
             return self._at("setpoint", station)
         return laws.adiabatic_head(self._gas, self.suction(station), self.discharge(station))
