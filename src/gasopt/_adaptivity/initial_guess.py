@@ -38,7 +38,8 @@ def marker_for(problem: Formulation) -> Marker:
     order = np.argsort(capacity, kind="stable")
     floor = np.full(len(capacity), M2)
     floor[order[np.cumsum(capacity[order]) <= tuning.QUASI_STEADY_VOLUME * capacity.sum()]] = M1
-    return Marker(system, len(system.topologies[0].junction_names) + len(problem.controls), floor)
+    step_cost = len(system.topologies[0].junction_names) + len(problem.controls)
+    return Marker(system, step_cost, floor, spare=0.0)  # in an NLP, no cell comes cheap
 
 
 def knots_of(problem: Formulation) -> np.ndarray:

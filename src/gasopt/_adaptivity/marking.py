@@ -34,23 +34,30 @@ class _Choice(NamedTuple):
     split: np.ndarray  # the factor on each block's steps
 
 
+def _unknowns(models: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    return np.where(models == M1, 1, 2 * cells * (1 + tuning.RAM_COST * (models == M3)))
+
+
 @dataclass(frozen=True)
 class Marker:
     """A step costs `step_cost` unknowns besides its pipes. No model falls below `floor`.
 
-    Blocks are cut in two as they fill with steps, unless another grid has to share them.
+    Blocks are cut in two as they fill with steps, unless another grid has to share them. A `spare`
+    share of the cost may go into pipes beyond their need.
     """
 
     system: System
     step_cost: float
     floor: np.ndarray | int = M1
     cuts_blocks: bool = False
+    spare: float = tuning.SPARE_COST
 
     def refined(self, grid: Grid, needs: Sequence[Need], rounds: int = 1) -> Grid:
         """After many `rounds` the predictions have been too hopeful, so it aims lower."""
         aim = tuning.AIM * tuning.MILDEST ** np.clip(rounds - tuning.USUAL_ROUNDS, 0, 3)
         choices = [self._choose(grid, need, aim) for need in needs]
         models, cells, split = (np.maximum.reduce(part) for part in zip(*choices, strict=True))
+        models, cells = self._lasting(grid, _Choice(models, cells, split))
         blocks = []
         for k, block in enumerate(grid.blocks):
             if split[k] > 1:
@@ -60,6 +67,21 @@ class Marker:
             is_full = split[k] > 1 and block.step_count >= tuning.FULL_BLOCK
             blocks += block.cut() if self.cuts_blocks and is_full else [block]
         return replace(grid, blocks=self._without_jolts(blocks, rounds >= tuning.JOLTED_ROUNDS))
+
+    def _lasting(self, grid: Grid, choice: _Choice) -> tuple[np.ndarray, np.ndarray]:
+        """Pipes keep their finest mesh throughout, as many as that costs little for.
+
+        A change of mesh misplaces gas, and later rounds would chase that from block to block.
+        """
+        steps = choice.split * [block.step_count for block in grid.blocks]
+        models, cells, finest = choice.models, choice.cells, choice.cells.max(axis=0)
+        best, unknowns = models.max(axis=0), _unknowns(models, cells)
+        extra = np.where(finest > 1, steps @ (_unknowns(best, finest) - unknowns), np.inf)
+        order = np.argsort(extra, kind="stable")
+        spare = self.spare * steps @ (self.step_cost + unknowns.sum(axis=1))
+        lasts = np.zeros(len(finest), bool)
+        lasts[order] = np.cumsum(extra[order]) <= spare
+        return np.where(lasts, best, models), np.where(lasts, finest, cells)
 
     def _without_jolts(self, blocks: list[Block], always: bool) -> tuple[Block, ...]:
         """A pipe keeps its mesh into a block whose steps resolve its sound, or `always`.
@@ -91,7 +113,7 @@ class Marker:
         for _ in range(12):
             middle = (low + high) / 2
             low, high = (middle, high) if options.at(np.exp(middle))[1] <= target else (low, middle)
-        return options.at(np.exp(low))[0]
+        return options.generous(np.exp(low), self.spare)
 
 
 class _Options:
@@ -101,6 +123,7 @@ class _Options:
         parts = need.indicators
         self.order, self.models, self.cells = grid.order, grid.models, grid.cells
         self.steps = np.array([block.step_count for block in grid.blocks])
+        self.step_cost = step_cost
         self.cost = self.steps * (step_cost + 2 * self.cells.sum(axis=1))
         self.lowest = np.maximum(floor, self.models)
         self.ram, self.time = np.abs(parts.ram), np.abs(parts.time)
@@ -119,11 +142,31 @@ class _Options:
         pipes = np.where(models == M1, self.stationary, boxed)
         return float(pipes.sum() + np.sum(self.time / split**self.order))
 
-    def at(self, price: float) -> tuple[_Choice, float]:
-        """The choice that minimises error + price × cost, and its error."""
+    def generous(self, price: float, spare: float) -> _Choice:
+        """The choice at a price, with whatever else the pipes can have for a little more.
+
+        Another round costs far more, and errors that were not traced may still call for one.
+        """
+        choice = self.at(price)[0]
+        budget = (1 + spare) * self._cost(choice)
+        for discount in tuning.DISCOUNTS:
+            if self._cost(more := self.at(price, discount)[0]) > budget:
+                break
+            choice = more
+        return choice
+
+    def _cost(self, choice: _Choice) -> float:
+        unknowns = _unknowns(choice.models, choice.cells).sum(axis=1)
+        return float(self.steps * choice.split @ (self.step_cost + unknowns))
+
+    def at(self, price: float, discount: float = 1.0) -> tuple[_Choice, float]:
+        """The choice that minimises error + price × cost, and its error.
+
+        The pipes' price is divided by `discount`.
+        """
         split = (self.order * self.time / (price * self.cost)) ** (1 / (self.order + 1))
         split = np.where(split < 1.2, 1.0, np.minimum(split, 2.0**tuning.MOST_DOUBLINGS))
-        unit = price * (self.steps * split)[:, None]  # of one unknown
+        unit = price / discount * (self.steps * split)[:, None]  # of one unknown
         doublings = np.round(np.log2(self.space / (unit * self.cells) + 1e-300) / 3)
         cell_split = 2 ** np.clip(doublings, 0, tuning.MOST_DOUBLINGS)
         cells = self.cells * cell_split

@@ -15,6 +15,8 @@ WAVE_EXCESS = 6.0  # a lost wave has no order: it shrinks only once the steps re
 # Marking.
 AIM = 0.7  # of the tolerance, so that the next round is likely the last
 BOLDEST, MILDEST = 0.004, 0.7  # the factors by which one round may reduce the error
+SPARE_COST = 0.1  # of a grid's cost, that pipes may take beyond their need to save a round
+DISCOUNTS = (3.0, 10.0, 30.0, 100.0)  # on their price, tried in turn
 MOST_DOUBLINGS = 4  # of cells or steps in one round; predictions do not hold further
 RAM_COST = 0.5  # of a cell, for the term that M3 adds
 LINGERING = 0.5  # of a block's linepack error comes back in the next, once the pipe stores gas
