@@ -12,7 +12,7 @@ from gasopt._adaptivity.loop import adapt
 from gasopt._adaptivity.marking import Marker
 from gasopt._adaptivity.simulation import Accuracy, Simulation
 from gasopt._discretization.discretization import Discretization
-from gasopt._discretization.grid import Grid
+from gasopt._discretization.grid import Grid, cut_into_blocks
 from gasopt._discretization.initial_grids import coarse_grid, kinks_of
 from gasopt._discretization.mesh import M1, M2
 from gasopt._limits.terminal import settling_starts
@@ -45,9 +45,19 @@ def marker_for(problem: Formulation) -> Marker:
 def knots_of(problem: Formulation) -> np.ndarray:
     """The times that every grid of the problem has to meet."""
     bends = kinks_of(problem.system, [limit.bound for limit in problem.limits])
-    return np.r_[
-        problem.control_times, bends, settling_starts(problem.system.case, problem.system.start)
-    ]
+    ends = [time for limit in problem.limits for span in limit.spans or () for time in span]
+    settling = settling_starts(problem.system.case, problem.system.start)
+    return np.r_[problem.control_times, bends, ends, settling]
+
+
+def adopted_grid(problem: Formulation, grid: Grid) -> Grid:
+    """The grid of a problem with the same switching, and the times that this one has to meet."""
+    knots, kinks = knots_of(problem), kinks_of(problem.system)
+    parts = (
+        cut_into_blocks(b.knots[[0, -1]], np.r_[b.knots, knots], np.r_[b.kinks, kinks], b)
+        for b in grid.blocks
+    )
+    return replace(grid, blocks=tuple(block for (block,) in parts))
 
 
 def first_grid(problem: Formulation, accuracy: Accuracy, order: int, adapted: bool = True) -> Grid:

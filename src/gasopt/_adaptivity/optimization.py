@@ -88,6 +88,7 @@ class Optimization:
     window: float | None = None
     # By the names of limits: how far the stationary states A and B are known to pass them.
     known_violations: Mapping[str, float] = field(default_factory=dict)
+    nearby: Trajectory | None = None  # the solution of a similar problem, as the first guess
     attempts: list[Attempt] = field(default_factory=list, init=False)
     guess: Trajectory | None = field(default=None, init=False)
     last: Optimum | None = field(default=None, init=False)
@@ -153,8 +154,8 @@ class Optimization:
 
     def _guess(self, grid: Grid) -> Trajectory:
         inputs = dict(self.problem.first_guess)
-        if self.last:
-            moved = self.last.trajectory.discretization.inputs
+        if known := self.last.trajectory if self.last else self.nearby:
+            moved = known.discretization.inputs
             inputs |= {
                 key: moved[key] for key in (*self.problem.controls, *self.problem.open_inputs)
             }

@@ -66,7 +66,7 @@ class Draft:
         self.tables["stations"] = stations
         self.notes += notes + fuel_notes(self.case, stations)
         self.notes += _topology_notes(trajectory.discretization.system)
-        self.tables["hourly_schedule"] = hourly = hourly_schedule(trajectory, stations)
+        self.tables["hourly_schedule"] = hourly = hourly_schedule(self.case, trajectory, stations)
         self.tables["switching"] = switching_table(hourly, stations)
         self.figures |= energy_figures(hourly, bool(self.case.machines))
         if self.case.optimize.fuel == "drawn":

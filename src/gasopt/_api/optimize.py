@@ -11,7 +11,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from gasopt._adaptivity.estimate import levels_at
-from gasopt._adaptivity.initial_guess import first_grid, knots_of, simulated_guess
+from gasopt._adaptivity.initial_guess import adopted_grid, first_grid, knots_of, simulated_guess
 from gasopt._adaptivity.loop import Outcome
 from gasopt._adaptivity.optimization import Answer, Optimization
 from gasopt._adaptivity.simulation import Accuracy
@@ -28,7 +28,8 @@ from gasopt._api.prepare import (
 )
 from gasopt._api.progress import Progress
 from gasopt._api.result import Result
-from gasopt._api.validation import Run, validate
+from gasopt._api.run import Run
+from gasopt._api.validation import validate
 from gasopt._discretization.discretization import System
 from gasopt._discretization.grid import Grid
 from gasopt._discretization.initial_grids import every, uniform_grid
@@ -102,16 +103,20 @@ def optimize(
     check_horizon(given, start)
     report = Progress(progress)
 
-    def run_of(whole: Case, known_violations: Mapping[str, float]) -> Run:
+    def run_of(whole: Case, known_violations: Mapping[str, float], after: Run | None = None) -> Run:
         problem = formulate(System(whole, start), hook, given)
         reported = every(problem.system, output_step, "output_step") if output_step else None
         accuracy = Accuracy(tol, None, abs_tol, reported)
+        nearby = after.outcome.solution.trajectory if after and after.outcome.solution else None
         task = Optimization(
-            problem, engine, accuracy, window or whole.optimize.window, known_violations
+            problem, engine, accuracy, window or whole.optimize.window, known_violations, nearby
         )
         # The cost of a nomination that is known to be blocked is of no interest.
         wanted = replace(accuracy, tol=None) if known_violations else accuracy
-        first = first_grid(problem, wanted, order, adapted=not coarse_start)
+        if nearby:
+            first = adopted_grid(problem, nearby.discretization.grid)
+        else:
+            first = first_grid(problem, wanted, order, adapted=not coarse_start)
         grid = _within_limit(problem.system, first, size_limit)
         report.say(
             f"first grid: {len(grid.times) - 1:,} steps, {problem.system.size(grid):,.0f} values"
@@ -122,12 +127,14 @@ def optimize(
         (verdict, status, message), run = validate(given, run_of, start is not None)
     figures: dict[str, object] = {"tol": tol, "method": method, "solver": engine.label}
     draft = Draft("optimize", given, started, figures)
-    draft.case = run.task.problem.system.case if run else given
+    draft.case = run.case if run else given
     if run is None:
         return draft.result(status, message, verdict)
     task, answer, shown = run.task, run.outcome.solution, None
     if answer:
         _describe(draft, task, run.outcome)
+        if run.field_cost is not None:
+            draft.figures["field_objective"] = run.field_cost
         shown = answer.trajectory if answer.check else None
     elif shown := task.last.trajectory if task.last else task.guess:
         draft.add_run(shown, levels_at(shown, task.accuracy.reported), None)

@@ -6,13 +6,11 @@ own proves that only if the choice makes no difference; otherwise another one is
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
 
-from gasopt._adaptivity.loop import Outcome
-from gasopt._adaptivity.optimization import Answer, Optimization
 from gasopt._api.prepare import check_valves_unsearched, with_fields
+from gasopt._api.real_machines import on_real_machines
+from gasopt._api.run import Decision, Optimise, Run, violation
 from gasopt._api.verdict import Judgement, judged
 from gasopt._errors import GasoptError, InputError, listing
 from gasopt._interrupt import Stopped, should_stop
@@ -30,19 +28,6 @@ _ONE_SWITCHING = (
     "No one switching was found that reaches it, but one that changes during the run might. Give "
     "an arc a list of states to try that."
 )
-
-
-@dataclass(frozen=True)
-class Run:
-    """One optimisation, of a case that leaves nothing open but the values of its variables."""
-
-    task: Optimization
-    outcome: Outcome[Answer]
-
-
-# It takes a completed case, and how far states A and B are known to pass limits, by their names.
-Optimise = Callable[[Case, Mapping[str, float]], Run]
-Decision = tuple[Judgement, Run | None]
 
 
 def validate(given: Case, optimise: Optimise, from_state: bool) -> Decision:
@@ -84,20 +69,31 @@ def _searched(given: Case, optimise: Optimise, from_state: bool) -> Decision:
             break
         search.avoid(finding.trial, _broken_elements(run))
     if failed:
-        closest = min(failed, key=lambda each: _violation(each[1]))
+        closest = min(failed, key=lambda each: violation(each[1]))
         return _undecided(given, search.has_states_to_choose, *closest)
     return _without_switching(given, search, finding, optimise, from_state)
 
 
 def _tried(given: Case, case: Case, optimise: Optimise, closest: Trial | None = None) -> Decision:
-    """Optimise a completed case. With a search's `closest` trial, it is known to be blocked."""
+    """Optimise a completed case on its fields, and then on its real machines."""
+
+    def attempt(planned: Case, after: Run) -> Decision:
+        return _optimised(given, planned, optimise, None, after)
+
+    return on_real_machines(given, _optimised(given, case, optimise, closest), attempt)
+
+
+def _optimised(
+    given: Case, case: Case, optimise: Optimise, closest: Trial | None, after: Run | None = None
+) -> Decision:
+    """With a search's `closest` trial, it is known to be blocked."""
     blockers, points = (closest.blockers, closest.points) if closest else ((), ())
     known = {
         f"{b.element} {b.quantity} {'min' if b.value < b.bound else 'max'}": b.excess
         for b in sorted(blockers, key=lambda blocker: blocker.excess)
     }
     try:
-        run = optimise(with_fields(case), known)
+        run = optimise(with_fields(case), known, after)
     except InputError:
         raise
     except Stopped as reason:
@@ -120,6 +116,7 @@ def _is_no_choice_to_blame(given: Case, search: Search, run: Run) -> bool:
     by_drives = any(
         limit.origin == "machine"
         and limit.end == "max"
+        and not limit.configuration
         and limit.gauge.element in given.machines
         and not arc_spec(given, limit.gauge.element).field
         for limit in map(limits.__getitem__, involved)
@@ -150,11 +147,6 @@ def _undecided(given: Case, has_states: bool, judgement: Judgement, run: Run | N
     return Judgement(Verdict.UNDECIDED, status, f"{unsearched} {judgement.message}"), run
 
 
-def _violation(run: Run | None) -> float:
-    answer = run and run.outcome.solution
-    return answer.total_violation if answer and answer.blocked else float("inf")
-
-
 def _broken_elements(run: Run | None) -> set[str]:
     answer = run and run.outcome.solution
     return {each.element for each in answer.check.violations} if answer and answer.check else set()
@@ -172,8 +164,7 @@ def _without_switching(
             judgement, run = _tried(
                 given, completed(given, closest), optimise, closest if proof else None
             )
-    # A field also covers points that no real machine runs, so there the search has the last word.
-    if judgement.verdict == Verdict.REACHED and not (proof and _has_real_machines(closest)):
+    if judgement.verdict == Verdict.REACHED:
         return judgement, run
     explained = judgement.verdict == Verdict.NOT_REACHED
     if proof:
@@ -188,7 +179,3 @@ def _without_switching(
     status = Status.UNFINISHED if should_stop() else Status.UNDECIDED
     reason = _ONE_SWITCHING if finding.verdict == Verdict.NOT_REACHED else ""
     return Judgement(Verdict.UNDECIDED, status, f"{reason} {finding}".strip()), None
-
-
-def _has_real_machines(trial: Trial | None) -> bool:
-    return trial is not None and any(point.realisations for point in trial.points)

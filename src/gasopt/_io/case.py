@@ -11,7 +11,7 @@ from gasopt._io.air import Air
 from gasopt._io.attachments import Attachments
 from gasopt._io.balance import check_balance
 from gasopt._io.clock import DAY, Clock, later
-from gasopt._io.conditions import read_arcs, read_nodes
+from gasopt._io.conditions import check_configurations, read_arcs, read_nodes
 from gasopt._io.faults import Faults
 from gasopt._io.flows import note_idle_exits, with_flows
 from gasopt._io.gas import calorific_note, case_gas, check_compressibility
@@ -88,6 +88,7 @@ def make_case(raw: Mapping[str, object], faults: Faults, folders: list[Path], na
     )
     case = with_fuel_suppliers(case, faults)
     context.air.note_heights(case, faults)
+    check_configurations(case, faults)
     check_compressibility(case, faults)
     if flows_known:
         check_balance(case, transition, faults)

@@ -9,16 +9,17 @@ from typing import Any, get_args
 
 import numpy as np
 
-from gasopt._errors import BadValue, listing
+from gasopt._errors import BadValue, listing, quoted, suggest
 from gasopt._io.faults import Faults
 from gasopt._io.schema import ArcTable, NodeTable
 from gasopt._io.tables import at_most_one, is_known, items, join
 from gasopt._io.transition import Transition, negated
 from gasopt._io.value_types import Context
-from gasopt._network.case import ArcSpec, Mode, NodeSpec
+from gasopt._network.case import ArcSpec, Case, Mode, NodeSpec
+from gasopt._network.configurations import real_machines
 from gasopt._network.network import Arc, ControlValve, Network, Regulator
 from gasopt._network.profile import ArcState, Profile, Schedule
-from gasopt._network.starts import short_spells
+from gasopt._network.starts import short_configurations, short_spells
 
 SET_POINTS = get_args(Mode)
 # The keys of a withdrawal, and the field that each fills with its sign turned.
@@ -146,6 +147,24 @@ def read_arcs(
     return specs
 
 
+def check_configurations(case: Case, faults: Faults) -> None:
+    for station, spec in case.arcs.items():
+        if spec.configuration is None:
+            continue
+        place, machines = join(join("arcs", station), "configuration"), real_machines(case, station)
+        if spec.field and not machines:
+            cause = "field and configuration contradict each other"
+            faults.add(place, cause, "Keep one: a field takes the place of the machines.")
+        elif machines:
+            known = [each.id for each in machines.configurations]
+            for name in sorted(set(spec.configuration.states) - set(known)):
+                cause = f"{station} has no configuration {quoted(name)} that it may run in"
+                faults.add(place, cause, suggest(name, known, f"Use one of: {listing(known, 20)}."))
+        elif not faults.found:  # a .cs file that could not be read has its own fault
+            cure = 'Name a .cs file that has them, as in compressors = "file.cs".'
+            faults.add(place, f"The machines of {station} are not known", cure)
+
+
 def _for_kind(given: dict[str, Any], arc: Arc, place: str, faults: Faults) -> dict[str, Any]:
     """The keys that this kind of arc takes, with its states by their own names."""
     allowed = _ARC_KEYS.get(arc.kind, [])
@@ -178,6 +197,8 @@ def _arc(given: dict[str, Any], place: str, faults: Faults) -> ArcSpec:
         _check_order(spec.flow_min, spec.flow_max, "flow_min", "flow_max", unit="m3/s")
     for cause in short_spells(spec):
         faults.add(join(place, "state"), cause, "Change the list of states, or that key.")
+    for cause in () if any(short_spells(spec)) else short_configurations(spec):
+        faults.add(join(place, "configuration"), cause, "Change the list, or that key.")
     heads = spec.field.heads if spec.field else (None,)
     lows = {"head_min": spec.head_min, "the field's lowest head": heads[0]}
     highs = {"head_max": spec.head_max, "the field's highest head": heads[-1]}

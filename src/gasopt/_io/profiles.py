@@ -11,8 +11,8 @@ from gasopt._io.faults import BadValues
 from gasopt._io.ranges import ANY, Range
 from gasopt._io.series.columns import read_column
 from gasopt._io.series.steps import EdgeRule, mean
-from gasopt._io.value_types import TIME, Amount, Context, T, ValueType, Word, read_rows
-from gasopt._network.profile import ArcState, Profile, Schedule
+from gasopt._io.value_types import TIME, Amount, Context, T, Text, ValueType, Word, read_rows
+from gasopt._network.profile import ArcState, Profile, Schedule, Steps
 
 
 class Varying(ValueType[Profile]):
@@ -47,16 +47,31 @@ class States(ValueType[Schedule]):
     text = f"{_state.text}, or a list of [time, state]"
 
     def read(self, value: object, context: Context) -> Schedule:
-        if isinstance(value, Schedule):
-            points = list(zip_longest(value.times, value.states))
-            times, states = _series(points, Amount(), self._state, context)
-        elif isinstance(value, list | tuple):
-            times, states = _series(value, TIME, self._state, context)
-        else:
-            return Schedule.constant(self._state.read(value, context))
-        if times[0] != 0:
-            raise BadValue("The state at time 0 is missing", 'Begin with ["0 h", state].')
-        return Schedule(times, states)
+        return Schedule(*_steps(value, self._state, "state", context))
+
+
+class Configurations(ValueType[Steps[str]]):
+    """The configuration of a station, or a list of its changes."""
+
+    text = "id, or a list of [time, id]"
+
+    def read(self, value: object, context: Context) -> Steps[str]:
+        return Steps(*_steps(value, Text(), "configuration", context))
+
+
+def _steps(
+    value: object, each: ValueType[T], what: str, context: Context
+) -> tuple[tuple[float, ...], tuple[T, ...]]:
+    if isinstance(value, Steps):
+        points = list(zip_longest(value.times, value.states))
+        times, states = _series(points, Amount(), each, context)
+    elif isinstance(value, list | tuple):
+        times, states = _series(value, TIME, each, context)
+    else:
+        return (0.0,), (each.read(value, context),)
+    if times[0] != 0:
+        raise BadValue(f"The {what} at time 0 is missing", f'Begin with ["0 h", {what}].')
+    return times, states
 
 
 def _series(

@@ -1,7 +1,7 @@
 """Every key of a case file, with its type, default and meaning. The reference is made from it."""
 
 from gasopt._io.attachments import Decisions, Machines
-from gasopt._io.profiles import States, Varying
+from gasopt._io.profiles import Configurations, States, Varying
 from gasopt._io.ranges import ABOVE_ONE, FRACTION, NOT_NEGATIVE, POSITIVE, Range
 from gasopt._io.tables import Key, Table
 from gasopt._io.value_types import (
@@ -194,6 +194,11 @@ class ArcTable(Table):
         "A station's operating field: rows of head, least Q and greatest Q, by increasing head. "
         "Q is the volume flow at inlet conditions.",
     )
+    configuration = Key(
+        Configurations(),
+        "The configuration of the `.cs` file in which a station runs. In a list, each holds from "
+        "its time on, and a change counts as a start. Default: `optimize` and `steady` choose.",
+    )
     efficiency = Key(
         Amount(None, FRACTION),
         "A station's adiabatic efficiency. Default: from the `.cs` file, else 0.8.",
@@ -338,6 +343,12 @@ class OptimizeTable(Table):
         OptimizeSpec.fuel,
     )
     window = Key(_DURATION, "Split the horizon into windows of this length. Default: one window.")
+    machines = Key(
+        Word("real", "field"),
+        "Whether real configurations of the `.cs` file have to run every operating point, or the "
+        "semiconvex field round them is enough.",
+        OptimizeSpec.machines,
+    )
     field_breakpoints = Key(
         Count(2, 1000),
         "The number of heads at which a field from a `.cs` file has a corner.",

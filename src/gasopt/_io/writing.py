@@ -23,7 +23,7 @@ from gasopt._network.case import Case
 from gasopt._network.field import Field
 from gasopt._network.network import Network
 from gasopt._network.nomination import Nomination
-from gasopt._network.profile import Profile, Schedule
+from gasopt._network.profile import Profile, Steps
 from gasopt._version import VERSION
 
 
@@ -109,7 +109,7 @@ class _Files:
                 return {
                     "data": [[f"{t} s", v] for t, v in zip(value.times, value.values, strict=True)]
                 }
-            case Schedule():
+            case Steps():
                 return [
                     [f"{t} s", state] for t, state in zip(value.times, value.states, strict=True)
                 ]

@@ -14,7 +14,9 @@ import numpy as np
 
 from gasopt._limits import tuning
 from gasopt._network.case import Case
+from gasopt._network.configurations import Span
 from gasopt._network.inputs import SAME_TIME
+from gasopt._network.machines import Configuration
 from gasopt._network.profile import Profile
 from gasopt._network.scale import flow_floor, pressure_slack
 from gasopt._network.value import Value
@@ -58,6 +60,7 @@ class Gauge:
             "actual m3/s": (tuning.VOLUME_FLOW_TOL, settings.flow_slack),
             "kJ/kg": (tuning.HEAD_TOL, 0.0),
             "": (tuning.RATIO_TOL, 0.0),
+            "%": (100 * tuning.DISTANCE_TOL * settings.flow_slack, 0.0),
         }[unit]
         return cls(element, quantity, unit, read, max(absolute, tuning.LEAST_TOL), relative)
 
@@ -80,7 +83,8 @@ class Gauge:
 class Limit:
     """`side × (value − bound) ≥ 0` from the time `since` on.
 
-    A field's bound is a `curve` over the station's head, and not a profile over time.
+    A field's bound is a `curve` over the station's head, and not a profile over time. The distance
+    from a `configuration` takes a search, so its gauge reads numbers only.
     """
 
     gauge: Gauge
@@ -91,9 +95,14 @@ class Limit:
     curve: tuple[tuple[float, ...], tuple[float, ...]] | None = None
     at_rest: float | None = None  # the bound if B were A; by default its value at the start
     ramp: Profile | None = None  # it is waived while this is below 1, as a station starts or stops
+    spans: tuple[Span, ...] | None = None  # the only times at which it holds
+    configuration: Configuration | None = None
 
     def holds(self, times: np.ndarray) -> np.ndarray:
         running = self.ramp(times) > 1 - 1e-6 if self.ramp else True
+        if self.spans is not None:
+            within = [(a - SAME_TIME <= times) & (times <= b + SAME_TIME) for a, b in self.spans]
+            running = running & np.any(within, axis=0)
         return (times >= self.since - SAME_TIME) & running
 
     @property

@@ -6,10 +6,11 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 
+from gasopt._limits.configurations import configuration_limits
 from gasopt._limits.limit import LOWER, UPPER, Gauge, Limit, Reader
 from gasopt._network.case import SETPOINT_UNITS, Case
 from gasopt._network.decisions import Switch
-from gasopt._network.inputs import arc_spec, node_spec, ramp_of
+from gasopt._network.inputs import arc_spec, node_spec, ramp_of, ramp_spans
 from gasopt._network.network import (
     Arc,
     CheckValve,
@@ -138,7 +139,11 @@ def _of_regulator(case: Case, arc: Regulator) -> Iterator[Limit]:
         spec, head = arc_spec(case, arc.id), gauge("head", "kJ/kg", View.head)
         yield from head.between(0.0, None, "physics")
         limits = [*head.between(spec.head_min or None, spec.head_max, "machine")]
-        if field := spec.field:
+        if (field := spec.field) and spec.configuration:
+            yield from configuration_limits(case, arc.id)
+            for top in head.between(None, field.heads[-1], "machine"):
+                yield replace(top, spans=ramp_spans(case, arc.id))
+        elif field:
             limits += head.between(field.heads[0] or None, field.heads[-1], "machine")
             volume, zero = (
                 gauge("volume flow", "actual m3/s", View.volume_flow),

@@ -4,6 +4,7 @@
 HEAD_TOL = 0.05  # kJ/kg
 RATIO_TOL = 1e-3
 VOLUME_FLOW_TOL = 1e-4  # actual m³/s, where the relative tolerance would give less
+DISTANCE_TOL = 0.5  # of the flow tolerance, since a distance from a diagram counts Q and H together
 LEAST_TOL = 1e-6  # a case may ask for none at all, and violations are measured in tolerances
 
 # Share of a field's range of heads over which its kinks are rounded, for IPOPT needs derivatives.

@@ -14,7 +14,7 @@ from gasopt._network.field import Field
 from gasopt._network.gas import Gas
 from gasopt._network.machines import StationMachines
 from gasopt._network.network import Network
-from gasopt._network.profile import Profile, Schedule
+from gasopt._network.profile import Profile, Schedule, Steps
 
 Mode = Literal["head", "ratio", "pressure_increase", "outlet_pressure", "flow", "pressure_drop"]
 SETPOINT_UNITS = {
@@ -58,6 +58,7 @@ class ArcSpec:
     # Its weight in the flow of a group of regulators that obey one pressure condition.
     share: Profile | None = None
     field: Field | None = None
+    configuration: Steps[str] | None = None  # its diagrams take the place of the field's bounds
     efficiency: float | None = None
     head_min: float | None = None
     head_max: float | None = None
@@ -112,6 +113,7 @@ class OptimizeSpec:
     field_breakpoints: int = 8
     fuel: Literal["reported", "drawn"] = "reported"
     end: Literal["stationary", "linepack"] = "stationary"
+    machines: Literal["real", "field"] = "real"
     switching: Literal["auto", "once", "over time"] = "auto"
     # The keys that the case sets. The other slacks follow the network's scale: see `scale.py`.
     given: frozenset[str] = field(default=frozenset(), compare=False, repr=False)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 from gasopt._network.value import V
@@ -22,3 +22,4 @@ class Field:
     flow_min: tuple[float, ...]
     flow_max: tuple[float, ...]
     efficiency: Efficiency | None = None
+    derived: bool = field(default=False, compare=False, repr=False)  # from machines, not drawn

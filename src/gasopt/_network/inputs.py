@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from itertools import pairwise
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from gasopt._network.case import ArcSpec, Case, NodeSpec
+from gasopt._network.configurations import Span, changeovers, flow_shares
 from gasopt._network.network import Regulator, Station, Valve
 from gasopt._network.profile import ArcState, Profile, Schedule
 
@@ -56,9 +58,17 @@ def inputs_of(case: Case, self_acting: bool = False) -> dict[Key, Profile]:
             inputs[Key("share", arc.id)] = settings.share or Profile.constant(1.0)
             if ramp := ramp_of(case, arc.id):
                 inputs[Key("ramp", arc.id)] = ramp
+            if settings.recycle:  # each configuration has its own least flow
+                for name, share in flow_shares(settings, case.step_time):
+                    inputs[share_key(arc.id, name)] = share
             if self_acting and settings.flow_max:
                 inputs[Key("flow_max", arc.id)] = settings.flow_max
     return inputs
+
+
+def share_key(station: str, configuration: str) -> Key:
+    """Names the share of a station's flow that one of its configurations has."""
+    return Key("ramp", f"{station} in {configuration}")
 
 
 def ramp_of(case: Case, arc: str) -> Profile | None:
@@ -81,6 +91,17 @@ def ramp_of(case: Case, arc: str) -> Profile | None:
             points += [(end - length, top), (end, 0.0)] if stops else [(end, top)] * (end < np.inf)
     table = dict(points)
     return Profile(tuple(table), tuple(table.values())) if 0.0 in table.values() else None
+
+
+def ramp_spans(case: Case, station: str) -> tuple[Span, ...]:
+    """When a station starts, stops or changes its configuration."""
+    spec, ramp = arc_spec(case, station), ramp_of(case, station)
+    spans = [(time, time + spec.ramp_time) for time in changeovers(spec) if spec.ramp_time]
+    points = zip(ramp.times, ramp.values, strict=True) if ramp else ()
+    spans += [
+        (begin, end) for (begin, one), (end, other) in pairwise(points) if min(one, other) < 1
+    ]
+    return tuple(sorted(spans))
 
 
 def _changes(schedule: Schedule) -> list[tuple[float, str, str]]:

@@ -7,8 +7,8 @@ inlet. The methods take numbers, arrays or Pyomo terms.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Container, Sequence
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -87,6 +87,19 @@ class Turbo(Compressor):
         """The head left below the surge line and above the choke line."""
         return quadratic(self.surge_line, flow) - head, head - quadratic(self.choke_line, flow)
 
+    def borders(self) -> dict[str, tuple[int, Sequence[float]]]:
+        """The parabolas H(Q) round the diagram: 1 for those above it, and their coefficients."""
+
+        def at(speed: float) -> list[float]:
+            return [quadratic(self.head_fit[row : row + 3], speed) for row in (0, 3, 6)]
+
+        return {
+            "minimal speed": (-1, at(self.speed_min)),
+            "maximal speed": (1, at(self.speed_max)),
+            "surge line": (1, self.surge_line),
+            "choke line": (-1, self.choke_line),
+        }
+
     def flow_span(self) -> tuple[float, float] | None:
         """Flows that enclose the characteristic diagram, or None if it is empty."""
         flow = np.geomspace(1e-4, 1e4, 1201)
@@ -141,6 +154,13 @@ class StationMachines:
     id: str
     machines: tuple[Machine, ...]
     configurations: tuple[Configuration, ...]
+
+    def configuration(self, name: str) -> Configuration:
+        return next(each for each in self.configurations if each.id == name)
+
+    def only(self, names: Container[str]) -> StationMachines:
+        """The station with no other configurations than these."""
+        return replace(self, configurations=tuple(c for c in self.configurations if c.id in names))
 
     def __repr__(self) -> str:
         counts = f"{len(self.machines)} machines, {len(self.configurations)} configurations"

@@ -5,11 +5,12 @@ from __future__ import annotations
 from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, overload
+from typing import Generic, Literal, Self, TypeVar, overload
 
 import numpy as np
 
 ArcState = Literal["open", "closed", "active", "bypass"]
+Name = TypeVar("Name", bound=str)
 
 
 @dataclass(frozen=True)
@@ -43,15 +44,19 @@ class Profile:
 
 
 @dataclass(frozen=True)
-class Schedule:
-    """The state of a switchable arc. Each holds from its time on; the first time is 0."""
+class Steps(Generic[Name]):
+    """Each state holds from its time on; the first time is 0."""
 
     times: tuple[float, ...]
-    states: tuple[ArcState, ...]
+    states: tuple[Name, ...]
 
     @classmethod
-    def constant(cls, state: ArcState) -> Schedule:
+    def constant(cls, state: Name) -> Self:
         return cls((0.0,), (state,))
 
-    def __call__(self, time: float) -> ArcState:
+    def __call__(self, time: float) -> Name:
         return self.states[max(bisect_right(self.times, time) - 1, 0)]
+
+
+class Schedule(Steps[ArcState]):
+    """The state of a switchable arc."""

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import groupby, pairwise
 
 from gasopt._network.case import ArcSpec, Case
+from gasopt._network.configurations import changeovers, spells
 from gasopt._network.inputs import SAME_TIME, format_time
 from gasopt._network.profile import ArcState, Schedule
 
@@ -22,13 +24,28 @@ def turns(schedule: Schedule) -> list[tuple[float, bool]]:
 
 
 def start_costs(case: Case, begin: float = 0.0) -> float:
-    """Of the starts in the case's `state` lists, from `begin` to the horizon."""
+    """Of the starts in the `state` and `configuration` lists, from `begin` to the horizon."""
     return sum(
         spec.start_cost
         for spec in case.arcs.values()
-        for time, on in (turns(spec.state) if spec.state else ())
-        if on and begin - SAME_TIME < time < case.horizon
+        for time in (*_starts(spec), *changeovers(spec))
+        if begin - SAME_TIME < time < case.horizon
     )
+
+
+def _starts(spec: ArcSpec) -> list[float]:
+    return [time for time, on in (turns(spec.state) if spec.state else ()) if on]
+
+
+def short_configurations(spec: ArcSpec) -> Iterator[str]:
+    """The same as `short_spells`, for each configuration as if it were a station of its own."""
+    state, listed = spec.state or Schedule.constant("active"), spells(spec)
+    times = tuple(sorted({*state.times, *(time for time, _ in listed)}))
+    for name in dict.fromkeys(name for _, name in listed):
+        assert spec.configuration
+        own = (state(time) if spec.configuration(time) == name else "closed" for time in times)
+        for cause in short_spells(replace(spec, state=Schedule(times, tuple(own)))):
+            yield name + cause.removeprefix("It")
 
 
 def short_spells(spec: ArcSpec) -> Iterator[str]:

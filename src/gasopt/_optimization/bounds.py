@@ -21,6 +21,7 @@ from gasopt._network.inputs import SAME_TIME
 from gasopt._network.topology import Topology
 from gasopt._network.value import Value
 from gasopt._optimization import tuning
+from gasopt._optimization.diagrams import add_distances
 from gasopt._optimization.ends import can_change_linepack, linepack_gain
 from gasopt._optimization.formulation import Formulation
 from gasopt._optimization.variables import Variables
@@ -118,6 +119,11 @@ def limit_rows(
                     value = value + sign * variables.circulation(loop, level)
                 variable = view.ports[linear.ports[0]] if len(linear.ports) == 1 else None
                 yield Row(number, level, value, bound, variable, linear.factors[0])
+    for number, limit in enumerate(problem.limits):
+        if limit.configuration:
+            bounds = _bounds(limit, shifts.of(number, discretization.times), discretization.times)
+            for level, distance in add_distances(variables, limit):
+                yield Row(number, level, distance, float(bounds[level]), distance, 1.0)
 
 
 def _groups(
@@ -149,7 +155,7 @@ def _groups(
             problem.is_out_of_reach(number) and number not in shifts.amounts
         ):
             continue
-        if (linear := linear_form(gauge.read, gauge.element)) is None:
+        if limit.configuration or (linear := linear_form(gauge.read, gauge.element)) is None:
             continue
         if limit.curve or gauge.pipes or loops_of(limit, topology):
             linear = _Linear()

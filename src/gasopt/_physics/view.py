@@ -9,14 +9,21 @@ from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
+from gasopt._network.field import Field
 from gasopt._network.fuel import fuel_routes
 from gasopt._network.gas import Gas
-from gasopt._network.inputs import Key, arc_spec
+from gasopt._network.inputs import Key, arc_spec, share_key
 from gasopt._network.network import Arc, Pipe, Station
 from gasopt._network.topology import Topology
 from gasopt._network.value import Value
 from gasopt._physics import laws
-from gasopt._physics.stations.fuel import burns_gas, drive_efficiency, fuel_fit, recycle_field
+from gasopt._physics.stations.fuel import (
+    burns_gas,
+    drive_efficiency,
+    fuel_fit,
+    recycle_edge,
+    recycle_field,
+)
 
 # What a view gives. Each admits plain numbers, which stand for what is absent.
 Reading = TypeVar("Reading", float, Value)
@@ -131,9 +138,22 @@ class View(Generic[Reading]):
         """Q through the machines, with what a recycle adds."""
         spec = arc_spec(self._case, station)
         net = laws.volume_flow(self._gas, self.suction(station), self.flow(station))
-        if spec.recycle and spec.field:
-            return laws.with_recycle(net, self.head(station), spec.field)
-        return net
+        return self._recycled(station, net) if spec.recycle and spec.field else net
+
+    def _recycled(self, station: str, net: Reading) -> Reading:
+        """Q, raised to the least flow of the configuration that runs, or else of the field."""
+        case, head = self._case, self.head(station)
+
+        def raised(field: Field | None) -> Reading:
+            return laws.with_recycle(net, head, field) if field else net
+
+        if (planned := arc_spec(case, station).configuration) is None:
+            return raised(recycle_field(case, station))
+        flows = (
+            self.input(share_key(station, name)) * raised(recycle_edge(case, station, name))
+            for name in dict.fromkeys(planned.states)
+        )
+        return sum(flows, 0.0)
 
     def machine_flow(self, station: str) -> Reading:
         """The same in standard m³/s."""
@@ -163,8 +183,8 @@ class View(Generic[Reading]):
             return 0.0
         head, per_flow = self.head(station), laws.volume_flow(self._gas, self.suction(station), 1.0)
         volume = per_flow * self.flow(station)
-        if arc_spec(case, station).recycle and (field := recycle_field(case, station)):
-            volume = laws.with_recycle(volume, head, field)
+        if arc_spec(case, station).recycle:
+            volume = self._recycled(station, volume)
         work = laws.compressor_power(self._gas, volume / per_flow, head, 1.0)
         if fit := fuel_fit(case, station):
             return (fit.gas if as_gas else fit.total)(volume, head, work)

@@ -7,7 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from gasopt._network.case import SETPOINT_UNITS
+from gasopt._network.case import SETPOINT_UNITS, Case
+from gasopt._network.configurations import changeovers
 from gasopt._network.inputs import Key, arc_spec, multiples, switching_times, times_between
 from gasopt._physics.view import View
 from gasopt._results.configurations import with_configurations
@@ -23,15 +24,16 @@ _AMOUNTS = ("energy_MWh", "fuel_MWh", "energy_cost")
 _TEXTS = ("state", "mode", "unit", "configuration", "speeds_per_min")
 
 
-def hourly_schedule(trajectory: Trajectory, stations: Records) -> Records:
+def hourly_schedule(case: Case, trajectory: Trajectory, stations: Records) -> Records:
     """A row for each switchable arc at the start, each full hour, each switching and the end.
 
     A row holds the settings from its time on, and the pressures at that time. Flow and power
     are means until the next row, and energy and fuel are what is used until then.
-    `stations` is the run's table of operating points.
+    `stations` is the run's table of operating points, and `case` has its configurations.
     """
-    case, (start, end) = trajectory.discretization.case, trajectory.times[[0, -1]]
-    inner = np.r_[multiples(_HOUR, start, end), switching_times(case, start)]
+    start, end = trajectory.times[[0, -1]]
+    changes = [time for spec in case.arcs.values() for time in changeovers(spec)]
+    inner = np.r_[multiples(_HOUR, start, end), switching_times(case, start), changes]
     times = np.unique(np.r_[start, times_between(inner, start, end), end])
     arcs = list(trajectory.views[0][1].topology.states)
     shape = len(arcs), len(times)
@@ -39,7 +41,7 @@ def hourly_schedule(trajectory: Trajectory, stations: Records) -> Records:
         name: np.full(shape, "", object) if name in _TEXTS else np.full(shape, np.nan)
         for name in _COLUMNS.split()
     }
-    for rows, span in _spans(trajectory, times, stations):
+    for rows, span in _spans(case, trajectory, times, stations):
         for number, arc in enumerate(arcs):
             for name, values in span.columns(arc).items():
                 table[name][number, rows] = values
@@ -96,7 +98,7 @@ def _power(arc: str, view: View) -> np.ndarray | float:
 
 
 def _spans(
-    trajectory: Trajectory, times: np.ndarray, stations: Records
+    case: Case, trajectory: Trajectory, times: np.ndarray, stations: Records
 ) -> Iterator[tuple[np.ndarray, _Span]]:
     """The rows that fall under each switching. A level at a switching still has the old one."""
     levels, views = trajectory.times, trajectory.views
@@ -108,7 +110,7 @@ def _spans(
             parts = [(levels[span], view)]
             if number == 1 and views[0][1].topology.states == view.topology.states:
                 parts.insert(0, (levels[:1], views[0][1]))
-            yield rows, _Span(trajectory, parts, times[within], len(rows), stations)
+            yield rows, _Span(case, trajectory, parts, times[within], len(rows), stations)
 
 
 class _Span:
@@ -116,13 +118,14 @@ class _Span:
 
     def __init__(
         self,
+        case: Case,
         trajectory: Trajectory,
         parts: list[tuple[np.ndarray, View]],
         times: np.ndarray,
         count: int,
         stations: Records,
     ) -> None:
-        self.case, self.inputs = trajectory.discretization.case, trajectory.discretization.inputs
+        self.case, self.inputs = case, trajectory.discretization.inputs
         self.parts, self.times, self.count, self.stations = parts, times, count, stations
         self.topology = parts[-1][1].topology
         self.levels = np.concatenate([levels for levels, _ in parts])
@@ -160,6 +163,7 @@ class _Span:
             "time_s": self.times,
             "station": np.full(len(self.times), station),
             "suction_bar": self._at(View.suction, station),
+            "power_MW": self._at(View.power, station),
             "head_kJ_per_kg": self._at(View.head, station),
             "volume_flow_m3_per_s": self._at(View.volume_flow, station),
         }

@@ -125,6 +125,8 @@ class RunData(ResultData):
             if self.estimated_error is not None:
                 text += f", with an estimated relative error of {self.estimated_error:.1e}"
             yield "Objective", text + tolerance("tol")
+        if (relaxed := self._figures.get("field_objective")) is not None:
+            yield "On the fields", f"{relaxed:.7g}, which real machines need not be able to run"
         if (error := self._figures.get("pressure_error_bar")) is not None:
             limit = tolerance("pressure_tol_bar", " bar")
             yield "Pressure error", f"estimated at {error:.2g} bar or less{limit}"

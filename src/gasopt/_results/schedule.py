@@ -18,8 +18,9 @@ def schedule_of(given: Case, case: Case, inputs: Inputs) -> ScheduleTables:
     """All that `case`, run with `inputs`, does otherwise than the case that the user gave."""
     tables: ScheduleTables = {"nodes": {}, "arcs": {}}
     for name, spec in case.arcs.items():
-        if spec.state and spec.state != arc_spec(given, name).state:
-            tables["arcs"][name] = {"state": _setting(spec.state.times, spec.state.states)}
+        for choice in ("state", "configuration"):
+            if (steps := getattr(spec, choice)) and steps != getattr(arc_spec(given, name), choice):
+                tables["arcs"].setdefault(name, {})[choice] = _setting(steps.times, steps.states)
     original = inputs_of(given)
     for key, profile in inputs.items():
         if original.get(key) == profile or key.kind in ("flow_max", "ramp"):

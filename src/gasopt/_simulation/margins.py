@@ -36,6 +36,9 @@ class Violation:
         return abs(self.value - self.bound)
 
     def __str__(self) -> str:
+        if self.unit == "%":
+            outside = self.quantity.replace("distance from", f"{self.amount:.3g} % outside")
+            return f"the operating point of {self.element} is {outside} at {format_time(self.time)}"
         beyond = "below its minimum" if self.side == "min" else "above its maximum"
         return (
             f"the {self.quantity} at {self.element} is {self.amount:.3g} {self.unit} {beyond} of "
@@ -55,7 +58,7 @@ class Margins:
                 readings[limit.gauge] = _read(limit.gauge, trajectory)
             self.values[row] = readings[limit.gauge]
             self.bounds[row] = _bound(limit, trajectory)
-            if limit.ramp:
+            if limit.ramp or limit.spans is not None:
                 self.values[row, ~limit.holds(self.times)] = np.nan
         columns = [
             (each.side, each.since, each.gauge.absolute_tol, each.gauge.relative_tol)

@@ -78,7 +78,12 @@ def _cut(snapshot: Snapshot, run: Trajectory, cut: set[str], ends: set[str]) -> 
             lowest = snapshot.pressure_bounds(case.network.arcs[name].tail)[0]
             shape = case.ambient_temperature, case.optimize.field_breakpoints
             field = station_field(machines, case.gas, max(lowest, tuning.LOWEST_SUCTION), *shape)
-            arcs[name] = replace(arcs[name], field=field)
+            # A configuration stays only where it was no choice.
+            sole = len(machines.configurations) == 1 and arcs[name].configuration
+            kept = sole or (
+                arc_spec(snapshot.case, name).configuration and arcs[name].configuration
+            )
+            arcs[name] = replace(arcs[name], field=field, configuration=kept or None)
     arcs |= dict.fromkeys(cut, ArcSpec(state=Schedule.constant("closed")))
     for part in case.network.parts(cut):
         for name in set(part) - snapshot.held.keys() if ends.intersection(part) else ():

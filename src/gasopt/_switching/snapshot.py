@@ -18,7 +18,7 @@ from gasopt._network.case import ArcSpec, Case, NodeSpec
 from gasopt._network.inputs import arc_spec, node_spec
 from gasopt._network.machines import StationMachines
 from gasopt._network.network import ControlValve, Pipe, Regulator, Valve
-from gasopt._network.profile import ArcState, Profile, Schedule
+from gasopt._network.profile import ArcState, Profile, Schedule, Steps
 from gasopt._switching import tuning
 
 Range = tuple[float, float]
@@ -189,7 +189,11 @@ class Snapshot:
 
     def machines(self, station: str) -> StationMachines | None:
         """A field that the case draws takes the place of the machines."""
-        return None if arc_spec(self.case, station).field else self.case.machines.get(station)
+        spec = arc_spec(self.case, station)
+        machines = None if spec.field else self.case.machines.get(station)
+        if machines and spec.configuration:
+            return machines.only(spec.configuration.states)
+        return machines
 
     @cached_property
     def options(self) -> dict[str, tuple[ArcState, ...]]:
@@ -249,6 +253,6 @@ def _at(spec: Spec, time: float) -> Spec:
     for key, value in vars(spec).items():
         if isinstance(value, Profile):
             vars(frozen)[key] = Profile.constant(float(value(time)))
-        elif isinstance(value, Schedule):
-            vars(frozen)[key] = Schedule.constant(value(time))
+        elif isinstance(value, Steps):
+            vars(frozen)[key] = value.constant(value(time))
     return frozen

@@ -65,7 +65,8 @@ def _field(
     cover = united(covers)
     heads, low, high = semiconvex_hull(cover, breakpoints)
     efficiency = _efficiency(machines, gas, inlet, ambient, cover)
-    return Field(tuple(heads.tolist()), tuple(low.tolist()), tuple(high.tolist()), efficiency)
+    rows = tuple(heads.tolist()), tuple(low.tolist()), tuple(high.tolist())
+    return Field(*rows, efficiency, derived=True)
 
 
 def sample_points(cover: Cover) -> tuple[np.ndarray, np.ndarray]:

@@ -19,6 +19,7 @@ from gasopt._physics.stations import tuning
 from gasopt._physics.stations.cover import configuration_cover, united
 from gasopt._physics.stations.efficiency import Efficiency, fit_efficiency
 from gasopt._physics.stations.field import EmptyField, nameless, sample_points, station_field
+from gasopt._physics.stations.least_flow import least_flow
 from gasopt._physics.stations.operation import realise
 
 
@@ -107,6 +108,13 @@ def recycle_field(case: Case, station: str) -> Field | None:
     ambient = case.ambient_temperature
     fit = _fit_at_or_below(machines, case.gas, _usual_suction(case, station), ambient)
     return station_field(machines, case.gas, fit.suction, ambient, case.optimize.field_breakpoints)
+
+
+def recycle_edge(case: Case, station: str, configuration: str) -> Field | None:
+    """The least flow of one configuration. Like the fuel, it does not depend on state A."""
+    machines, ambient = case.machines[station], case.ambient_temperature
+    fit = _fit_at_or_below(machines, case.gas, _usual_suction(case, station), ambient)
+    return least_flow(machines.configuration(configuration), case.gas, fit.suction, ambient)
 
 
 def _usual_suction(case: Case, station: str) -> float:

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from gasopt._network.gas import Gas
-from gasopt._network.machines import Machine, Piston, Turbo, in_speed
+from gasopt._network.machines import Machine, Piston, Turbo, in_speed, quadratic
+from gasopt._network.value import V, Value
 from gasopt._physics import laws
-from gasopt._physics.stations.tuning import LEAST_EFFICIENCY
-
-_DIAGRAM_LIMITS = ("minimal speed", "maximal speed", "surge line", "choke line")
+from gasopt._physics.stations.tuning import LEAST_EFFICIENCY, SPEED_ROUNDING
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,35 @@ def run(
     return Running(speed, power, excess)
 
 
+def smooth_excesses(
+    machine: Machine, gas: Gas, suction: Value, flow: Value, head: Value, ambient: float
+) -> Iterator[Value]:
+    """The excesses of `run` for an NLP: the same to first order, but smooth and bounded."""
+    if isinstance(machine, Turbo):
+        yield from _outside_diagram(machine, flow, head).values()
+        speed, available = _smooth_speed(machine, flow, head), []
+    else:
+        speed = flow / machine.flow(1.0)
+        yield math.sqrt(2) * _gap(machine.speed_min, speed)
+        yield math.sqrt(2) * _gap(speed, machine.speed_max)
+        if math.isfinite(machine.ratio_max):
+            highest = laws.adiabatic_head(gas, suction, machine.ratio_max * suction)
+            yield math.sqrt(2) * _gap(head, highest)
+        available = [machine.power_at_full_torque(speed)] * math.isfinite(machine.torque_max)
+    # Multiplied out, because the efficiency may pass through zero on the way.
+    useful = 1000 * laws.compressor_power(gas, flow / laws.volume_flow(gas, suction, 1.0), head, 1)
+    efficiency = machine.efficiency(flow, speed)
+    for most in (*available, machine.drive.power_max(speed, ambient)):
+        yield _gap(useful, most * efficiency)
+    if machine.drive.power_min > 0:
+        yield _gap(machine.drive.power_min * efficiency, useful)
+
+
+def _gap(one: Value, other: Value) -> Value:
+    """log(one / other) / √2, to first order."""
+    return (one - other) / (one**2 + other**2) ** 0.5
+
+
 def shaft_power(
     machine: Machine,
     gas: Gas,
@@ -84,19 +113,32 @@ def head_limit(machine: Machine, gas: Gas, suction: np.ndarray) -> np.ndarray:
 
 def _turbo_speed(turbo: Turbo, flow: np.ndarray, head: np.ndarray) -> np.ndarray:
     """The speed in range that comes closest to the head, where head rises with speed."""
-    middle = np.array(0.5 * (turbo.speed_min + turbo.speed_max))
-    _, linear, square = in_speed(turbo.head_fit, flow)
-    slope, missing = linear + 2 * square * middle, head - turbo.head(flow, middle)
-    root = np.sqrt(np.maximum(slope**2 + 4 * square * missing, 0.0))
+    middle, missing, slope, discriminant = _speed_equation(turbo, flow, head)
+    root = np.sqrt(np.maximum(discriminant, 0.0))
     speed = middle + 2 * missing / np.maximum(slope + root, 1e-30)
     return np.clip(speed, turbo.speed_min, turbo.speed_max)
 
 
-def _outside_diagram(turbo: Turbo, flow: np.ndarray, head: np.ndarray) -> dict[str, np.ndarray]:
-    def margins(at: np.ndarray) -> tuple[np.ndarray, ...]:
-        slowest, fastest = (turbo.head(at, np.array(n)) for n in (turbo.speed_min, turbo.speed_max))
-        return head - slowest, fastest - head, *turbo.margins(at, head)
+def _smooth_speed(turbo: Turbo, flow: Value, head: Value) -> Value:
+    """The same inside the diagram, and finite outside."""
+    middle, missing, slope, discriminant = _speed_equation(turbo, flow, head)
+    small = SPEED_ROUNDING * turbo.head(0.0, turbo.speed_max) / turbo.speed_max
+    root = (discriminant**2 + small**4) ** 0.25
+    return middle + 2 * missing / ((slope + root) ** 2 + small**2) ** 0.5
 
-    step = 1e-6
-    limits = zip(_DIAGRAM_LIMITS, margins(flow), margins(flow * (1 + step)), strict=True)
-    return {name: -at / np.hypot(head, (moved - at) / step) for name, at, moved in limits}
+
+def _speed_equation(turbo: Turbo, flow: V, head: V) -> tuple[float, V, V, V]:
+    """The middle speed, the head that is missing at it, its slope there, and the discriminant."""
+    middle = 0.5 * (turbo.speed_min + turbo.speed_max)
+    constant, linear, square = in_speed(turbo.head_fit, flow)
+    slope = linear + 2 * middle * square
+    missing = head - (constant + middle * (linear + middle * square))
+    return middle, missing, slope, slope**2 + 4 * square * missing
+
+
+def _outside_diagram(turbo: Turbo, flow: V, head: V) -> dict[str, V]:
+    def excess(side: int, line: Sequence[float]) -> V:
+        rise = flow * (line[1] + 2 * line[2] * flow)  # by log Q
+        return side * (head - quadratic(line, flow)) / (head**2 + rise**2) ** 0.5
+
+    return {name: excess(*border) for name, border in turbo.borders().items()}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import reduce
 
@@ -11,9 +11,13 @@ from numpy.typing import ArrayLike
 
 from gasopt._network.gas import Gas
 from gasopt._network.machines import Configuration, Machine, StationMachines
+from gasopt._network.value import V
 from gasopt._physics import laws
 from gasopt._physics.stations.machine import Running, run
-from gasopt._physics.stations.tuning import POINTS_AT_ONCE, ROUNDING, TINY
+from gasopt._physics.stations.tuning import LEAST_CUT, POINTS_AT_ONCE, ROUNDING, TINY
+from gasopt._physics.tape import apply
+
+_Cost = Callable[[dict[Machine, Running]], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -63,9 +67,7 @@ def realise(
     if its distance is at most `slack`. The load is shared out between machines by a search of
     `rounds` ever finer rounds.
     """
-    given = np.broadcast_arrays(inlet_pressure, head, volume_flow)
-    points = np.maximum(np.array(given, dtype=float).reshape(3, -1), TINY)
-    options = machines.configurations
+    points, options = _points(inlet_pressure, head, volume_flow), machines.configurations
     with np.errstate(all="ignore"):
         found = [_best(option, gas, points, ambient_temperature, rounds) for option in options]
     choice = np.argmin([_cost(best.distance, best.fuel) for best in found], axis=0)
@@ -93,6 +95,26 @@ def realise(
     )
 
 
+def deepest(
+    configuration: Configuration,
+    gas: Gas,
+    point: tuple[ArrayLike, ArrayLike, ArrayLike],
+    ambient_temperature: float,
+    rounds: int = 14,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The least distance of each point (suction, head, flow), negative inside, and its cuts."""
+    points = _points(*point)
+    with np.errstate(all="ignore"):
+        cuts = _cuts(configuration, gas, points, ambient_temperature, rounds, _worst_excess)
+        return _worst_excess(
+            _shared_out(configuration, gas, points, cuts, ambient_temperature)
+        ), cuts
+
+
+def _points(*columns: ArrayLike) -> np.ndarray:
+    return np.maximum(np.array(np.broadcast_arrays(*columns), dtype=float).reshape(3, -1), TINY)
+
+
 def _cost(distance: np.ndarray, fuel: np.ndarray) -> np.ndarray:
     """It orders the points that run by their fuel, ahead of the others by their distance."""
     by_fuel = -1 / (1 + np.nan_to_num(np.maximum(fuel, 0.0), nan=1e12))
@@ -102,9 +124,8 @@ def _cost(distance: np.ndarray, fuel: np.ndarray) -> np.ndarray:
 def _best(
     configuration: Configuration, gas: Gas, points: np.ndarray, ambient: float, rounds: int
 ) -> _Best:
-    blocks = np.array_split(points, 1 + points.shape[1] // POINTS_AT_ONCE, axis=1)
-    cuts = np.hstack([_search(configuration, gas, block, ambient, rounds) for block in blocks])
-    running = dict(_shared_out(configuration, gas, points, cuts, ambient))
+    cuts = _cuts(configuration, gas, points, ambient, rounds, lambda each: _cost(*_totals(each)))
+    running = _shared_out(configuration, gas, points, cuts, ambient)
     excess = {
         f"{limit} of {machine.id}": values
         for machine, state in running.items()
@@ -125,13 +146,35 @@ def _best(
 
 def _totals(running: dict[Machine, Running]) -> tuple[np.ndarray, np.ndarray]:
     """The distance, and the fuel in kW."""
-    excesses = (excess for state in running.values() for excess in state.excess.values())
     fuels = (machine.drive.fuel(state.power) for machine, state in running.items())
-    return reduce(np.maximum, excesses, np.zeros(1)), reduce(np.add, fuels)
+    return np.maximum(_worst_excess(running), 0.0), reduce(np.add, fuels)
+
+
+def _worst_excess(running: dict[Machine, Running]) -> np.ndarray:
+    return reduce(
+        np.maximum, (each for state in running.values() for each in state.excess.values())
+    )
+
+
+def _cuts(
+    configuration: Configuration,
+    gas: Gas,
+    points: np.ndarray,
+    ambient: float,
+    rounds: int,
+    cost: _Cost,
+) -> np.ndarray:
+    blocks = np.array_split(points, 1 + points.shape[1] // POINTS_AT_ONCE, axis=1)
+    return np.hstack([_search(configuration, gas, b, ambient, rounds, cost) for b in blocks])
 
 
 def _search(
-    configuration: Configuration, gas: Gas, points: np.ndarray, ambient: float, rounds: int
+    configuration: Configuration,
+    gas: Gas,
+    points: np.ndarray,
+    ambient: float,
+    rounds: int,
+    cost: _Cost,
 ) -> np.ndarray:
     """The best cuts for each point, from seeded trials in a box that shrinks round the best."""
     freedom, count = len(configuration.machines) - 1, points.shape[1]
@@ -144,36 +187,49 @@ def _search(
         size = 10 * freedom * (1 if done else 4)
         steps = np.array([generator.permutation(np.linspace(-1, 1, size)) for _ in cuts])
         steps = np.hstack([np.zeros((freedom, 1)), steps])
-        trials = np.clip(cuts[:, :, None] + radius * steps[:, None, :], 1e-3, 1 - 1e-3)
-        running = dict(_shared_out(configuration, gas, points[:, :, None], trials, ambient))
-        cuts = trials[:, np.arange(count), _cost(*_totals(running)).argmin(axis=1)]
+        trials = np.clip(cuts[:, :, None] + radius * steps[:, None, :], LEAST_CUT, 1 - LEAST_CUT)
+        running = _shared_out(configuration, gas, points[:, :, None], trials, ambient)
+        cuts = trials[:, np.arange(count), cost(running).argmin(axis=1)]
         radius *= 0.4 ** (1 / freedom)
     return cuts
 
 
 def _shared_out(
     configuration: Configuration, gas: Gas, points: np.ndarray, cuts: np.ndarray, ambient: float
-) -> Iterator[tuple[Machine, Running]]:
-    """Each machine's state, when `cuts` divide the pressure ratio and each stage's flow."""
+) -> dict[Machine, Running]:
     suction, head, flow = points
-    ratio = laws.pressure_ratio(gas, suction, head)
-    standard_flow = flow / laws.volume_flow(gas, suction, 1.0)
-    unused = iter(cuts)
-    stages = configuration.stages
+    return {
+        machine: run(machine, gas, inlet, own_flow, np.maximum(own_head, TINY), ambient)
+        for machine, inlet, own_flow, own_head in duties(
+            configuration, gas, suction, head, flow, cuts
+        )
+    }
+
+
+def duties(
+    configuration: Configuration, gas: Gas, suction: V, head: V, flow: V, cuts: Iterable[V]
+) -> Iterator[tuple[Machine, V, V, V]]:
+    """Each machine's suction, Q and H, when `cuts` divide the ratio and each stage's flow."""
+    unused, stages = iter(cuts), configuration.stages
+    log_ratio = apply("log", laws.pressure_ratio(gas, suction, head))
+    mass_flow = flow * gas.density(suction)
     for stage, exponent in zip(stages, _shares(len(stages), unused), strict=True):
-        discharge = suction * ratio**exponent
-        stage_head = np.maximum(laws.adiabatic_head(gas, suction, discharge), TINY)
-        stage_flow = laws.volume_flow(gas, suction, standard_flow)
+        discharge = suction * apply("exp", exponent * log_ratio)
+        if len(stages) > 1:
+            head = laws.adiabatic_head(gas, suction, discharge)
+            flow = mass_flow / gas.density(suction)
         for machine, share in zip(stage, _shares(len(stage), unused), strict=True):
-            yield machine, run(machine, gas, suction, share * stage_flow, stage_head, ambient)
+            yield machine, suction, share * flow, head
         suction = discharge
 
 
-def _shares(count: int, cuts: Iterator[np.ndarray]) -> list[np.ndarray]:
+def _shares(count: int, cuts: Iterator[V]) -> list[V | float]:
     """Shares that add up to 1, from count − 1 cuts in (0, 1). Cuts of ½ give equal shares."""
-    shares, left = [], np.ones(1)
+    shares: list[V | float] = []
+    left: V | float = 1.0
     for others in range(count - 1, 0, -1):
         cut = next(cuts)
         shares.append(left * cut / (cut + others * (1 - cut)))
         left = left - shares[-1]
-    return [*shares, left]
+    shares.append(left)
+    return shares
