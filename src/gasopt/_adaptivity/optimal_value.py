@@ -42,7 +42,7 @@ def optimal_value_error(
         per_level += quadrature_errors(coarse, added, step_integrals(coarse, added))
     per_level += _passed_between_levels(optimum, check, shared)
     residuals = PipeResiduals(trajectory)
-    if problem.open_inputs:
+    if problem.first_level == 0:
         adjoints = [optimum.multipliers[0][None], *optimum.adjoints()]
     else:  # the first state is data to the solver, so its adjoint takes one step of a sweep
         adjoints = backward_sweep(trajectory, functional.gradient(trajectory), optimum.adjoints())

@@ -201,7 +201,7 @@ class Optimization:
             n: known[each.name] for n, each in enumerate(problem.limits) if each.name in known
         }
         has_choice = problem.controls or problem.hook or guess.collapse
-        beyond_control = slice(0 if problem.open_inputs else 1 if has_choice else None)
+        beyond_control = slice(problem.first_level if has_choice or problem.open_inputs else None)
         worst = margins.margins[:, beyond_control].min(axis=1, initial=np.inf)
         if known or np.any(margins.excess()[:, beyond_control] > 1):
             amounts |= {n: -float(worst[n]) for n in np.flatnonzero(worst < 0).tolist()}
@@ -241,7 +241,7 @@ class Optimization:
         return Answer(part.trajectory, self._verify(part.trajectory), None, None, part, True, share)
 
     def _breaks_given_start(self, check: Verification) -> bool:
-        return not self.problem.open_inputs and bool(np.any(check.true.excess()[:, 0] > 1))
+        return self.problem.first_level > 0 and bool(np.any(check.true.excess()[:, 0] > 1))
 
     def _is_beyond_control(self, run: Trajectory, check: Verification) -> bool:
         """A limit is broken by a given first state, or by values that no control moves."""

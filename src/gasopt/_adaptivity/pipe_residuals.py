@@ -7,7 +7,7 @@ parabola by which the reconstruction exceeds the chord; it is given by its heigh
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -88,13 +88,21 @@ class PipeResiduals:
 
     def __init__(self, trajectory: Trajectory) -> None:
         self.discretization = discretization = trajectory.discretization
-        given = discretization.system.state is not None
+        given = discretization.system.state is not None or discretization.system.periodic
         self.cells = [
             reconstruct(
                 stage.layout, states, trajectory.times[stage.levels], given and not stage.block
             )
             for stage, states in trajectory.staged()
         ]
+        if discretization.periodic:
+            last = self.cells[-1]
+            self.cells[0] = replace(
+                self.cells[0],
+                pressure=last.pressure[-1:],
+                flow=last.flow[-1:],
+                bubble=last.bubble[-1:],
+            )
         self.contents = contents_of(trajectory)
         # What M1 would miss in each cell, with the linepack that it forgets when it takes over.
         self.storage = [-rate for rate in scheme_rates(discretization, self.contents)]

@@ -73,6 +73,8 @@ class Draft:
             self._add_fuel_gas(trajectory)
         self.notes += validity_notes(trajectory)
         self.history = physical.history_of(trajectory, levels, errors)
+        if trajectory.discretization.periodic:
+            self.figures["period_s"] = self.case.horizon
         self.figures["throughput_m3_per_s"] = trajectory.throughput
         if errors:
             signed = errors.pressure_errors()[levels]

@@ -23,6 +23,7 @@ from gasopt._api.prepare import (
     as_case,
     check_choice,
     check_horizon,
+    check_periodic,
     check_positive,
     prepared,
 )
@@ -101,6 +102,7 @@ def optimize(
         raise InputError(Fault("", "solver", cause, "Leave out the solver, or the method."))
     engine = replace(Solver.named(solver, method, solver_options), tol=tol, floor=abs_tol / tol)
     check_horizon(given, start)
+    check_periodic(given, start, window)
     report = Progress(progress)
 
     def run_of(whole: Case, known_violations: Mapping[str, float], after: Run | None = None) -> Run:
@@ -224,6 +226,7 @@ def build_model(
     check_choice("order", order, (1, 2))
     check_choice("model", model, MODELS)
     given = as_case(case)
+    check_periodic(given, start)
     problem = formulate(System(prepared(given, start, optimised=True), start), hook, given)
     system = problem.system
     step = dt or system.case.optimize.control_step

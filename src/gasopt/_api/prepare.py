@@ -44,6 +44,16 @@ def check_horizon(case: Case, start: State | None) -> None:
         )
 
 
+def check_periodic(case: Case, start: State | None, window: float | None = None) -> None:
+    if case.optimize.end != "periodic":
+        return
+    cure = 'Leave it out, or set `end = "linepack"` under [optimize].'
+    if start:
+        raise InputError(Fault("", "start", "a periodic run chooses its own first state", cure))
+    if window or case.optimize.window:
+        raise InputError(Fault("", "window", "a periodic run has no first window", cure))
+
+
 def prepared(case: Case, start: State | None = None, optimised: bool = False) -> Case:
     """The case with the first switching that serves A and B, and with its stations' fields."""
     check_horizon(case, start)

@@ -61,7 +61,7 @@ class _Search:
         self.answer, self.problem = field.outcome.solution, field.task.problem
         run, error = self.answer.trajectory, self.answer.error
         scale = error.scale if error else max(abs(self.problem.functional.value(run)), 1.0)
-        given_start = not self.problem.open_inputs
+        given_start = self.problem.first_level > 0
         self.planner = Planner(run, self.problem.control_times, scale, given_start)
         self.field_is_too_small = self._touches_a_false_edge()
         # No plan helps where a given first state lies in no configuration.

@@ -16,6 +16,8 @@ from gasopt._io.output.folder import ARCHIVE
 from gasopt._io.source import find
 from gasopt._io.toml import read_toml
 from gasopt._network.case import Case
+from gasopt._network.inputs import format_time
+from gasopt._network.periodic import repeated
 from gasopt._status import Status, Verdict
 
 ScheduleLike = Result | Mapping[str, object] | PathLike
@@ -47,6 +49,10 @@ def scheduled(case: Case, schedule: ScheduleLike | None) -> Case:
         case = vary(case, **tables) if tables else case
     except InputError as error:  # the case was sound, so the fault is the schedule's
         raise InputError(replace(f, file=file or f.file) for f in error.faults) from None
+    period = result._figures.get("period_s") if result else None
+    if period and case.horizon > period:
+        note = f"What is given only for the first {format_time(period)} repeats, like the schedule."
+        case = replace(repeated(case, period), notes=(*case.notes, note))
     if result and result.verdict not in (None, Verdict.REACHED):
         note = f"The schedule is that of a nomination that is {result.verdict}."
         return replace(case, notes=(*case.notes, note))

@@ -31,6 +31,7 @@ from gasopt._discretization.tuning import STENCIL_STEPS
 from gasopt._errors import Fault, GasoptError, InputError, listing
 from gasopt._interrupt import Stopped, check_for_stop, should_stop, stoppable
 from gasopt._limits.path import simulated_limits
+from gasopt._limits.terminal import periodic_limits
 from gasopt._network.inputs import format_time
 from gasopt._network.starts import start_costs
 from gasopt._network.state import State
@@ -82,7 +83,7 @@ def simulate(
         order: 2 for BDF2 in time, 1 for the first-order box scheme.
         output_step: Seconds between the rows of the tables; by default every step has one, or
             under `pressure_tol` some 48 round times.
-        start: A state to start from, at its own time, in place of the stationary one.
+        start: A state to start from, at its own time, in place of the stationary or periodic one.
         schedule: The result of `optimize`, its `schedule`, or the folder that it was saved in. Its
             settings replace the case's.
         time_limit: Seconds after which the best result so far is returned as "unfinished".
@@ -222,7 +223,8 @@ def _describe(
     """Fill the draft. Returns status and message if the run is not one of a working network."""
     with np.errstate(all="ignore"):
         draft.add_run(trajectory, levels_at(trajectory, task.accuracy.reported), errors)
-        limits = simulated_limits(draft.case)
+        limits = simulated_limits(task.system.case)
+        limits += periodic_limits(task.system.topologies) if task.system.periodic else ()
         violations = supersonic_flow(trajectory) + Margins(limits, trajectory).violations()
     if len(trajectory.times) > 1:
         draft.add_work(rounds, trajectory.discretization.grid, task.system)

@@ -20,6 +20,7 @@ from gasopt._status import Status, Verdict
 
 ENDINGS = {
     "stationary": "ends at rest in state B",
+    "periodic": "ends in its first state",
     "linepack": "leaves at least the first linepack",
 }
 
@@ -63,7 +64,7 @@ def judged(
 
 
 def _why_not(answer: Answer, problem: Formulation, given: Case, opposing: Sequence[str]) -> str:
-    check, relaxation = answer.check, answer.relaxation
+    check, relaxation, periodic = answer.check, answer.relaxation, problem.system.periodic
     assert check
     sentences = [f"At best, {listing(answer.violations, 3, '; ')}."] if check.violations else []
     if relaxation and relaxation.share < 1:
@@ -76,7 +77,8 @@ def _why_not(answer: Answer, problem: Formulation, given: Case, opposing: Sequen
             )
         if check.violations:
             sentences.append(
-                'If the run need not end at rest, set `end = "linepack"` under [optimize].'
+                'If the run need not end at rest, set `end = "linepack"` or `"periodic"` under '
+                "[optimize]."
             )
     elif not check.doubt:
         sentences.append("Relaxed by that much, it is reached: the tables show the verified run.")
@@ -87,8 +89,9 @@ def _why_not(answer: Answer, problem: Formulation, given: Case, opposing: Sequen
         sentences.append(f"These limits stand in the way: {listing(names, 4)}.")
     if answer.share is not None:
         share = math.floor(answer.share * 100)
-        sentences.append(f"At most {share} % of the change from A to B can be reached.")
-    return " ".join([*sentences, *_first_state(answer, given)])
+        change = "departure from the first values" if periodic else "change from A to B"
+        sentences.append(f"At most {share} % of the {change} can be reached.")
+    return " ".join(sentences if periodic else [*sentences, *_first_state(answer, given)])
 
 
 def _first_state(answer: Answer, given: Case) -> list[str]:

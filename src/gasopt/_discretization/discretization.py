@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -15,14 +15,16 @@ from gasopt._discretization.mesh import M1, M2, M3, Mesh, Pipes
 from gasopt._discretization.triplets import Triplets
 from gasopt._errors import Fault, InputError
 from gasopt._network.case import Case
-from gasopt._network.inputs import Inputs, inputs_of, shock_times, switching_times
+from gasopt._network.inputs import SAME_TIME, Inputs, inputs_of, shock_times, switching_times
+from gasopt._network.periodic import closed_up, floating_zones
 from gasopt._network.scale import flow_floor, pressure_slack
 from gasopt._network.state import State
 from gasopt._network.topology import Topology, topologies_of
 
 
 class System:
-    """What all grids of one run share. It starts from `state`, or else from rest at time 0.
+    """What all grids of one run share. It starts from `state`, or else at time 0: from rest, or
+    from the state to which a periodic case returns.
 
     Regulators that are not `self_acting` follow their set points whatever that takes, except that
     those named in `shutting` shut against reverse flow.
@@ -35,19 +37,28 @@ class System:
         self_acting: bool = False,
         shutting: frozenset[str] = frozenset(),
     ) -> None:
+        self.periodic = state is None and case.optimize.end == "periodic"
+        case = closed_up(case) if self.periodic else case
         self.case, self.state, self.shutting = case, state, shutting
         self.start = state.time if state else 0.0
         self.topologies = topologies_of(case, state.time if state else None, self_acting, shutting)
+        self.resting = self.topologies[0]
+        if self.periodic:  # its first level is its last, and holds no initial pressure
+            self.topologies = (replace(self.topologies[1]), *self.topologies[1:])
+        self.floating = floating_zones(self.topologies) if self.periodic else []
         self.switching_times = switching_times(case, self.start)
         self.pipes = Pipes.of(case, self.topologies[0].pipes)
         self.inputs = inputs_of(case, self_acting)
         self.from_rest = state is None and all(k.kind != "initial_pressure" for k in self.inputs)
+        self.from_rest &= not self.periodic
         if state:
             self._check_fit(state)
         # When flows or pressures jump. A saved state may hold a shock that is still under way.
         self.shocks = shock_times(case)
         if state and not _continues(state, self.topologies[1], self.inputs):
             self.shocks = np.union1d(self.shocks, self.start)
+        if self.periodic:
+            self.shocks = np.union1d(self.shocks, self.shocks - case.horizon)
         self._mesh = lru_cache(maxsize=64)(self._new_mesh)
         self._layout = lru_cache(maxsize=64)(self._new_layout)
 
@@ -121,6 +132,9 @@ class Discretization:
     """Level 0 is the first state, and each step adds a level. Stage k + 1 is block k."""
 
     def __init__(self, system: System, grid: Grid, inputs: Inputs | None = None) -> None:
+        # Whether its last level is its first. It is not in a run that was cut short.
+        self.periodic = system.periodic and grid.times[-1] > system.case.horizon - SAME_TIME
+        grid = grid.closed_up() if self.periodic else grid
         self.system, self.grid, self.case = system, grid, system.case
         self.inputs = system.inputs if inputs is None else inputs
         self.times = grid.times

@@ -96,6 +96,16 @@ class Grid:
     def cells(self) -> np.ndarray:
         return np.array([block.cells for block in self.blocks])
 
+    def closed_up(self) -> Grid:
+        """With one mesh in its first block and its last, which meet in a periodic run."""
+        models, cells = self.models[[0, -1]], self.cells[[0, -1]]
+        if np.array_equal(*models) and np.array_equal(*cells):
+            return self
+        blocks = list(self.blocks)
+        for end in (0, -1):
+            blocks[end] = blocks[end].with_models(models.max(axis=0), cells.max(axis=0))
+        return replace(self, blocks=tuple(blocks))
+
 
 def cut_into_blocks(
     cuts: np.ndarray, knots: np.ndarray, kinks: np.ndarray, template: Block

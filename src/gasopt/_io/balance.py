@@ -9,6 +9,7 @@ from gasopt._io.faults import Faults
 from gasopt._io.transition import Transition
 from gasopt._network.case import Case, NodeSpec
 from gasopt._network.network import Node
+from gasopt._network.periodic import at_rest
 
 # Metered days are off by their rounding, which is far less than this.
 SHARE, FLOOR = 0.01, 0.01  # of the throughput, and in m³/s
@@ -16,6 +17,9 @@ SHARE, FLOOR = 0.01, 0.01  # of the throughput, and in m³/s
 
 def check_balance(case: Case, transition: Transition | None, faults: Faults) -> None:
     """Between the two states flows need not balance: the pipes store the difference."""
+    if case.optimize.end == "periodic":
+        _check_state(at_rest(case), 0.0, "on average", transition is not None, faults)
+        return
     if transition is None:
         _check_state(case, 0.0, "at time 0", False, faults)
         return

@@ -23,6 +23,7 @@ from gasopt._io.toml import TOO_DEEP, read_toml, too_deep
 from gasopt._io.transition import Transition
 from gasopt._io.value_types import Context
 from gasopt._network.case import Case, NodeSpec, Recipe
+from gasopt._network.periodic import seam_notes
 from gasopt._units import split
 
 
@@ -94,7 +95,10 @@ def make_case(raw: Mapping[str, object], faults: Faults, folders: list[Path], na
         check_balance(case, transition, faults)
     faults.raise_if_any()
     inherited = [*transition.start.notes, *transition.target.notes] if transition else []
-    case = replace(case, notes=tuple(dict.fromkeys([*network.notes, *inherited, *faults.notes])))
+    case = replace(
+        case,
+        notes=tuple(dict.fromkeys([*network.notes, *inherited, *faults.notes, *seam_notes(case)])),
+    )
     flows = {key: spec.injection for key, spec in nodes.items() if not spec.pressure}
     own = [key for key in flows if flows[key] is not nominated.get(key, NodeSpec()).injection]
     return replace(case, recipe=Recipe(tables, folders[-1], case, tuple(own)))

@@ -323,8 +323,9 @@ class OptimizeTable(Table):
         OptimizeSpec.flow_floor,
     )
     end = Key(
-        Word("stationary", "linepack"),
-        "How the run has to [end](planning.md): at rest in state B, or with its first linepack.",
+        Word("stationary", "periodic", "linepack"),
+        "How the run has to [end](planning.md): at rest in state B, in its first state, or with "
+        "its first linepack. A periodic case is simulated from its periodic state.",
         OptimizeSpec.end,
     )
     settle_time = Key(

@@ -1,4 +1,4 @@
-"""The terminal constraints: a run ends with the flows of B, and at rest or with its linepack.
+"""The terminal constraints: a run ends with the flows of B, and as its `end` asks.
 
 An optimiser would otherwise deliver less than nominated, or empty the pipes towards the end.
 Each allowance is half bound and half feasibility tolerance, so that the verifying run has room.
@@ -7,7 +7,7 @@ The linepack has no allowance, which would be gas for free.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from gasopt._limits import tuning
@@ -17,6 +17,7 @@ from gasopt._network.case import Case
 from gasopt._network.gas import PASCAL_PER_BAR
 from gasopt._network.inputs import node_spec
 from gasopt._network.network import Station
+from gasopt._network.periodic import floating_zones, zones_of
 from gasopt._network.profile import Profile
 from gasopt._network.scale import flow_floor, pressure_slack, settle_pressure
 from gasopt._network.topology import Topology
@@ -29,8 +30,11 @@ def settling_starts(case: Case, start: float) -> float:
     return case.horizon - min(case.optimize.settle_time, (case.horizon - start) / 2)
 
 
-def terminal_limits(last: Topology, start: float, throughput: float) -> Iterator[Limit]:
+def terminal_limits(
+    topologies: Sequence[Topology], start: float, throughput: float
+) -> Iterator[Limit]:
     """`throughput` is the flow in m³/s against which the drift of the linepack is measured."""
+    last = topologies[-1]
     case, settings, since = last.case, last.case.optimize, settling_starts(last.case, start)
     at_rest = settings.end == "stationary"
 
@@ -53,7 +57,9 @@ def terminal_limits(last: Topology, start: float, throughput: float) -> Iterator
             final = replace(gauge, quantity=f"final {gauge.quantity}")
             yield from band(final, centre, float(nominated(start)), "target")
     if not at_rest:
-        yield from _linepack_limits(last)
+        yield from (
+            _linepack_limits(last) if settings.end == "linepack" else periodic_limits(topologies)
+        )
         return
     for junction in last.junction_names:
         drift = pressure_gauge(case, junction, "pressure drift")
@@ -76,6 +82,19 @@ def _linepack_limits(last: Topology) -> Iterator[Limit]:
         if gauge.pipes not in seen:
             seen.add(gauge.pipes)
             yield Limit(gauge, LOWER, Profile.constant(0.0), "linepack", case.horizon)
+
+
+def periodic_limits(topologies: Sequence[Topology]) -> Iterator[Limit]:
+    """A periodic run returns by its equations, but only balanced flows let a floating zone."""
+    last, zones = topologies[-1], floating_zones(topologies)
+    for part in map(frozenset, zones_of(topologies, ("flow",)) if zones else ()):
+        inside = [zone for zone in zones if zone.nodes <= part]
+        for key, nodes in inside:
+            # What it feeds by a held outlet pressure returns, and so passes its withdrawals on.
+            gauge = _linepack_gauge(last, key.element, "linepack gain", nodes)
+            wider = _linepack_gauge(last, "", "", part) if len(inside) == 1 else gauge
+            for limit in replace(gauge, read=wider.read).between(0.0, 0.0, "linepack"):
+                yield replace(limit, since=last.case.horizon)
 
 
 def _downstream(topology: Topology, node: str) -> frozenset[str]:

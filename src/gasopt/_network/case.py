@@ -112,7 +112,7 @@ class OptimizeSpec:
     window: float | None = None
     field_breakpoints: int = 8
     fuel: Literal["reported", "drawn"] = "reported"
-    end: Literal["stationary", "linepack"] = "stationary"
+    end: Literal["stationary", "periodic", "linepack"] = "stationary"
     machines: Literal["real", "field"] = "real"
     switching: Literal["auto", "once", "over time"] = "auto"
     # The keys that the case sets. The other slacks follow the network's scale: see `scale.py`.

@@ -40,7 +40,7 @@ def add_complementarity(variables: Variables, rows: dict[int, list[ConstraintDat
     model.lock_up = pyo.Var(pyo.Any, dense=False, bounds=(0, None), doc="bar")
     room, terms, lock_ups = tuning.FLOW_ROOM * flow_floor(case), [], []
     weights = discretization.weights / discretization.weights.sum()
-    for level in variables.free:
+    for level in variables.governed:
         view = variables.view(level)
         for arc in view.topology.acting:
             row, flow = rows[level][view.topology.port["link", arc.id]], view.flow(arc.id)

@@ -4,10 +4,34 @@ from __future__ import annotations
 
 import numpy as np
 import pyomo.core as pyo
+from pyomo.core.base.constraint import ConstraintData
 
 from gasopt._limits.limit import LINEPACK_UNIT, Gauge
 from gasopt._network.value import Value
+from gasopt._optimization.formulation import Formulation
 from gasopt._optimization.variables import Variables
+from gasopt._simulation.periodic import Closure
+
+
+def add_periodicity(problem: Formulation, variables: Variables) -> list[ConstraintData]:
+    """The equations of the first level, one for each unknown. The controls return too."""
+    model, closure = variables.model, Closure(variables.discretization)
+    first, last = (variables.states[level] for level in (0, variables.free[-1]))
+    size, keys = closure.layout.size, list(problem.system.inputs)
+    model.periodicity = pyo.Constraint(pyo.Any, doc="the first state is the last")
+    shifts = {
+        unknown: first[size + column] - last[pinned]
+        for pressures, pinned, column in closure.zones
+        for unknown in pressures.tolist()
+    }
+
+    def tie(n: int) -> ConstraintData:
+        index = first[n].parent_component().local_name, *first[n].index()[:-1]
+        return model.periodicity.add(index, (first[n] - last[n] - shifts.get(n, 0.0), 0.0))
+
+    for key in problem.controls:
+        tie(size + keys.index(key))
+    return [tie(unknown) for unknown in range(size)]
 
 
 def can_change_linepack(gauge: Gauge, variables: Variables) -> bool:

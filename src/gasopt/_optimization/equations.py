@@ -46,21 +46,21 @@ def add_equations(variables: Variables) -> dict[int, list[ConstraintData]]:
     components = {name: model.component(name) for name in _DOCS}
 
     def places() -> Iterator[tuple[pyo.Constraint, tuple[str | float, ...]]]:
-        for level in variables.free:
+        for level in variables.governed:
             check_for_stop()
             time = variables.hours[level]
             yield from [(components[name], (*index, time)) for name, index in names(layouts[level])]
 
     rows = _table(variables).add_rows(places())
-    spans = pairwise(accumulate((layouts[level].size for level in variables.free), initial=0))
-    return {level: rows[a:b] for level, (a, b) in zip(variables.free, spans, strict=True)}
+    spans = pairwise(accumulate((layouts[level].size for level in variables.governed), initial=0))
+    return {level: rows[a:b] for level, (a, b) in zip(variables.governed, spans, strict=True)}
 
 
 def _table(variables: Variables) -> Table:
     """`static @ features + Σ factor × storage @ conserved` of all free levels, as one matrix."""
     discretization, parts, first_row = variables.discretization, [], 0
     layouts, (formulas, features) = discretization.layouts, _formulas(variables)
-    for level in variables.free:
+    for level in variables.governed:
         layout, static = layouts[level], layouts[level].static
         parts.append((first_row + static.rows, features[level][static.columns], static.values))
         now = level, discretization.differences[level, 0], layout.storage_matrix(layout.mesh)

@@ -42,7 +42,7 @@ class Formulation:
     @property
     def first_level(self) -> int:
         """The first one with variables: state A is data unless the case leaves some of it open."""
-        return 0 if self.open_inputs else 1
+        return 0 if self.open_inputs or self.system.periodic else 1
 
     def movable(self, first: bool) -> tuple[Key, ...]:
         return self.open_inputs if first else self.controls
@@ -77,6 +77,8 @@ def formulate(system: System, hook: Hook | None = None, given: Case | None = Non
         for key in (() if system.state else chosen)
         if key.kind.endswith("pressure") or (key in controls and key.element in first.regulators)
     )
+    if system.periodic:
+        open_inputs = (*controls, *(zone.key for zone in system.floating if zone.key in chosen))
     step = every(system, case.optimize.control_step, "optimize.control_step")
     times = np.r_[system.start, step, case.horizon]
     guess = dict(system.inputs)
@@ -94,7 +96,7 @@ def formulate(system: System, hook: Hook | None = None, given: Case | None = Non
     flows = flows.reshape(-1, len(times))
     through = np.maximum(flows.clip(min=0).sum(axis=0), -flows.clip(max=0).sum(axis=0))
     limits = limits_of(case)
-    limits += terminal_limits(system.topologies[-1], system.start, float(through[-1]))
+    limits += terminal_limits(system.topologies, system.start, float(through[-1]))
     for key in tracked:  # tracking must not turn an exit into an entry, or the other way round
         gauge, sign = node_flow_gauge(case, case.network.nodes[key.element], nominated=True)
         least = min(0.0, *system.inputs[key].scaled(sign).values)

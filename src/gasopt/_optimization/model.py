@@ -22,6 +22,7 @@ from gasopt._network.value import Value
 from gasopt._optimization import tuning
 from gasopt._optimization.bounds import Imposed, Shifts, impose, limit_rows
 from gasopt._optimization.complementarity import add_complementarity
+from gasopt._optimization.ends import add_periodicity
 from gasopt._optimization.equations import add_equations
 from gasopt._optimization.formulation import Formulation
 from gasopt._optimization.variables import Variables
@@ -67,6 +68,8 @@ class Emitted:
         self.interpolated: list[tuple[VarData, ConstraintData]] = []
         self.imposed: list[Imposed] = []
         self.own_rates: dict[int, Value] = {}  # the cost before the hook
+        if problem.system.periodic:
+            self.rows[0] = add_periodicity(problem, self.variables)
         self._add_controls()
         self._add_cost()
         model.limit = pyo.Constraint(pyo.Any, doc="limits that are not bounds of one variable")
@@ -125,7 +128,7 @@ class Emitted:
             self.own_rates[level] = pyo.quicksum(terms)
             model.cost_rate[time] = self.own_rates[level]
         # Else an open state A would pack the line for free.
-        hours = float(times[-1] - times[0]) / 3600 if 0 in variables.free else 0.0
+        hours = float(times[-1] - times[0]) / 3600 if 0 in variables.governed else 0.0
         model.first_state_cost = pyo.Expression(
             expr=hours * model.cost_rate[model.t.first()] if hours else 0.0,
             doc="an open state A's cost rate, as if it had run for the whole horizon",

@@ -66,6 +66,7 @@ class Variables:
     ) -> None:
         self.model, self.discretization = model, guess.discretization
         self.free, self.guess = range(first, last + 1), guess
+        self.governed = range(max(first, int(problem.system.periodic)), last + 1)  # by the laws
         self.levels = range(max(first - 2, 0), last + 1)
         self.hours = dict(zip(self.levels, (guess.times[self.levels] / 3600).tolist(), strict=True))
         times = ContinuousSet if len(self.levels) > 1 else pyo.Set

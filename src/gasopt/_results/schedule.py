@@ -8,10 +8,11 @@ from typing import Any
 
 from gasopt._network.case import SETPOINT_UNITS, Case, Tracking
 from gasopt._network.inputs import Inputs, arc_spec, inputs_of, node_spec
+from gasopt._network.periodic import closed_up
 from gasopt._network.profile import Profile
 
 Setting = str | float | list[list[str | float]]  # one value, or pairs of a time and a value
-ScheduleTables = dict[str, dict[str, Any]]  # those of a case file: nodes, arcs and objective
+ScheduleTables = dict[str, dict[str, Any]]  # those of a case file: nodes, arcs, objective, optimize
 
 
 def schedule_of(given: Case, case: Case, inputs: Inputs) -> ScheduleTables:
@@ -21,9 +22,10 @@ def schedule_of(given: Case, case: Case, inputs: Inputs) -> ScheduleTables:
         for choice in ("state", "configuration"):
             if (steps := getattr(spec, choice)) and steps != getattr(arc_spec(given, name), choice):
                 tables["arcs"].setdefault(name, {})[choice] = _setting(steps.times, steps.states)
-    original = inputs_of(given)
+    original, periodic = inputs_of(given), given.optimize.end == "periodic"
+    closed = inputs_of(closed_up(given)) if periodic else original
     for key, profile in inputs.items():
-        if original.get(key) == profile or key.kind in ("flow_max", "ramp"):
+        if profile in (original.get(key), closed.get(key)) or key.kind in ("flow_max", "ramp"):
             continue
         quantity: str = key.kind
         if key.kind == "setpoint":
@@ -36,6 +38,8 @@ def schedule_of(given: Case, case: Case, inputs: Inputs) -> ScheduleTables:
     moved = [node for node, table in tables["nodes"].items() if "injection" in table]
     if given.optimize.flows == "tracked" and moved:
         tables["objective"] = _tracking(given, moved)
+    if periodic and any(tables.values()):  # which gives a simulation of it the same first state
+        tables["optimize"] = {"end": "periodic"}
     return {section: table for section, table in tables.items() if table}
 
 

@@ -18,6 +18,7 @@ from gasopt._physics.view import View
 from gasopt._simulation import tuning
 from gasopt._simulation.assembly import Factors, assembly_of
 from gasopt._simulation.newton import NoSolution, solve_level
+from gasopt._simulation.periodic import periodic_run, resting_guess
 from gasopt._simulation.stationary import failing_place, solve_stationary
 from gasopt._simulation.trajectory import Collapse, Trajectory
 
@@ -35,16 +36,22 @@ def march(
     `near` is a run whose first state is a good guess. If it `locates` changes of mode, their steps
     are halved until they are short.
     """
-    with np.errstate(all="ignore"):
-        run = _Run(discretization, near)
+
+    def once(discretization: Discretization, near: Trajectory | None) -> Trajectory:
+        run, left = _Run(discretization, near), retries
         while True:
             try:
                 if run.advance(locates and run.halvings < tuning.MOST_RETRIES):
                     return run.trajectory()
             except NoSolution as failure:
-                retries -= 1
-                if retries < 0 or not run.retry(keep_models):
+                left -= 1
+                if left < 0 or not run.retry(keep_models):
                     return run.trajectory(failure.state)
+
+    with np.errstate(all="ignore"):
+        if discretization.periodic:
+            return periodic_run(once, discretization, near)
+        return once(discretization, near)
 
 
 def first_state(
@@ -61,6 +68,9 @@ def first_state(
         return state, None, assembly_of(layout).modes_at(state)
     guess = layout.adopted(near.discretization.layouts[0], near.levels[0]) if near else None
     with np.errstate(all="ignore"):
+        if discretization.system.periodic:  # only a guess, which `periodic_run` improves
+            state = np.r_[resting_guess(discretization) if guess is None else guess, inputs]
+            return state, None, assembly_of(layout).modes_at(state)
         return solve_stationary(layout, inputs, guess)
 
 

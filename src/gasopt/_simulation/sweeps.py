@@ -17,6 +17,7 @@ from gasopt._discretization.layout import Layout
 from gasopt._discretization.triplets import Triplets
 from gasopt._interrupt import check_for_stop
 from gasopt._simulation.assembly import assembly_of
+from gasopt._simulation.periodic import Closure, periodic_sweep
 from gasopt._simulation.trajectory import Trajectory
 
 Tables = Sequence[np.ndarray]  # one for each stage, with a row for each level
@@ -30,10 +31,24 @@ def _conserved_slopes(layout: Layout, states: np.ndarray) -> tuple[np.ndarray, n
 
 
 def _is_given(trajectory: Trajectory, level: int) -> bool:
-    return level == 0 and trajectory.discretization.system.state is not None
+    """Then its equations are the identity."""
+    system = trajectory.discretization.system
+    return level == 0 and (system.state is not None or system.periodic)
 
 
 def forward_sweep(trajectory: Trajectory, residuals: Tables) -> list[np.ndarray]:
+    if not trajectory.discretization.periodic:
+        return _forward(trajectory, residuals)
+    closure = Closure(trajectory.discretization)
+
+    def once(first: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
+        changes = _forward(trajectory, [first[None], *residuals[1:]])
+        return closure(changes[-1][-1]), changes
+
+    return periodic_sweep(once, closure.layout.size)
+
+
+def _forward(trajectory: Trajectory, residuals: Tables) -> list[np.ndarray]:
     discretization = trajectory.discretization
     changes = []
     conserved: dict[int, np.ndarray] = {}
@@ -45,8 +60,8 @@ def forward_sweep(trajectory: Trajectory, residuals: Tables) -> list[np.ndarray]
             level = stage.levels.start + row
             for earlier, factor, storage in discretization.history(level, with_m1=True):
                 side = side - storage @ (factor * conserved[earlier])
-            if not _is_given(trajectory, level):
-                table[row] = assembly.solve(trajectory.factors(level), side)
+            given = _is_given(trajectory, level)
+            table[row] = side if given else assembly.solve(trajectory.factors(level), side)
             conserved[level] = slopes[row] * table[row][unknowns]
             conserved.pop(level - 2, None)
         changes.append(table)
@@ -57,6 +72,20 @@ def backward_sweep(
     trajectory: Trajectory, gradients: Tables, known: Tables | None = None
 ) -> list[np.ndarray]:
     """With `known`, the adjoints of all blocks, only that of the first state is computed."""
+    if not trajectory.discretization.periodic:
+        return _backward(trajectory, gradients, known)
+    closure = Closure(trajectory.discretization)
+
+    def once(pull: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
+        last = gradients[-1].copy()
+        last[-1] += pull
+        adjoints = _backward(trajectory, [*gradients[:-1], last], known)
+        return closure.transposed(adjoints[0][0]), adjoints
+
+    return periodic_sweep(once, closure.layout.size)
+
+
+def _backward(trajectory: Trajectory, gradients: Tables, known: Tables | None) -> list[np.ndarray]:
     discretization = trajectory.discretization
     adjoints: list[np.ndarray] = []
     pulls: dict[int, np.ndarray] = {}
@@ -69,9 +98,11 @@ def backward_sweep(
         for row in reversed(range(len(sides))):
             level = stage.levels.start + row
             pull = pulls.pop(level, np.zeros(len(unknowns)))
-            if given is None and not _is_given(trajectory, level):
+            if given is None:
                 side = sides[row] - np.bincount(unknowns, slopes[row] * pull, layout.size)
-                table[row] = assembly_of(layout).solve(trajectory.factors(level), side, True)
+                if not _is_given(trajectory, level):
+                    side = assembly_of(layout).solve(trajectory.factors(level), side, True)
+                table[row] = side
             for earlier, factor, storage in discretization.history(level, with_m1=True):
                 pulls[earlier] = pulls.get(earlier, 0.0) + factor * (storage.T @ table[row])
         adjoints.append(table)

@@ -31,3 +31,11 @@ NOTICED_PRESSURE = 0.01
 FRICTION_MISFIT = 1.25  # the usual friction laws differ by less on transmission lines
 TURBULENT_ALLOWANCE = 10.0  # times as much in turbulent flow, whose roughness is a guess anyway
 LAMINAR_REYNOLDS = 2300.0
+
+# The first state of a periodic run
+PERIODIC_ACCURACY = 3e-7  # of a pressure: 0.02 mbar on a transmission line
+FLOW_SCALE = 30.0  # throughputs that weigh like a pressure; a flow's error dies within minutes
+SWEEP_ACCURACY = 3e-3  # of an error, or of an adjoint
+MOST_PERIODS = 60
+ANDERSON_DEPTH = 12  # more modes seldom outlast a period, and older steps were further away
+ANDERSON_RANK = 1e-8  # directions that the steps tell apart by less are rounding

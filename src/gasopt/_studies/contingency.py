@@ -65,7 +65,7 @@ class Contingency:
         if settled:
             return row or cut_off or recipe.run(kept)
         finding = _search(self._state_b_without_station())
-        if finding.verdict == Verdict.NOT_REACHED:
+        if finding.verdict == Verdict.NOT_REACHED and self.given.optimize.end == "stationary":
             return self._ruled_out(finding, unswitched.blockers or finding.blockers)
         if finding.verdict == Verdict.REACHED and finding.trial:
             switched = self._switched_anew(recipe, gentle, finding.trial.points[0])

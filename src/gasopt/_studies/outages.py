@@ -62,6 +62,9 @@ def outages(
     names = _stations(given, stations)
     start = state if isinstance(state := options.get("start"), State) else None
     check_horizon(given, start)
+    if given.optimize.end == "periodic" and not (start and command == "simulate"):
+        cure = 'Set `end = "linepack"`, and give the first state of the periodic run as `start`.'
+        raise InputError(Fault(given.file, "optimize.end", "a trip does not come every day", cure))
     begin, end = start.time if start else 0.0, given.horizon
     time_out = begin + (end - begin) / 12 if trip is None else seconds_of("trip", trip)
     if not begin < time_out < end:

@@ -9,9 +9,10 @@ import numpy as np
 
 from gasopt._errors import listing
 from gasopt._network.case import Case
-from gasopt._network.inputs import arc_spec, states_at, switching_times
+from gasopt._network.inputs import arc_spec, kink_times, states_at, switching_times
 from gasopt._network.network import Station
 from gasopt._network.open_settings import junctions
+from gasopt._network.periodic import at_rest
 from gasopt._network.profile import ArcState, Profile
 from gasopt._status import Verdict
 from gasopt._switching import tuning
@@ -31,10 +32,22 @@ def search_for(case: Case, optimised: bool) -> Search:
         Snapshot.of(case, 0.0, "A", optimised),
         Snapshot.of(case, case.horizon, "B", optimised),
     ]
+    if optimised and case.optimize.end == "periodic":
+        snapshots = _mean_and_peak(case)
     first, last = (snapshot.case for snapshot in snapshots)
     same = (first.nodes, first.arcs) == (last.nodes, last.arcs)
-    kind = Search if case.optimize.end == "stationary" or not optimised else _WithoutStateB
-    return kind(snapshots[: 2 - same], tuning.TRANSIENT_CLEARANCE)
+    kinds = {"linepack": _WithoutStateB, "periodic": _WithoutEitherState} if optimised else {}
+    return kinds.get(case.optimize.end, Search)(snapshots[: 2 - same], tuning.TRANSIENT_CLEARANCE)
+
+
+def _mean_and_peak(case: Case) -> list[Snapshot]:
+    """What stands in for states A and B of a periodic run, whose setpoints are all free."""
+    flows = [spec.injection for spec in case.nodes.values() if spec.injection]
+    times = np.r_[kink_times(flows, 0.0, case.horizon), case.horizon]
+    taken = sum((np.maximum(-flow(times), 0.0) for flow in flows), 0 * times)
+    peak = Snapshot.of(case, float(times[taken.argmax()]), "B", optimised=True)
+    mean = replace(Snapshot.of(at_rest(case), 0.0, "A", optimised=True), controls=peak.controls)
+    return [mean, replace(peak, supplied=mean.supplied)]
 
 
 class _WithoutStateB(Search):
@@ -54,12 +67,21 @@ class _WithoutStateB(Search):
         return not skip_first and super().rules_out_a_state(finding, skip_first)
 
 
+class _WithoutEitherState(_WithoutStateB):
+    """A periodic run is never at rest."""
+
+    def rules_out_a_state(self, finding: Finding, skip_first: bool) -> bool:
+        return False
+
+
 def completed(case: Case, trial: Trial, optimised: bool = True) -> Case:
     """The case with the states, setpoints and pressure levels that a search has found.
 
     Setpoints that differ between A and B follow a ramp while the case's conditions change.
     """
     settings = trial.settings or settings_of(trial.points, by_flow=True)
+    if optimised and case.optimize.end == "periodic":
+        settings = replace(settings.at(0), initial=settings.initial)
     idle: dict[str, ArcState] = dict.fromkeys(_idle(case, settings), "closed")
     states = settings.states | idle
     # What tracked flows deviate by is the optimiser's to find; their nomination stays.

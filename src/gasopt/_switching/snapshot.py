@@ -49,7 +49,8 @@ class Snapshot:
                 held = Profile.constant(spec.initial_pressure) if time == 0 else None
                 nodes[name] = replace(spec, pressure=held, initial_pressure=None)
         arcs = {name: _at(spec, time) for name, spec in case.arcs.items()}
-        snapshot = cls(replace(case, nodes=nodes, arcs=arcs), label)
+        settings = replace(case.optimize, end="stationary")
+        snapshot = cls(replace(case, nodes=nodes, arcs=arcs, optimize=settings), label)
         if not optimised:
             return snapshot
         named = case.arcs if case.optimize.controls is None else case.optimize.controls

@@ -25,6 +25,7 @@ from gasopt._network.case import Case
 from gasopt._network.inputs import Inputs, find_times, kink_times, states_at, times_between
 from gasopt._network.open_settings import junctions
 from gasopt._network.state import State
+from gasopt._results.states import state_at
 from gasopt._simulation.functional import Functional
 from gasopt._simulation.march import march
 from gasopt._simulation.margins import Margins, supersonic_flow
@@ -63,6 +64,10 @@ class Ensemble:
         kinks = times_between(np.r_[kinks_of(system), demand.times], start, end)
         bound_kinks = kink_times((limit.bound for limit in counted_limits(system.case)), start, end)
         grid = coarse_grid(system, bound_kinks, kinks, 2, STENCIL_STEPS)
+        if system.periodic:  # an uncertain day starts like the planned one, but does not return
+            planned = _refined(system, system.inputs, grid, accuracy, SIZE_LIMIT / 5).solution
+            assert planned
+            system = System(system.case, state_at(planned, 0), self_acting=True)
         pilots = [demand.inputs(system, day, PILOT) for day in demand.hard_days(tuning.PILOT_DAYS)]
         # No grid resolves the first moments after a switch, so then only the bands' times count.
         reported = demand.times if system.switching_times.size else None
