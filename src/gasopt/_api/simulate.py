@@ -104,8 +104,8 @@ def simulate(
     draft = Draft("simulate", given, started)
     with stoppable(time_limit):
         try:
-            draft.case = prepared(given, start)
-            system = System(draft.case, start, self_acting=True)
+            system = System(prepared(given, start), start, self_acting=True)
+            draft.case = system.case
             functional = functional_of(draft.case, draft.case.objective)
             functional += functional_of_terms(system, terms)
             knots = every(system, output_step, "output_step")
@@ -223,7 +223,7 @@ def _describe(
     """Fill the draft. Returns status and message if the run is not one of a working network."""
     with np.errstate(all="ignore"):
         draft.add_run(trajectory, levels_at(trajectory, task.accuracy.reported), errors)
-        limits = simulated_limits(task.system.case)
+        limits = simulated_limits(draft.case)
         limits += periodic_limits(task.system.topologies) if task.system.periodic else ()
         violations = supersonic_flow(trajectory) + Margins(limits, trajectory).violations()
     if len(trajectory.times) > 1:
