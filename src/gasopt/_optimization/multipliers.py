@@ -36,7 +36,7 @@ def _reduced_costs(emitted: Emitted, sense: int) -> dict[int, float]:
         return {id(var): sense * (z + upper[var]) for var, z in model.ipopt_zL_out.items()}
     arrays = Problem(model)  # not every solver returns them, but the duals determine them
     duals = sense * read_suffix(model, "dual", arrays.rows, 0.0)
-    costs = arrays.gradient(arrays.start) - duals @ arrays.jacobian_matrix(arrays.start)
+    costs = arrays.lagrangian_gradient(arrays.start, -duals)
     return dict(zip(map(id, arrays.variables), costs.tolist(), strict=True))
 
 

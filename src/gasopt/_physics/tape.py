@@ -140,12 +140,20 @@ class Tape:
         Whatever depends on parameters alone is computed once, in `bind`.
         """
         steps = self.steps(outputs)
+        varying = [step for step in steps if step.varies]
+        names = _shared_names(varying, outputs)
+
+        def name(value: object) -> str:
+            return (
+                names.get(value, f"s{value.index}") if isinstance(value, Symbol) else f"({value})"
+            )
+
         lines = [
-            f"def bind({', '.join(map(_name, self.parameters))}):",
-            *(f" {_statement(step)}" for step in steps if not step.varies),
-            f" def evaluate({', '.join(map(_name, self.variables))}):",
-            *(f"  {_statement(step)}" for step in steps if step.varies),
-            f"  return ({''.join(_name(output) + ', ' for output in outputs)})",
+            f"def bind({', '.join(map(name, self.parameters))}):",
+            *(f" {_statement(step, name)}" for step in steps if not step.varies),
+            f" def evaluate({', '.join(map(name, self.variables))}):",
+            *(f"  {_statement(step, name)}" for step in varying),
+            f"  return ({''.join(name(output) + ', ' for output in outputs)})",
             " return evaluate",
         ]
         # The source holds only generated names and numbers, never text from a file.
@@ -178,15 +186,28 @@ def _chain(symbol: Symbol, position: int, outer: Operand) -> Operand:
     return outer * _SLOPES[symbol.op](left, symbol)
 
 
-def _name(value: object) -> str:
-    return f"s{value.index}" if isinstance(value, Symbol) else f"({value})"
+def _shared_names(steps: list[Symbol], outputs: Sequence[Operand | Value]) -> dict[Symbol, str]:
+    """A step takes the name of one that is no longer needed, so that few arrays live at once."""
+    names: dict[Symbol, str] = {}
+    spare: list[str] = []
+
+    def need(values: Sequence[Operand | Value]) -> None:
+        for value in values:
+            if isinstance(value, Symbol) and value.varies and value.args and value not in names:
+                names[value] = spare.pop() if spare else f"t{len(names)}"
+
+    need(outputs)
+    for step in reversed(steps):
+        spare.append(names[step])
+        need(step.args)
+    return names
 
 
-def _statement(symbol: Symbol) -> str:
-    args = [_name(arg) for arg in symbol.args]
+def _statement(symbol: Symbol, name: Callable[[object], str]) -> str:
+    args = [name(arg) for arg in symbol.args]
     call = f"{symbol.op}({', '.join(args)})"
     formula = f" {symbol.op} ".join(args) if symbol.op in _OPERATORS else call
-    return f"{_name(symbol)} = {formula}"
+    return f"{name(symbol)} = {formula}"
 
 
 def apply(function: str, value: V) -> V:

@@ -23,6 +23,7 @@ from threadpoolctl import threadpool_limits
 
 from gasopt._checks import check_count
 from gasopt._errors import Fault, InputError
+from gasopt._process import tune_process
 
 T = TypeVar("T")
 
@@ -178,8 +179,7 @@ def _start_worker(lifeline: Connection, module: str) -> None:
         os._exit(1)
 
     threading.Thread(target=wait_for_parent, daemon=True).start()
-    # Imports and models make many objects and little garbage.
-    gc.set_threshold(100_000)
+    tune_process()
     import_module(module)
     gc.freeze()
 

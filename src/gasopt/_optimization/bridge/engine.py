@@ -72,7 +72,7 @@ class Ending(NamedTuple):
     point: Point | None = None
 
 
-class _Callbacks(Presolved):
+class _Watched(Presolved):
     """Adds the callback that records the iterations and can stop them."""
 
     def __init__(self, problem: Problem, stops: Stops | None) -> None:
@@ -100,12 +100,12 @@ def run_ipopt(
         return Ending(TerminationCondition.optimal, "nothing is free", 0, Point(*np.empty((4, 0))))
     given = with_option_file(given)
     start = interior_start(problem, {**defaults, **given})
-    if (singular := _singular(problem, start)).any():
+    if (singular := problem.singular(start)).any():
         name = problem.variables[int(np.argmax(singular))].name
         message = f"the model has no finite derivative by {name} at its start; give it a value"
         return Ending(TerminationCondition.error, message)
 
-    model, sense, small = problem.model, problem.sense, _Callbacks(problem, stops)
+    model, sense, small = problem.model, problem.sense, _Watched(problem, stops)
     columns, rows = small.columns, small.rows
     variables = [problem.variables[i] for i in columns.tolist()]
     constraints = [problem.rows[i] for i in rows.tolist()]
@@ -151,7 +151,7 @@ def interior_start(problem: Problem, settings: Options) -> np.ndarray:
         fraction = float(settings.get(f"{prefix}bound_frac", fraction))
     bounds = problem.lower, problem.upper, push, fraction
     x = pushed_inside(problem.start, *bounds)
-    x += tuning.BOUND_PUSH * np.maximum(np.abs(x), 1) * _singular(problem, x)
+    x += tuning.BOUND_PUSH * np.maximum(np.abs(x), 1) * problem.singular(x)
     return pushed_inside(x, *bounds)
 
 
@@ -162,10 +162,3 @@ def pushed_inside(
     sizes = np.maximum(np.abs(np.nan_to_num([lower, upper], posinf=0, neginf=0)), 1)
     above, below = np.minimum(push * sizes, fraction * (upper - lower))
     return np.clip(x, lower + above, upper - below)
-
-
-def _singular(problem: Problem, x: np.ndarray) -> np.ndarray:
-    """The variables by which some derivative is not finite, but for those that bounds fix."""
-    singular = ~np.isfinite(problem.gradient(x))
-    singular[problem.jacobianstructure()[1][~np.isfinite(problem.jacobian(x))]] = True
-    return singular & (problem.lower < problem.upper)

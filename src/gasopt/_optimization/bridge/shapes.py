@@ -9,6 +9,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cache
+from itertools import count
 
 from pyomo.common.numeric_types import native_types, value
 from pyomo.core.base.var import VarData
@@ -82,6 +83,13 @@ class Splitter:
             self.variables.append(variable)
         return column
 
+    def columns(self, variables: list[VarData]) -> list[int]:
+        """Of many different variables at once."""
+        new = [variable for variable in variables if id(variable) not in self._columns]
+        self._columns.update(zip(map(id, new), count(len(self.variables)), strict=False))
+        self.variables += new
+        return [*map(self._columns.__getitem__, map(id, variables))]
+
     def _add_term(self, row: int, node: NumericValue, factor: float) -> bool:
         """False if it has no free variable."""
         known = self._terms.get(id(node))
@@ -108,9 +116,9 @@ class Splitter:
         while pending:
             node, operation = pending.pop()
             if operation:
-                kind, detail, count = operation
-                steps.append((kind, detail, tuple(done[len(done) - count :])))
-                del done[len(done) - count :]
+                kind, detail, arity = operation
+                steps.append((kind, detail, tuple(done[len(done) - arity :])))
+                del done[len(done) - arity :]
                 seen[id(node)] = len(steps) - 1
             elif id(node) in seen:
                 done.append(seen[id(node)])
