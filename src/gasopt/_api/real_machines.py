@@ -22,6 +22,7 @@ from gasopt._limits.configurations import configuration_limits
 from gasopt._limits.limit import UPPER
 from gasopt._network.case import Case
 from gasopt._network.configurations import changeovers, real_machines
+from gasopt._network.fuel import counts_fuel
 from gasopt._network.open_settings import leaves_settings_open
 from gasopt._network.starts import start_costs
 from gasopt._simulation.margins import Margins
@@ -84,7 +85,8 @@ class _Search:
         """False if there is no use in it."""
         case = with_plan(self.field.case, plan)
         as_it_is = replace(self.field, planned=case)
-        dearer = any(self._charged(run) <= self._charged(as_it_is) for _, run in self._reached())
+        hoped = self._charged(as_it_is) + self.planner.extra_cost(plan) + self.planner.change_cost
+        dearer = any(self._charged(run) <= hoped for _, run in self._reached())
         if dearer or any(plan == other for other, _ in self.tried):
             return False
         if self._runs_as_it_is(case, plan):
@@ -115,9 +117,8 @@ class _Search:
         return sense * running + starts + changes * self.planner.change_cost
 
     def _runs_as_it_is(self, case: Case, plan: Plan) -> bool:
-        """A recycle follows the configuration, so it changes the run."""
         check = self.answer.check
-        if self.field_is_too_small or not check or any(case.arcs[name].recycle for name in plan):
+        if self.field_is_too_small or not check or not all(_same_laws(case, name) for name in plan):
             return False
         limits = [limit for name in plan for limit in configuration_limits(case, name)]
         return not any(Margins(limits, r).violations() for r in (check.run, check.errors.corrected))
@@ -175,6 +176,13 @@ class _Search:
             return ""
         from_state = self.problem.system.state is not None
         return finding.reason if search.rules_out_a_state(finding, from_state) else ""
+
+
+def _same_laws(case: Case, station: str) -> bool:
+    """Whether a station's power, fuel and recycle are the field's in any configuration."""
+    spec = case.arcs[station]
+    stated = spec.efficiency and (spec.drive_efficiency or spec.electric or not counts_fuel(case))
+    return not spec.recycle and bool(stated or len(case.machines[station].configurations) == 1)
 
 
 def _in_the_way(run: Run, answer: Answer) -> list[str]:

@@ -27,14 +27,18 @@ def configuration_limits(case: Case, station: str) -> Iterator[Limit]:
         yield Limit(gauge, UPPER, zero, "machine", ramp=ramp, spans=spans, configuration=used)
 
 
-def operating_point(view: View, station: str) -> tuple[Value, Value, Value]:
-    return view.suction(station), view.head(station), view.volume_flow(station)
+def operating_point(
+    view: View, station: str, configuration: Configuration
+) -> tuple[Value, Value, Value]:
+    return view.suction(station), view.head(station), view.volume_flow(station, configuration.id)
 
 
 def _distance(configuration: Configuration, view: View, station: str) -> Value | None:
     if station not in view.topology.regulators:
         return None
     case = view.topology.case
-    suction, head, flow = (np.asarray(each) for each in operating_point(view, station))
+    suction, head, flow = (
+        np.asarray(each) for each in operating_point(view, station, configuration)
+    )
     distance, _ = deepest(configuration, case.gas, (suction, head, flow), case.ambient_temperature)
     return 100 * distance.reshape(suction.shape)

@@ -54,7 +54,7 @@ def binding_spans(spec: ArcSpec) -> dict[str, tuple[Span, ...]]:
 
 
 def flow_shares(spec: ArcSpec, step_time: float) -> Iterator[tuple[str, Profile]]:
-    """The share of the station's flow that each configuration has: 1 while its diagrams hold."""
+    """The share of the station's flow that each of several has: 1 while its diagrams hold."""
     listed, ramped = spells(spec), changeovers(spec)
     points, ends = listed[:1], [time for time, _ in listed[2:]]
     for ((_, old), (time, name)), end in zip(pairwise(listed), [*ends, math.inf], strict=False):
@@ -63,5 +63,5 @@ def flow_shares(spec: ArcSpec, step_time: float) -> Iterator[tuple[str, Profile]
         else:
             points += [(max(time - step_time, (points[-1][0] + time) / 2), old), (time, name)]
     table = dict(points)
-    for name in dict.fromkeys(table.values()):
+    for name in dict.fromkeys(table.values()) if len(listed) > 1 else ():
         yield name, Profile(tuple(table), tuple(float(each == name) for each in table.values()))

@@ -58,9 +58,8 @@ def inputs_of(case: Case, self_acting: bool = False) -> dict[Key, Profile]:
             inputs[Key("share", arc.id)] = settings.share or Profile.constant(1.0)
             if ramp := ramp_of(case, arc.id):
                 inputs[Key("ramp", arc.id)] = ramp
-            if settings.recycle:  # each configuration has its own least flow
-                for name, share in flow_shares(settings, case.step_time):
-                    inputs[share_key(arc.id, name)] = share
+            for name, share in flow_shares(settings, case.step_time):
+                inputs[share_key(arc.id, name)] = share
             if self_acting and settings.flow_max:
                 inputs[Key("flow_max", arc.id)] = settings.flow_max
     return inputs

@@ -31,7 +31,11 @@ def add_distances(variables: Variables, limit: Limit) -> Iterator[tuple[int, Var
     assert configuration
     holds = limit.holds(variables.discretization.times)
     views = {level: variables.view(level) for level in variables.free if holds[level]}
-    points = {n: operating_point(v, station) for n, v in views.items() if station in v.stations()}
+    points = {
+        n: operating_point(v, station, configuration)
+        for n, v in views.items()
+        if station in v.stations()
+    }
     if not points:
         return
     if model.component("diagram") is None:

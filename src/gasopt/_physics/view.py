@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
-from gasopt._network.field import Field
 from gasopt._network.fuel import fuel_routes
 from gasopt._network.gas import Gas
 from gasopt._network.inputs import Key, arc_spec, share_key
@@ -17,11 +16,11 @@ from gasopt._network.network import Arc, Pipe, Station
 from gasopt._network.topology import Topology
 from gasopt._network.value import Value
 from gasopt._physics import laws
+from gasopt._physics.stations.field import configuration_efficiency
 from gasopt._physics.stations.fuel import (
     burns_gas,
     drive_efficiency,
     fuel_fit,
-    recycle_edge,
     recycle_field,
 )
 
@@ -134,26 +133,27 @@ class View(Generic[Reading]):
             return self.pressure(self.topology.regulators[regulator].head)
         return self.drop(regulator) * (1 if mode == "pressure_drop" else -1)
 
-    def volume_flow(self, station: str) -> Reading:
-        """Q through the machines, with what a recycle adds."""
+    def volume_flow(self, station: str, configuration: str | None = None) -> Reading:
+        """Q through the machines, with what a recycle adds; by default as they are planned."""
         spec = arc_spec(self._case, station)
         net = laws.volume_flow(self._gas, self.suction(station), self.flow(station))
-        return self._recycled(station, net) if spec.recycle and spec.field else net
+        if not (spec.recycle and spec.field):
+            return net
+        recycled = partial(self._recycled, station, net)
+        return recycled(configuration) if configuration else self._blended(station, recycled)
 
-    def _recycled(self, station: str, net: Reading) -> Reading:
-        """Q, raised to the least flow of the configuration that runs, or else of the field."""
-        case, head = self._case, self.head(station)
+    def _recycled(self, station: str, net: Reading, configuration: str | None) -> Reading:
+        """Q, raised to the least flow of a configuration, or else of the field."""
+        field = recycle_field(self._case, station, configuration)
+        return laws.with_recycle(net, self.head(station), field) if field else net
 
-        def raised(field: Field | None) -> Reading:
-            return laws.with_recycle(net, head, field) if field else net
-
-        if (planned := arc_spec(case, station).configuration) is None:
-            return raised(recycle_field(case, station))
-        flows = (
-            self.input(share_key(station, name)) * raised(recycle_edge(case, station, name))
-            for name in dict.fromkeys(planned.states)
-        )
-        return sum(flows, 0.0)
+    def _blended(self, station: str, law: Callable[[str | None], Reading]) -> Reading:
+        """A law of the configuration that runs; in a changeover, from the old one's to the new."""
+        planned = arc_spec(self._case, station).configuration
+        names = list(dict.fromkeys(planned.states)) if planned else []
+        if len(names) < 2:
+            return law(names[0] if names else None)
+        return sum((self.input(share_key(station, name)) * law(name) for name in names), 0.0)
 
     def machine_flow(self, station: str) -> Reading:
         """The same in standard m³/s."""
@@ -165,10 +165,16 @@ class View(Generic[Reading]):
         return self.machine_flow(station) - self.flow(station)
 
     def efficiency(self, station: str) -> Reading:
-        spec = arc_spec(self._case, station)
-        if spec.field and spec.field.efficiency:
-            return spec.field.efficiency(self.volume_flow(station), self.head(station))
-        return spec.efficiency or laws.DEFAULT_EFFICIENCY
+        case, spec = self._case, arc_spec(self._case, station)
+        if not (fitted := spec.field and spec.field.efficiency):
+            return spec.efficiency or laws.DEFAULT_EFFICIENCY
+        head, conditions = self.head(station), (case.gas, case.ambient_temperature)
+
+        def law(name: str | None) -> Reading:
+            own = name and configuration_efficiency(case.machines[station], name, *conditions)
+            return (own or fitted)(self.volume_flow(station, name), head)
+
+        return self._blended(station, law)
 
     def power(self, station: str) -> Reading:
         if station not in self.topology.regulators:
@@ -182,13 +188,17 @@ class View(Generic[Reading]):
         if station not in self.topology.regulators or (as_gas and not burns_gas(case, station)):
             return 0.0
         head, per_flow = self.head(station), laws.volume_flow(self._gas, self.suction(station), 1.0)
-        volume = per_flow * self.flow(station)
-        if arc_spec(case, station).recycle:
-            volume = self._recycled(station, volume)
-        work = laws.compressor_power(self._gas, volume / per_flow, head, 1.0)
-        if fit := fuel_fit(case, station):
-            return (fit.gas if as_gas else fit.total)(volume, head, work)
-        return work / self.efficiency(station) / drive_efficiency(case, station)
+
+        def law(configuration: str | None) -> Reading:
+            volume = per_flow * self.flow(station)
+            if arc_spec(case, station).recycle:
+                volume = self._recycled(station, volume, configuration)
+            work = laws.compressor_power(self._gas, volume / per_flow, head, 1.0)
+            if fit := fuel_fit(case, station, configuration):
+                return (fit.gas if as_gas else fit.total)(volume, head, work)
+            return work / self.efficiency(station) / drive_efficiency(case, station)
+
+        return self._blended(station, law)
 
     def fuel_gas(self, station: str) -> Reading:
         """The m³/s that it draws from the network."""

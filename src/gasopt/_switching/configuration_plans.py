@@ -15,13 +15,14 @@ import numpy as np
 from gasopt._limits.limit import Gauge
 from gasopt._network.case import Case, Objective
 from gasopt._network.configurations import real_machines
+from gasopt._network.fuel import counts_fuel
 from gasopt._network.inputs import SAME_TIME, arc_spec, ramp_of, times_between
 from gasopt._network.machines import StationMachines
 from gasopt._network.profile import Profile, Steps
 from gasopt._network.value import Value
 from gasopt._physics import laws
 from gasopt._physics.stations import realise
-from gasopt._physics.stations.fuel import recycle_edge
+from gasopt._physics.stations.fuel import recycle_field
 from gasopt._physics.stations.operation import deepest
 from gasopt._physics.stations.tuning import ROUGH_ROUNDS
 from gasopt._physics.view import View
@@ -54,6 +55,7 @@ class Fit:
     times: np.ndarray
     distance: np.ndarray  # negative inside
     cost_rate: np.ndarray  # per hour
+    counted_rate: np.ndarray  # the one row that the run's own laws give
     tolerance: float  # of the distance
 
     @classmethod
@@ -68,7 +70,7 @@ class Fit:
         suction, head, net = suction[on], head[on], laws.volume_flow(gas, suction[on], flow[on])
         distance, cost_rate = np.full((2, len(machines.configurations), len(times)), np.nan)
         for row, option in enumerate(machines.configurations if on.any() else ()):
-            edge = arc_spec(case, station).recycle and recycle_edge(case, station, option.id)
+            edge = arc_spec(case, station).recycle and recycle_field(case, station, option.id)
             point = suction, head, laws.with_recycle(net, head, edge) if edge else net
             distance[row, on] = deepest(option, gas, point, ambient, ROUGH_ROUNDS)[0]
             alone = machines.only({option.id})
@@ -80,7 +82,13 @@ class Fit:
             rate = _cost_rate(case, times[on], use.power, use.fuel)
             cost_rate[row, on] = np.nan_to_num(np.maximum(credible, 0.0) * rate)
         tolerance = Gauge.of(case, station, "distance", "%", View.head).absolute_tol / 100
-        return cls(machines, times, distance, cost_rate, tolerance)
+        power = run.series(partial(_while_running, View.power, station))
+        fuel = (
+            run.series(partial(_while_running, View.fuel, station)) if counts_fuel(case) else power
+        )
+        return cls(
+            machines, times, distance, cost_rate, _cost_rate(case, times, power, fuel), tolerance
+        )
 
     def runs(self) -> np.ndarray:
         """Whether some configuration runs each level, or none has to."""
@@ -122,6 +130,15 @@ class Planner:
     def look_at(self, run: Trajectory) -> None:
         """Plan for the operating points of another run of the same switching."""
         self.fits = {name: Fit.of(run, name, each) for name, each in self._stations.items()}
+        self._hours = run.discretization.weights
+
+    def extra_cost(self, plan: Plan) -> float:
+        """What that run would cost more in the plan's configurations, if no point had to move."""
+        extra = (
+            (fit.cost_rate - fit.counted_rate) * fit.of_plan(plan[name]) * self._hours
+            for name, fit in self.fits.items()
+        )
+        return float(sum(map(np.nansum, extra)))
 
     @property
     def change_cost(self) -> float:

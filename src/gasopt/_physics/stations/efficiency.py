@@ -8,7 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from gasopt._network.value import V
-from gasopt._physics.stations.tuning import DEGREE
+from gasopt._physics.stations.tuning import (
+    OUTSIDE_POINTS,
+    OUTSIDE_REACH,
+    OUTSIDE_WEIGHT,
+    ROUGH_DEGREE,
+)
 
 
 @dataclass(frozen=True)
@@ -32,9 +37,11 @@ def _horner(coefficients: Sequence, x: V) -> V:
     return value
 
 
-def fit_efficiency(flow: np.ndarray, head: np.ndarray, efficiency: np.ndarray) -> Efficiency:
+def fit_efficiency(
+    flow: np.ndarray, head: np.ndarray, efficiency: np.ndarray, degree: int = ROUGH_DEGREE
+) -> Efficiency:
     """The least-squares fit to samples; their mean if they are few or all alike."""
-    powers = [(i, j) for i in range(DEGREE + 1) for j in range(DEGREE + 1 - i)]
+    powers = [(i, j) for i in range(degree + 1) for j in range(degree + 1 - i)]
     span = float(np.ptp(efficiency))
     if len(efficiency) < 2 * len(powers) or span < 1e-3:
         return Efficiency(float(efficiency.mean()))
@@ -42,9 +49,27 @@ def fit_efficiency(flow: np.ndarray, head: np.ndarray, efficiency: np.ndarray) -
     spread = min(efficiency.max() + 0.5 * span, 1.0) - least
     shape = np.sqrt(np.maximum(spread / (efficiency - least) - 1, 0.0))
     weight = np.maximum(shape, 0.1) / (1 + shape**2) ** 2  # dη/ds, so that errors count in η
+    if degree > ROUGH_DEGREE:  # it would swing outside the samples, where stations start and stop
+        more_flow, more_head, nearest = _all_round(flow, head)
+        flow, head = np.r_[flow, more_flow], np.r_[head, more_head]
+        shape, weight = (
+            np.r_[shape, shape[nearest]],
+            np.r_[weight, OUTSIDE_WEIGHT * weight[nearest]],
+        )
     scale = np.array([flow.max() ** i * head.max() ** j for i, j in powers])
     basis = np.column_stack([flow**i * head**j for i, j in powers]) / scale
-    solution = np.linalg.lstsq(basis * weight[:, None], shape * weight, rcond=1e-5)[0] / scale
+    solution = (
+        np.linalg.lstsq(basis * weight[:, None], shape * weight, rcond=0.1 ** (degree + 2))[0]
+        / scale
+    )
     found = iter(solution.tolist())
-    terms = tuple(tuple(next(found) for _ in range(DEGREE + 1 - i)) for i in range(DEGREE + 1))
+    terms = tuple(tuple(next(found) for _ in range(degree + 1 - i)) for i in range(degree + 1))
     return Efficiency(float(least), float(spread), terms)
+
+
+def _all_round(flow: np.ndarray, head: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Q and H on a grid from zero to beyond the samples, and the nearest sample to each point."""
+    axis = np.linspace(0, OUTSIDE_REACH, OUTSIDE_POINTS)
+    x, y = (each.reshape(-1, 1) for each in np.meshgrid(axis, axis))
+    nearest = np.hypot(x - flow / flow.max(), y - head / head.max()).argmin(axis=1)
+    return x.ravel() * flow.max(), y.ravel() * head.max(), nearest

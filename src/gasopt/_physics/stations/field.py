@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from functools import lru_cache
-
-import numpy as np
 
 from gasopt._errors import GasoptError
 from gasopt._network.field import Field
 from gasopt._network.gas import Gas
 from gasopt._network.machines import Configuration, StationMachines
 from gasopt._physics import laws
-from gasopt._physics.stations.cover import Cover, configuration_cover, united
-from gasopt._physics.stations.efficiency import Efficiency, fit_efficiency
+from gasopt._physics.stations.cover import configuration_cover, united
+from gasopt._physics.stations.efficiency import Efficiency
 from gasopt._physics.stations.hull import semiconvex_hull
-from gasopt._physics.stations.operation import realise
+from gasopt._physics.stations.samples import samples_of
 
 
 class EmptyField(GasoptError):
@@ -64,27 +63,21 @@ def _field(
         return None
     cover = united(covers)
     heads, low, high = semiconvex_hull(cover, breakpoints)
-    efficiency = _efficiency(machines, gas, inlet, ambient, cover)
+    efficiency = _efficiency(machines, gas, inlet, ambient)
     rows = tuple(heads.tolist()), tuple(low.tolist()), tuple(high.tolist())
     return Field(*rows, efficiency, derived=True)
 
 
-def sample_points(cover: Cover) -> tuple[np.ndarray, np.ndarray]:
-    """Q and H on a grid over the cover."""
-    filled = np.flatnonzero(cover.filled)
-    bands = filled[((np.arange(16) + 0.5) / 16 * len(filled)).astype(int)]
-    flow = np.linspace(cover.low[bands], cover.high[bands], 12).ravel()
-    return flow, np.tile(0.5 * (cover.heads[bands] + cover.heads[bands + 1]), 12)
+def _efficiency(machines: StationMachines, gas: Gas, inlet: float, ambient: float) -> Efficiency:
+    """Fitted to the configurations that use the least fuel."""
+    if samples := samples_of(machines, gas, inlet, ambient):
+        return samples.fit(samples.work / samples.power)
+    return Efficiency(laws.DEFAULT_EFFICIENCY)
 
 
-def _efficiency(
-    machines: StationMachines, gas: Gas, inlet: float, ambient: float, cover: Cover
+@lru_cache(maxsize=256)
+def configuration_efficiency(
+    machines: StationMachines, name: str, gas: Gas, ambient: float
 ) -> Efficiency:
-    """Fitted to the configurations that use the least fuel, on a grid over the cover."""
-    flow, head = sample_points(cover)
-    power = realise(machines, gas, inlet, head, flow, ambient, slack=0.03, rounds=2).power
-    runs = (power > 0) & (flow > 0)
-    if not runs.any():
-        return Efficiency(laws.DEFAULT_EFFICIENCY)
-    ideal = laws.compressor_power(gas, flow / laws.volume_flow(gas, inlet, 1.0), head, 1.0)
-    return fit_efficiency(flow[runs], head[runs], ideal[runs] / power[runs])
+    """That of one configuration, at any suction pressure."""
+    return _efficiency(nameless(machines.only({name})), gas, math.nan, ambient)

@@ -16,11 +16,11 @@ from gasopt._network.machines import Drive, StationMachines
 from gasopt._network.value import V
 from gasopt._physics import laws
 from gasopt._physics.stations import tuning
-from gasopt._physics.stations.cover import configuration_cover, united
-from gasopt._physics.stations.efficiency import Efficiency, fit_efficiency
-from gasopt._physics.stations.field import EmptyField, nameless, sample_points, station_field
+from gasopt._physics.stations.cover import configuration_cover
+from gasopt._physics.stations.efficiency import Efficiency
+from gasopt._physics.stations.field import EmptyField, nameless, station_field
 from gasopt._physics.stations.least_flow import least_flow
-from gasopt._physics.stations.operation import realise
+from gasopt._physics.stations.samples import samples_of
 
 
 @dataclass(frozen=True)
@@ -70,8 +70,8 @@ def drive_efficiency(case: Case, station: str) -> float:
     return spec.drive_efficiency or usual
 
 
-def fuel_fit(case: Case, station: str) -> FuelFit | None:
-    """None without machines, or where the case states the drive.
+def fuel_fit(case: Case, station: str, configuration: str | None = None) -> FuelFit | None:
+    """Of one configuration, or the best. None without machines, or if the case states the drive.
 
     It does not depend on state A, so that a search, its proofs and the run share one law.
     """
@@ -79,6 +79,7 @@ def fuel_fit(case: Case, station: str) -> FuelFit | None:
     if machines is None or spec.drive_efficiency or spec.electric:
         return None
     suction = _usual_suction(case, station)
+    machines = machines.only({configuration}) if configuration else machines
     return _fit_at_or_below(machines, case.gas, suction, case.ambient_temperature)
 
 
@@ -92,29 +93,29 @@ def burns_gas(case: Case, station: str) -> bool:
 def most_fuel_gas(case: Case, station: str, work: float) -> float:
     """A bound in m³/s, at an adiabatic power of up to `work` MW."""
     assert case.gas.calorific_value
-    if fit := fuel_fit(case, station):
-        return (fit.gas.rate.most * work + fit.gas.idle.most) / case.gas.calorific_value
     spec = arc_spec(case, station)
+    names = spec.configuration.states if spec.configuration else (None,)
+    if fits := [fit.gas for name in names if (fit := fuel_fit(case, station, name))]:
+        return max(fit.rate.most * work + fit.idle.most for fit in fits) / case.gas.calorific_value
     fitted = spec.field and spec.field.efficiency
     least = tuning.LEAST_EFFICIENCY / 2 if fitted else spec.efficiency or laws.DEFAULT_EFFICIENCY
     return work / least / drive_efficiency(case, station) / case.gas.calorific_value
 
 
-def recycle_field(case: Case, station: str) -> Field | None:
-    """The field whose least flow the fuel pays for. A stationary search has only the machines."""
+def recycle_field(case: Case, station: str, configuration: str | None = None) -> Field | None:
+    """The field whose least flow a recycle keeps: a configuration's own, or else the station's.
+
+    A stationary search has only the machines.
+    """
     field, machines = arc_spec(case, station).field, case.machines.get(station)
-    if field or machines is None:
+    if machines is None or (field and not configuration):
         return field
-    ambient = case.ambient_temperature
-    fit = _fit_at_or_below(machines, case.gas, _usual_suction(case, station), ambient)
-    return station_field(machines, case.gas, fit.suction, ambient, case.optimize.field_breakpoints)
-
-
-def recycle_edge(case: Case, station: str, configuration: str) -> Field | None:
-    """The least flow of one configuration. Like the fuel, it does not depend on state A."""
-    machines, ambient = case.machines[station], case.ambient_temperature
-    fit = _fit_at_or_below(machines, case.gas, _usual_suction(case, station), ambient)
-    return least_flow(machines.configuration(configuration), case.gas, fit.suction, ambient)
+    gas, ambient = case.gas, case.ambient_temperature
+    machines = machines.only({configuration}) if configuration else machines
+    suction = _fit_at_or_below(machines, gas, _usual_suction(case, station), ambient).suction
+    if configuration:
+        return least_flow(machines.configuration(configuration), gas, suction, ambient)
+    return station_field(machines, gas, suction, ambient, case.optimize.field_breakpoints)
 
 
 def _usual_suction(case: Case, station: str) -> float:
@@ -137,31 +138,26 @@ def _fit_at_or_below(machines: StationMachines, gas: Gas, top: float, ambient: f
 @lru_cache(maxsize=256)
 def _fit(machines: StationMachines, gas: Gas, suction: float, ambient: float) -> FuelFit | None:
     """To the configurations that use the least fuel, on the grid of the efficiency."""
-    covers = [configuration_cover(c, gas, suction, ambient) for c in machines.configurations]
-    if not any(cover.filled.any() for cover in covers):
+    covers = (configuration_cover(c, gas, suction, ambient) for c in machines.configurations)
+    runs = any(cover.filled.any() for cover in covers)
+    if not (samples := runs and samples_of(machines, gas, suction, ambient)):
         return None
-    flow, head = sample_points(united(covers))
-    run = realise(machines, gas, suction, head, flow, ambient, slack=0.03, rounds=2)
-    runs = (run.power > 0) & (flow > 0) & np.isfinite(run.fuel)
-    if not runs.any():
-        return None
-    flow, head = flow[runs], head[runs]
-    work = laws.compressor_power(gas, flow / laws.volume_flow(gas, suction, 1.0), head, 1.0)
+    flow, head, work = samples.flow, samples.head, samples.work
 
     def surface(values: np.ndarray) -> Surface:
         if (scale := 2 * float(values.max())) <= 0:
             return Surface(0.0, Efficiency(1.0))
-        shape = fit_efficiency(flow, head, np.maximum(values / scale, 1e-3))
+        shape = samples.fit(np.maximum(values / scale, 1e-3))
         # Across jumps the fit is biased, so its mean is put right.
         return Surface(max(float(values.mean() / np.mean(shape(flow, head))), 0.0), shape)
 
     def intake(fuel: np.ndarray, counts: Callable[[Drive], bool]) -> Intake:
         idle = np.zeros(len(flow))
-        for machine in (each for each in machines.machines if counts(each.drive)):
+        for machine, speed in zip(machines.machines, samples.speeds, strict=True):
             at_rest = np.fmax(machine.drive.fuel(np.zeros(1)), 0.0) / 1000
-            idle += (run.speeds[machine.id][runs] > 0) * at_rest
+            idle += counts(machine.drive) * (speed > 0) * at_rest
         fade = tuning.IDLE_FADE * float(np.quantile(work, 0.1))
-        return Intake(surface((fuel[runs] - idle) / work), surface(idle), fade)
+        return Intake(surface((fuel - idle) / work), surface(idle), fade)
 
-    total = intake(run.fuel, lambda _: True)
-    return FuelFit(total, intake(run.fuel_as_gas, lambda drive: drive.burns_gas), suction)
+    total = intake(samples.fuel, lambda _: True)
+    return FuelFit(total, intake(samples.fuel_as_gas, lambda drive: drive.burns_gas), suction)

@@ -4,7 +4,10 @@ BANDS = 320  # of head in a cover: its excess stays well under a percent
 CELLS = 288  # along each side of a diagram, so that a cell is about as high as a band
 CANDIDATES = 64  # places for a breakpoint; the search takes the square of this
 LEAST_WIDTH = 0.015  # of the range of heads: nearly vertical steps in Q(H) would stall IPOPT
-DEGREE = 3  # of the efficiency's polynomial; higher ones swing between the samples
+# Of the fits' polynomials. Across the jumps between configurations, higher ones swing.
+ROUGH_DEGREE, FINE_DEGREE = 3, 6
+FINE_SUCTIONS = (50.0, 20.0, 5.0, 1.0)  # bar; the first two that run cover what drives allow
+OUTSIDE_POINTS, OUTSIDE_REACH, OUTSIDE_WEIGHT = 13, 1.2, 0.01  # samples that keep a fine fit calm
 LEAST_EFFICIENCY = 0.05  # the fits turn negative far outside the diagram
 SPEED_ROUNDING = 1e-3  # of the slope of head by speed; it changes a speed by its square
 TINY = 1e-9  # stands for a head or flow of zero or less
