@@ -51,7 +51,8 @@ def test_a_single_pipe_agrees_with_the_closed_form(pipe, threads):
     assert result.status == "ok"
     assert result.interval[0] < norm.sf(1) < result.interval[1] < result.interval[0] + 0.12
     # The same holds day by day, which no luck in the draw could fake.
-    errors = np.array([demand_of([0.1], [0, 1, 2]).errors(day)[-1, 0] for day in range(days)])
+    demand = demand_of([0.1], [0, 1, 2])
+    errors = np.array([demand.errors(demand.noise(day))[-1, 0] for day in range(days)])
     table = result.probabilities.set_index("bound")
     assert np.sum(errors > 1.02) <= table.days["T pressure min"] <= np.sum(errors > 0.98)
     bands = result.pressure_quantiles([0.05, 0.5])["T"]
@@ -67,7 +68,8 @@ def test_days_that_run_empty_count_as_failures(pipe, threads):
     result = gasopt.risk(
         case, samples=12, sigma=0.6, pressure_tol=0.5, executor=threads, **ONE_ERROR
     )
-    loads = [0.7 * demand_of([0.6], [0, 1, 2]).factors(day)[-1, 0] for day in range(12)]
+    demand = demand_of([0.6], [0, 1, 2])
+    loads = [0.7 * demand.factors(demand.noise(day))[-1, 0] for day in range(12)]
     days = result.probabilities.set_index("bound").days
     assert (
         days["any"] == days["collapse"] == days["T pressure min"] == sum(q > 1 for q in loads) > 0
@@ -78,7 +80,7 @@ def test_days_that_run_empty_count_as_failures(pipe, threads):
 
 def test_errors_have_the_size_and_the_correlations_asked_for():
     demand = demand_of([0.1, 0.1], [0, 100, 200, 500], correlation=0.3, memory=400.0)
-    errors = np.array([demand.errors(day) for day in range(4000)])
+    errors = np.array([demand.errors(demand.noise(day)) for day in range(4000)])
     assert not errors[:, 0].any()
     times = demand.times[1:]
     expected = np.kron(np.exp(-abs(times - times[:, None]) / 400), [[1, 0.3], [0.3, 1]])

@@ -23,6 +23,7 @@ from gasopt._optimization.bounds import Shifts
 from gasopt._optimization.formulation import Formulation
 from gasopt._optimization.optimum import Optimum
 from gasopt._simulation.functional import Functional
+from gasopt._simulation.margins import Margins
 from gasopt._simulation.sweeps import backward_sweep
 
 
@@ -59,6 +60,10 @@ def optimal_value_error(
         for (number, level), price in optimum.prices.items()
         if number in shifts.amounts
     )
+    if optimum.risk_prices:  # those margins count from the verifying run, and so have no error
+        own, verified = Margins(problem.limits, trajectory).margins, check.true.margins[:, shared]
+        rows = [row for row in optimum.risk_prices if np.isfinite(own[row] + verified[row])]
+        tightening += sum(optimum.risk_prices[row] * (own[row] - verified[row]) for row in rows)
     scale = objective_scale(
         optimum.value, coarse.weights, functional.integrand(trajectory) + added, floor
     )

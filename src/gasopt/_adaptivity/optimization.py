@@ -29,7 +29,12 @@ from gasopt._discretization.grid import Grid
 from gasopt._optimization.bounds import Shifts
 from gasopt._optimization.formulation import Formulation
 from gasopt._optimization.optimum import Optimum, solve_on_grid
-from gasopt._optimization.relaxation import Relaxation, largest_share, least_violation
+from gasopt._optimization.relaxation import (
+    Relaxation,
+    largest_share,
+    least_violation,
+    terminal_room,
+)
 from gasopt._optimization.solvers import Attempt, Solver
 from gasopt._simulation.margins import Margins, Violation
 from gasopt._simulation.trajectory import Trajectory
@@ -143,7 +148,7 @@ class Optimization:
             return Estimate(grid, objective=error)
         if self._tightenings == tuning.MOST_TIGHTENINGS:
             return Estimate(grid, objective=error, again=self._finer(grid))
-        self._tighten(answer.trajectory.discretization, answer.check)
+        self.tighten(answer)
         return Estimate(grid, objective=error, again=grid)
 
     @property
@@ -151,6 +156,11 @@ class Optimization:
         """The limits that could be kept only within their feasibility tolerance."""
         limits = (self.problem.limits[number] for number in self._relaxed.amounts)
         return list(dict.fromkeys(limit.name for limit in limits if not limit.is_terminal))
+
+    def use_terminal_allowances(self) -> None:
+        """The optimiser gets most of their other half too, before anything is called impossible."""
+        known = {number: -float(amount[0]) for number, amount in self._relaxed.amounts.items()}
+        self._relaxed = Shifts.relaxing(terminal_room(self.problem) | known)
 
     def _guess(self, grid: Grid) -> Trajectory:
         inputs = dict(self.problem.first_guess)
@@ -251,8 +261,10 @@ class Optimization:
         stuck = (coarse[n].max() > 1 and fine[n].max() > 1 for n in self._tightened.amounts)
         return any(stuck) or self._breaks_given_start(check)
 
-    def _tighten(self, coarse: Discretization, check: Verification) -> None:
+    def tighten(self, answer: Answer) -> None:
         """Move each limit inwards by about as much as the verifying run passes it."""
+        coarse, check = answer.trajectory.discretization, answer.check
+        assert check
         true, shared = check.true, shared_levels(check.run.discretization, coarse)
         short = np.minimum(true.margins, check.reported.margins)
         short += tuning.TOLERANCE_USED * true.tolerances

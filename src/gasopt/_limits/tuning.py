@@ -15,3 +15,6 @@ IMBALANCE_FLOORS = 5
 
 # Sweeps of projections that route gas round lossless loops. They converge linearly, on few arcs.
 ROUTING_SWEEPS = 200
+
+# A parabola for the log of the normal tail. Its slope is right to 7 % from 0 to 6 deviations.
+TAIL_SLOPE, TAIL_CURVATURE = 0.75, 0.42

@@ -110,7 +110,7 @@ def limit_rows(
                 if bound != bound or (limit.gauge.drift and (last not in views or level == last)):
                     continue
                 if not limit.gauge.pipes:
-                    value = _value(limit, view, views.get(last))
+                    value = limited_value(limit, view, views.get(last))
                 elif can_change_linepack(limit.gauge, variables):
                     value = linepack_gain(limit.gauge, variables, level)
                 else:
@@ -176,7 +176,7 @@ def _bounds(limit: Limit, shift: np.ndarray | float, times: np.ndarray) -> np.nd
     return np.where(limit.holds(times), bounds + limit.side * (shift - room), np.nan)
 
 
-def _value(limit: Limit, view: View, last: View | None) -> Value:
+def limited_value(limit: Limit, view: View, last: View | None) -> Value:
     gauge = limit.gauge
     value = gauge.read(view, gauge.element)
     assert value is not None

@@ -11,6 +11,7 @@ import pyomo.core as pyo
 from gasopt._discretization.discretization import System
 from gasopt._discretization.initial_grids import every
 from gasopt._errors import Fault, InputError
+from gasopt._limits.budget import RiskBudget
 from gasopt._limits.limit import LOWER, Limit
 from gasopt._limits.path import limits_of, node_flow_gauge, supply_limits
 from gasopt._limits.terminal import terminal_limits
@@ -38,6 +39,7 @@ class Formulation:
     hook: Hook | None = None
     open_inputs: tuple[Key, ...] = ()
     passed: frozenset[int] = frozenset()  # the far limits that some run has passed all the same
+    budget: RiskBudget | None = None
 
     @property
     def first_level(self) -> int:

@@ -25,6 +25,7 @@ from gasopt._optimization.complementarity import add_complementarity
 from gasopt._optimization.ends import add_periodicity
 from gasopt._optimization.equations import add_equations
 from gasopt._optimization.formulation import Formulation
+from gasopt._optimization.hook_limits import HookLimit, Inventory
 from gasopt._optimization.variables import Variables
 from gasopt._physics.view import View
 from gasopt._simulation.functional import PipeTerm, linepack_term
@@ -67,6 +68,9 @@ class Emitted:
         # The inputs between control times, and their rows.
         self.interpolated: list[tuple[VarData, ConstraintData]] = []
         self.imposed: list[Imposed] = []
+        self.hook_limits: list[HookLimit] = []
+        self.at_risk: list[Imposed] = []  # the margins that a chance constraint weighs
+        self.penalty: Value = 0.0  # in the objective, but no part of the cost
         self.own_rates: dict[int, Value] = {}  # the cost before the hook
         if problem.system.periodic:
             self.rows[0] = add_periodicity(problem, self.variables)
@@ -186,7 +190,9 @@ class Emitted:
         if self.problem.hook is None:
             return
         model = self.with_views()
+        before = Inventory(model)
         self.problem.hook(model)
+        self.hook_limits = before.additions()
         if any(isinstance(part, DerivativeVar) for part in model.component_objects(DerivativeVar)):
             import pyomo.environ
 

@@ -18,7 +18,7 @@ Prices = dict[tuple[int, int], float]  # by limit and level
 
 def prices_of(emitted: Emitted, imposed: Iterable[Imposed], sense: int = 1) -> Prices:
     """What the minimum would rise by if a limit were one unit tighter at one level."""
-    costs, duals, prices = _reduced_costs(emitted, sense), emitted.model.dual, {}
+    costs, duals, prices = reduced_costs(emitted, sense), emitted.model.dual, {}
     for number, level, component, factor, binds in imposed:
         if component.is_variable_type():
             slope = costs.get(id(component), 0.0)
@@ -28,7 +28,7 @@ def prices_of(emitted: Emitted, imposed: Iterable[Imposed], sense: int = 1) -> P
     return prices
 
 
-def _reduced_costs(emitted: Emitted, sense: int) -> dict[int, float]:
+def reduced_costs(emitted: Emitted, sense: int) -> dict[int, float]:
     """The multipliers of the variables' bounds, by the id of the variable."""
     model = emitted.model
     if model.component("ipopt_zL_out"):

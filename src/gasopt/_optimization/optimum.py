@@ -14,9 +14,11 @@ from gasopt._network.profile import Profile
 from gasopt._optimization import tuning
 from gasopt._optimization.bounds import Shifts
 from gasopt._optimization.bridge.problem import read_suffix
+from gasopt._optimization.chance import add_risk_budget
 from gasopt._optimization.formulation import Formulation
+from gasopt._optimization.hook_limits import HookPrice, hook_prices
 from gasopt._optimization.model import Emitted, uncollected
-from gasopt._optimization.multipliers import Prices, prices_of, warm_start
+from gasopt._optimization.multipliers import Prices, prices_of, reduced_costs, warm_start
 from gasopt._optimization.solvers import Attempt, Solver
 from gasopt._optimization.tuning import QUICK_OPTIONS, WARM_OPTIONS
 from gasopt._simulation.trajectory import Trajectory
@@ -34,6 +36,8 @@ class Optimum:
     has_own_cost: bool = True  # false if the hook has put another objective in its place
     multipliers: dict[int, np.ndarray] = field(default_factory=dict)  # of each level's equations
     prices: Prices = field(default_factory=dict)
+    risk_prices: Prices = field(default_factory=dict)  # of the margins of a chance constraint
+    hook_prices: list[HookPrice] = field(default_factory=list)
     added_rate: dict[int, float] = field(default_factory=dict)  # what the hook adds to the cost
 
     @property
@@ -59,6 +63,8 @@ def solve_on_grid(
     patience: int | None = None,
 ) -> Optimum:
     optimum = None
+    if problem.budget and not problem.budget.price:  # the first margins move the optimum far
+        previous = None
     for first, kept, last in _windows(problem, guess.times, window):
         with uncollected():
             emitted = Emitted(problem, guess, first, last)
@@ -68,6 +74,8 @@ def solve_on_grid(
             if previous and solver.takes_duals:
                 old = previous.trajectory.discretization
                 warm_start(emitted, old, previous.multipliers, previous.prices, previous.sense)
+            if problem.budget:
+                add_risk_budget(emitted, problem.budget)
             options = WARM_OPTIONS if previous else QUICK_OPTIONS if patience else None
             attempt = solver.solve(emitted, options, patience)
             optimum = optimum or Optimum(guess, emitted)
@@ -133,8 +141,13 @@ def _keep(optimum: Optimum, emitted: Emitted, levels: range) -> None:
     for level in levels:
         optimum.multipliers[level] = sense * read_suffix(model, "dual", emitted.rows[level], 0.0)
     optimum.prices |= prices_of(emitted, [i for i in emitted.imposed if i.level in levels], sense)
+    if emitted.at_risk:
+        optimum.risk_prices = prices_of(emitted, emitted.at_risk, sense)
+    if emitted.hook_limits:
+        prices = hook_prices(model, emitted.hook_limits, reduced_costs(emitted, sense), sense)
+        optimum.hook_prices += (p for p in prices if not p.time > 3600 * hours[levels[-1]])
     dropped = range(levels.stop, emitted.variables.levels.stop)
-    optimum.value += pyo.value(goal) - pyo.value(model.tie_break)
+    optimum.value += pyo.value(goal) - pyo.value(model.tie_break + emitted.penalty)
     if not optimum.has_own_cost:
         return
     optimum.value -= pyo.value(model.first_state_cost)

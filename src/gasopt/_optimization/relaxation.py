@@ -64,7 +64,7 @@ def least_violation(
     blocking = tuple(n for n in passed if n in amounts or not problem.is_out_of_reach(n))
     opposing = tuple(n for n in opposing_limits(emitted, emitted.imposed) if n not in blocking)
     if amounts:
-        amounts |= {n: max(a, amounts.get(n, 0.0)) for n, a in _terminal_room(problem).items()}
+        amounts |= {n: max(a, amounts.get(n, 0.0)) for n, a in terminal_room(problem).items()}
     return Relaxation(attempt, run, Shifts.relaxing(amounts), opposing, 1.0, blocking)
 
 
@@ -86,7 +86,7 @@ def largest_share(problem: Formulation, rest: Trajectory, solver: Solver) -> Rel
                     model.scaled.add(variable == first + share * (variable.value - first))
                     variable.unfix()
                     variable.value = first
-        room = Shifts.relaxing(_terminal_room(problem))
+        room = Shifts.relaxing(terminal_room(problem))
         for row in limit_rows(problem, variables, room, merge=False):
             limit = problem.limits[row.number]
             resting = float(limit.bound(start)) if limit.at_rest is None else limit.at_rest
@@ -102,7 +102,7 @@ def largest_share(problem: Formulation, rest: Trajectory, solver: Solver) -> Rel
     return Relaxation(attempt, run, room, opposing, min(max(share.value, 0.0), 1.0))
 
 
-def _terminal_room(problem: Formulation) -> dict[int, float]:
+def terminal_room(problem: Formulation) -> dict[int, float]:
     limits = enumerate(problem.limits)
     return {n: tuning.USABLE_TOL * limit.typical_tol for n, limit in limits if limit.is_terminal}
 

@@ -8,6 +8,7 @@ OPEN_SETPOINT_WEIGHT = 0.01  # of a move: enough to make an open setpoint unique
 USUAL_FLOW, USUAL_SETPOINT = 0.1, 10.0  # throughputs, and bar or kJ/kg: the least size of a control
 FLOW_ROOM = 0.01  # tolerances; a flow that can only be zero leaves IPOPT no room inside a bound
 OUT_OF_REACH = 1.5  # throughputs; flow bounds beyond join the model only once a run passes them
+NEGLIGIBLE_WORTH = 1e-6  # of the objective, for moving a hook's constraint by its own size
 LOOKAHEAD = 0.5  # of a window: solved with it and then dropped, so that its end is not drained
 
 # Arcs that shut by themselves
@@ -18,6 +19,10 @@ ELASTIC_COMPLEMENTARITY = 30.0  # the size of an elastic objective: a bar of a m
 LOCK_UP_TIE_BREAK = 1e-7  # of the objective for a slack; it keeps an idle set point from drifting
 # The barrier has to fall slowly, for it is what finds out when an arc shuts.
 COMPLEMENTARITY_OPTIONS: dict[str, float | str] = {"mu_init": 1e-2, "barrier_tol_factor": 10.0}
+
+# A chance constraint
+LEAST_MULTIPLE = -0.5  # deviations; the limits themselves keep it near 0, and the parabola turns
+OVERDRAFT_UNIT = 1e-3  # of the budget, so that a start pushed off zero costs next to nothing
 
 # The elastic problems. Their unit is this many feasibility tolerances, which is 1 bar by default.
 ELASTIC_UNIT = 20.0

@@ -224,7 +224,7 @@ def _prices(result: RunData) -> Records:
     for bound in dict.fromkeys(Records({key: table[key] for key in keys if len(table)}).rows()):
         own = table.where(**dict(zip(keys, bound, strict=True)))
         first, last = (
-            result._when(time).replace(" h", "\xa0h")
+            result._when(time).replace(" h", "\xa0h") if np.isfinite(time) else ""
             for time in (own["time_s"].min(), own["time_s"].max())
         )
         element, quantity, side, unit = bound

@@ -6,13 +6,13 @@ from collections import defaultdict
 
 import numpy as np
 
-from gasopt._limits.limit import LOWER
 from gasopt._optimization.formulation import Formulation
 from gasopt._optimization.optimum import Optimum
 from gasopt._results.tables import Records, Series, Table
 from gasopt._simulation.margins import Margins
 
 _NEGLIGIBLE = 1e-7  # of the objective, for moving a limit by its tolerance
+_HOOK_TOLERANCE = 1e-3  # of a bound's size, as a pressure has; it only ranks the active limits
 
 
 def price_tables(
@@ -29,20 +29,23 @@ def price_tables(
         )
 
     margins = Margins(problem.limits, optimum.trajectory)
-    rows, totals = [], defaultdict[str, float](float)
-    for (number, level), price in sorted(optimum.prices.items()):
+    rows, totals = list[tuple[str | float, ...]](), defaultdict[str, float](float)
+    for number, level in sorted(optimum.prices.keys() | optimum.risk_prices.keys()):
         limit, tolerance = problem.limits[number], margins.tolerances[number, level]
         # An interior-point solver leaves every limit a small multiplier.
-        if (
-            price * tolerance > _NEGLIGIBLE * scale
-            and margins.margins[number, level] < 5 * tolerance
-        ):
-            gauge, side = limit.gauge, "min" if limit.side == LOWER else "max"
-            time = discretization.times[level]
+        is_near = margins.margins[number, level] < 5 * tolerance
+        price = is_near * optimum.prices.get((number, level), 0.0)
+        price += optimum.risk_prices.get((number, level), 0.0)
+        if price * tolerance > _NEGLIGIBLE * scale:
+            gauge, time = limit.gauge, discretization.times[level]
             rows.append(
-                (gauge.element, gauge.quantity, side, limit.origin, gauge.unit, time, price)
+                (gauge.element, gauge.quantity, limit.end, limit.origin, gauge.unit, time, price)
             )
             totals[limit.name] += price * tolerance
+    for each in optimum.hook_prices:
+        if each.is_active(scale):
+            rows.append((each.element, each.quantity, each.side, "hook", "", each.time, each.price))
+            totals[each.name] += abs(each.price) * _HOOK_TOLERANCE * each.size
     tables: dict[str, Table] = {
         "marginal_cost": Series(discretization.times[1:], tuple(nodes), costs[1:]),
         "shadow_prices": Records.of(

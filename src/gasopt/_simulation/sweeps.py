@@ -23,7 +23,7 @@ from gasopt._simulation.trajectory import Trajectory
 Tables = Sequence[np.ndarray]  # one for each stage, with a row for each level
 
 
-def _conserved_slopes(layout: Layout, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def conserved_slopes(layout: Layout, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each conserved value the unknown that it depends on, and its derivative at each level."""
     pressure = states[:, layout.pressure]
     density = layout.gas.density(pressure + 1e-20j).imag * 1e20  # a complex step is exact
@@ -55,7 +55,7 @@ def _forward(trajectory: Trajectory, residuals: Tables) -> list[np.ndarray]:
     for (stage, states), sides in zip(trajectory.staged(), residuals, strict=True):
         check_for_stop()
         assembly, table = assembly_of(stage.layout), np.zeros_like(sides)
-        unknowns, slopes = _conserved_slopes(stage.layout, states)
+        unknowns, slopes = conserved_slopes(stage.layout, states)
         for row, side in enumerate(sides):
             level = stage.levels.start + row
             for earlier, factor, storage in discretization.history(level, with_m1=True):
@@ -94,7 +94,7 @@ def _backward(trajectory: Trajectory, gradients: Tables, known: Tables | None) -
         layout, sides = stage.layout, gradients[number]
         given = known[number - 1] if known is not None and number > 0 else None
         table = np.zeros_like(sides) if given is None else given
-        unknowns, slopes = _conserved_slopes(layout, states)
+        unknowns, slopes = conserved_slopes(layout, states)
         for row in reversed(range(len(sides))):
             level = stage.levels.start + row
             pull = pulls.pop(level, np.zeros(len(unknowns)))

@@ -8,3 +8,37 @@ AUDIT_EVERY = 10  # ordinary days; an error estimate costs about as much as the 
 DEEPER = 0.9  # of the pilot's lowest pressure at a node; errors grow fast as pressures fall
 CHUNK = 20  # days to a task; fixed, so that not even rounding depends on the workers
 TRIES = 2  # days that are lost twice would be lost again
+
+# The linear model
+DIFFERENCE_STEP = 1e-4  # relative; limits are nearly linear in the ports, but some take a search
+SAME_DIGITS = 5  # two rows whose directions agree this far bound one quantity
+REACH = 3.0  # deviations beyond the usual margin; a row further out is broken 100,000 times less
+USUAL_EVENTS = 8.0  # a day offers about so many independent chances to break a limit
+LINEAR_DAYS, LINEAR_BATCHES = 8000, 8  # they give the risk to about 2 % of itself
+NEGLIGIBLE_TAIL = 1e-5  # of the largest; such rows hardly overlap with any
+
+# Its calibration
+CALIBRATION_DAYS = 20  # each is near a limit, so the ratio that they give scatters little
+UNCALIBRATED = 0.1  # of the risk may lie on limits that no nonlinear day has tried
+LEAST_DEPTH = 0.5  # deviations; a milder day shows nothing of the nonlinearity
+TELLING_LOAD = 0.7  # of a limit's room; days that take less say little about those that break it
+CALIBRATED_ROUNDS = 3  # later ones move the schedule little
+MILD = 0.1  # a larger correction moves the schedule so far that it is measured again
+MOST_SCALE = 3.0  # beyond that factor the linear model says nothing, and the fresh days decide
+
+# The chance constraint
+AIM = 0.95  # of the risk allowed, which leaves room for the error of the model
+SETTLED = 0.03  # of the risk; about the error of its estimate
+PENALTY = 10.0  # 1 % less risk is not worth 10 % more cost; the last bit would take wild moves
+USUAL_HEAD = 5.0  # kJ/kg on the whole throughput; safety is worth at least that much
+RISK_OF_MOVES = 3.0  # one move of 6 % in a control counts like 1 % more risk
+FIRST_PRICE = 0.02  # objectives for the whole budget, until a solve has told
+CALMING = 10.0  # factor on that weight, where safety is dear and for each run that passes a limit
+MOST_CALMING = 300.0  # if a schedule that calm still passes a limit, the limit is tightened
+REWEIGHINGS = 1  # rounds in which whole limits are weighed anew; later ones only meet the aim
+DAMPING = 0.5  # of such a change, since the optimum answers it strongly
+MOST_BUDGETS = 8  # solves until the risk has to have settled; three or four are usual
+MOST_ROUNDS = 20  # with those that refine the grid
+MOST_CONFIRMATIONS = 3  # each corrects the aim, if its days contradict the model
+CLEARLY = 0.999  # the confidence with which days have to show that a schedule is too safe
+FEWEST_FAILURES = 10  # expected among the fresh days; with fewer, they confirm little
