@@ -65,7 +65,10 @@ def test_no_private_module_imports_the_public_one():
     [
         ("gasopt._cli.session", {"numpy"}),
         ("gasopt._api.simulate", {"pyomo", "pandas", "matplotlib", "pyscipopt", "openpyxl"}),
-        ("gasopt._api.optimize", {"scipy.stats", "pandas", "matplotlib", "openpyxl"}),
+        (
+            "gasopt._api.optimize",
+            {"scipy.stats", "scipy.optimize", "pandas", "matplotlib", "openpyxl"},
+        ),
     ],
 )
 def test_a_quick_start_loads_no_heavy_library(module, absent):

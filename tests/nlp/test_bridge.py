@@ -4,6 +4,7 @@ import pytest
 
 from gasopt import _errors
 from gasopt._optimization.bridge.ipopt import SOLVER_NAME
+from gasopt._optimization.bridge.presolve import Presolved
 from gasopt._optimization.bridge.problem import Problem
 
 
@@ -91,3 +92,27 @@ def test_integers_are_refused():
     m.x[0].domain = pyo.Integers
     with pytest.raises(_errors.InputError, match=r"x\[0\] is discrete"):
         solve(m)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_chained_and_repeated_linear_equations_keep_optimum_and_duals(seed):
+    """The presolve takes them out in several passes. The optimum solves a linear system."""
+    rng, size, count = np.random.default_rng(seed), 40, 30
+    matrix = np.eye(count, size) + np.eye(count, size, 1) * rng.uniform(-1, 1, size)
+    matrix[np.arange(count), rng.integers(count, size, count)] += 1
+    sides, target = rng.normal(size=count), rng.normal(size=size)
+    m = pyo.ConcreteModel()
+    m.x, m.rows = pyo.Var(range(size)), pyo.ConstraintList()
+    m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    stated = np.vstack([matrix, matrix[3] / 3 + matrix[4]])
+    for row, side in zip(stated, [*sides, sides[3] / 3 + sides[4]], strict=True):
+        m.rows.add(sum(a * m.x[i] for i, a in enumerate(row) if a) == side)
+    m.cost = pyo.Objective(expr=sum((m.x[i] - t) ** 2 for i, t in enumerate(target)))
+    assert len(Presolved(Problem(m)).rows) < 5
+    assert pyo.check_optimal_termination(solve(m))
+    x = np.array([each.value for each in m.x.values()])
+    assert x == pytest.approx(target + np.linalg.pinv(matrix) @ (sides - matrix @ target), abs=1e-6)
+    duals = np.array([m.dual[row] for row in m.rows.values()])
+    assert duals @ stated == pytest.approx(2 * (x - target), abs=1e-6)
+    m.rows.add(sum(a * m.x[i] for i, a in enumerate(stated[-1]) if a) == 100)
+    assert solve(m).solver.termination_condition == "infeasible"

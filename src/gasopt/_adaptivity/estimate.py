@@ -35,15 +35,16 @@ class ObjectiveError:
     indicators: Indicators
     known: float = 0.0  # a part that refinement has no hold on
     sense: int = 1  # -1 if the value is a maximum, whose negative the indicators belong to
+    merging: float = 0.0  # the part from the pipes that an NLP has merged
 
     @property
     def signed(self) -> float:
-        return self.sense * (self.indicators.total + self.known)
+        return self.sense * (self.indicators.total + self.known + self.merging)
 
     @property
     def relative(self) -> float:
         """The signed estimate's size with its margin, which is what has to meet the tolerance."""
-        bound = abs(self.signed) + self.indicators.margin
+        bound = abs(self.signed) + self.indicators.margin + tuning.UNCERTAINTY * abs(self.merging)
         return bound / self.scale if np.isfinite(bound) else np.inf
 
 

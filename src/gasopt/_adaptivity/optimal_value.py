@@ -25,6 +25,7 @@ from gasopt._optimization.optimum import Optimum
 from gasopt._simulation.functional import Functional
 from gasopt._simulation.margins import Margins
 from gasopt._simulation.sweeps import backward_sweep
+from gasopt._simulation.trajectory import Trajectory
 
 
 def optimal_value_error(
@@ -64,10 +65,18 @@ def optimal_value_error(
         own, verified = Margins(problem.limits, trajectory).margins, check.true.margins[:, shared]
         rows = [row for row in optimum.risk_prices if np.isfinite(own[row] + verified[row])]
         tightening += sum(optimum.risk_prices[row] * (own[row] - verified[row]) for row in rows)
+    merging = sum(
+        float(weights @ (_ports(finer, shared[level]) - _ports(trajectory, level)))
+        for level, weights in optimum.tie_weights.items()
+    )
     scale = objective_scale(
         optimum.value, coarse.weights, functional.integrand(trajectory) + added, floor
     )
-    return ObjectiveError(optimum.value, scale, indicators, -tightening, optimum.sense)
+    return ObjectiveError(optimum.value, scale, indicators, -tightening, optimum.sense, merging)
+
+
+def _ports(run: Trajectory, level: int) -> np.ndarray:
+    return run.levels[level][run.discretization.layouts[level].ports]
 
 
 def nearby_minimum(margins: np.ndarray, shared: np.ndarray, reach: float) -> np.ndarray:

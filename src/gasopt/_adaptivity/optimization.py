@@ -28,6 +28,7 @@ from gasopt._discretization.discretization import Discretization
 from gasopt._discretization.grid import Grid
 from gasopt._optimization.bounds import Shifts
 from gasopt._optimization.formulation import Formulation
+from gasopt._optimization.merging import merging_for
 from gasopt._optimization.optimum import Optimum, solve_on_grid
 from gasopt._optimization.relaxation import (
     Relaxation,
@@ -100,6 +101,7 @@ class Optimization:
     _relaxed: Shifts = field(default_factory=Shifts, init=False)  # within their tolerance
     _tightened: Shifts = field(default_factory=Shifts, init=False)
     _tightenings: int = field(default=0, init=False)
+    _group_size: float = field(default=1.0, init=False)  # of merged pipes, against the usual one
     _doubts: int = field(default=0, init=False)
 
     def run(
@@ -143,6 +145,10 @@ class Optimization:
             return Estimate(grid, again=self._finer(grid) if in_doubt else None)
         if tol and error.relative > tol:
             self._tightened, self._tightenings = Shifts(), 0
+            if abs(error.merging) > tuning.MERGING_SHARE * tol * error.scale:
+                self._group_size /= tuning.GROUP_SPLIT
+                if replace(error, merging=0.0).relative <= tol:
+                    return Estimate(grid, objective=error, again=grid)
             return Estimate(grid, [Need(error.indicators, error.relative / tol)], error)
         if not answer.check.violations:
             return Estimate(grid, objective=error)
@@ -183,14 +189,17 @@ class Optimization:
 
     def _optimise_within_tolerance(self, relaxation: Relaxation) -> Optimum:
         """Whole, because an early window may have led into a dead end."""
-        self._relaxed = relaxation.shifts
+        self._relaxed, self._group_size = relaxation.shifts, 0.0
         return self._solved(relaxation.trajectory, None, None, None)
 
     def _solved(
         self, guess: Trajectory, window: float | None, warm: Optimum | None, patience: int | None
     ) -> Optimum:
         shifts = self._relaxed + self._tightened
-        optimum = solve_on_grid(self.problem, guess, self.solver, shifts, window, warm, patience)
+        problem, solver = self.problem, self.solver
+        merges = self._group_size and solver.takes_duals  # only the bundled IPOPT has the presolve
+        merging = merging_for(problem, guess, solver.tol, self._group_size) if merges else None
+        optimum = solve_on_grid(problem, guess, solver, shifts, window, warm, patience, merging)
         self.attempts += optimum.attempts
         return optimum
 
@@ -267,10 +276,12 @@ class Optimization:
         assert check
         true, shared = check.true, shared_levels(check.run.discretization, coarse)
         short = np.minimum(true.margins, check.reported.margins)
+        # A limit that is safely kept is left alone, since it may have no room at all.
+        numbers = np.flatnonzero((short + tuning.NEARLY_PASSED * true.tolerances).min(axis=1) < 0)
         short += tuning.TOLERANCE_USED * true.tolerances
-        numbers = np.flatnonzero(short.min(axis=1) < 0)
         amounts = np.maximum(-nearby_minimum(short[numbers], shared, 1.0), 0.0)
         amounts[[self.problem.is_out_of_reach(n) for n in numbers.tolist()]] = 0.0  # it only joins
         self.problem = self.problem.having_seen(true)
         self._tightened += Shifts(coarse.times, dict(zip(numbers.tolist(), amounts, strict=True)))
         self._tightenings += 1
+        self._group_size = 0.0  # the nodes of a group cannot be moved one by one

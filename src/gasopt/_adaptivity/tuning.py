@@ -40,9 +40,12 @@ RESCUES = 2  # finer grids that are tried before a network is said to run empty
 # The verdict
 OPTIMIZATION_SIZE_LIMIT = 1_000_000  # values; a larger NLP takes MUMPS many minutes and gigabytes
 OPTIMIZATION_ROUNDS = 12  # each costs an NLP, and two or three are usual
+MERGING_SHARE = 0.2  # of the tolerance; if merged pipes cause more of a miss, their groups shrink
+GROUP_SPLIT = 3.0  # by this factor in their delay
 PATIENCE = 8  # IPOPT's iterations without progress before the elastic problem is asked instead
 MOST_TIGHTENINGS = 3  # on one grid; if the verifying run still passes a limit, the grid is at fault
 TOLERANCE_USED = 0.3  # of a limit's feasibility tolerance, that a tightened run may still take
+NEARLY_PASSED = 0.7  # of that tolerance; a limit that takes more is tightened with the broken ones
 MOST_DOUBTS = 2  # refinements to settle whether a limit really blocks
 WHOLE_CHANGE = 0.9999  # the share from A to B that an interior point reaches if all can be had
 CLEARLY_SHORT = 0.99  # a smaller share is beyond the error of the grid

@@ -15,6 +15,7 @@ from scipy import sparse
 from gasopt._discretization.layout import Law, Layout
 from gasopt._interrupt import check_for_stop
 from gasopt._optimization.bridge.deferred import Formula, Table
+from gasopt._optimization.merging import Merging
 from gasopt._optimization.variables import Name, Variables
 
 _DOCS = {
@@ -38,7 +39,7 @@ def row_names(layout: Layout) -> list[Name]:
     return names + [("continuity", cells[cell]) for cell in np.flatnonzero(layout.dynamic_cells)]
 
 
-def add_equations(variables: Variables) -> dict[int, list[ConstraintData]]:
+def add_equations(variables: Variables, merging: Merging) -> dict[int, list[ConstraintData]]:
     """The constraints of each free level, in the order of its layout's rows."""
     model, layouts, names = variables.model, variables.discretization.layouts, cache(row_names)
     for component, doc in _DOCS.items():
@@ -51,28 +52,38 @@ def add_equations(variables: Variables) -> dict[int, list[ConstraintData]]:
             time = variables.hours[level]
             yield from [(components[name], (*index, time)) for name, index in names(layouts[level])]
 
-    rows = _table(variables).add_rows(places())
+    rows = _table(variables, merging).add_rows(places())
     spans = pairwise(accumulate((layouts[level].size for level in variables.governed), initial=0))
     return {level: rows[a:b] for level, (a, b) in zip(variables.governed, spans, strict=True)}
 
 
-def _table(variables: Variables) -> Table:
+def _table(variables: Variables, merging: Merging) -> Table:
     """`static @ features + Σ factor × storage @ conserved` of all free levels, as one matrix."""
     discretization, parts, first_row = variables.discretization, [], 0
     layouts, (formulas, features) = discretization.layouts, _formulas(variables)
+    sides = np.zeros(sum(layouts[level].size for level in variables.governed))
     for level in variables.governed:
         layout, static = layouts[level], layouts[level].static
-        parts.append((first_row + static.rows, features[level][static.columns], static.values))
+        own = [(static.rows, features[level][static.columns], static.values)]
         now = level, discretization.differences[level, 0], layout.storage_matrix(layout.mesh)
         for earlier, factor, storage in (now, *discretization.history(level)) if level else ():
             columns = features[earlier][layouts[earlier].conserved_features[storage.columns]]
-            parts.append((first_row + storage.rows, columns, factor * storage.values))
+            own.append((storage.rows, columns, factor * storage.values))
+        if merged := merging.get(level):
+            own = [(merged.target[r], c, merged.factor[r] * values) for r, c, values in own]
+            ties, guess = merged.ties, variables.guess.levels[level][layout.ports]
+            own.append((ties.rows, features[level][layout.ports[ties.columns]], ties.values))
+            sides[first_row : first_row + layout.size] = ties @ guess
+            for junction in merged.inner:  # the presolve takes out only what has no bounds
+                variables.states[level][junction].setlb(None)
+        parts += [(first_row + rows, columns, values) for rows, columns, values in own]
         first_row += layout.size
     rows, columns, factors = map(np.concatenate, zip(*parts, strict=True))
     shape = first_row, sum(map(len, features.values()))
     matrix = sparse.csr_array((factors, (rows.astype(np.int32), columns.astype(np.int32))), shape)
     matrix.eliminate_zeros()
-    return Table([v for state in variables.states.values() for v in state], formulas, matrix)
+    flat = [variable for state in variables.states.values() for variable in state]
+    return Table(flat, formulas, matrix, sides)
 
 
 def _formulas(variables: Variables) -> tuple[list[Formula], dict[int, np.ndarray]]:

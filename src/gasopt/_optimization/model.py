@@ -26,6 +26,7 @@ from gasopt._optimization.ends import add_periodicity
 from gasopt._optimization.equations import add_equations
 from gasopt._optimization.formulation import Formulation
 from gasopt._optimization.hook_limits import HookLimit, Inventory
+from gasopt._optimization.merging import Merging
 from gasopt._optimization.variables import Variables
 from gasopt._physics.view import View
 from gasopt._simulation.functional import PipeTerm, linepack_term
@@ -57,13 +58,15 @@ class Emitted:
         first: int | None = None,
         last: int | None = None,
         block: pyo.Block | None = None,
+        merging: Merging | None = None,
     ) -> None:
         self.problem, self.discretization = problem, guess.discretization
         self.model = model = pyo.ConcreteModel(problem.system.case.name) if block is None else block
         first = problem.first_level if first is None else first
         last = len(guess.times) - 1 if last is None else last
         self.variables = Variables(model, problem, guess, first, last)
-        self.rows = add_equations(self.variables)
+        self.merging = merging or {}
+        self.rows = add_equations(self.variables, self.merging)
         self.complementarity = add_complementarity(self.variables, self.rows)
         # The inputs between control times, and their rows.
         self.interpolated: list[tuple[VarData, ConstraintData]] = []
@@ -171,13 +174,15 @@ class Emitted:
             for key in self.problem.controls
             if key.kind == "share" or isinstance(arcs.get(key.element), ControlValve)
         ]
+        model.tie_break = pyo.Expression(expr=0.0)
+        if not (costless or self.problem.system.shutting):
+            return
         (goal,) = model.component_data_objects(pyo.Objective, active=True)
         size = int(goal.sense) * max(abs(pyo.value(goal, exception=False) or 0.0), 0.1)
         terms = tuning.TIE_BREAK * tol * self.roughness(costless)
         terms += self.complementarity
-        model.tie_break = pyo.Expression(expr=size * terms)
-        if costless or self.problem.system.shutting:
-            goal.expr = goal.expr + model.tie_break
+        model.tie_break.expr = size * terms
+        goal.expr = goal.expr + model.tie_break
 
     def add_limits(self, shifts: Shifts) -> None:
         rows = limit_rows(self.problem, self.variables, shifts)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from itertools import chain
 
 import numpy as np
 import pyomo.core as pyo
@@ -32,12 +34,14 @@ def reduced_costs(emitted: Emitted, sense: int) -> dict[int, float]:
     """The multipliers of the variables' bounds, by the id of the variable."""
     model = emitted.model
     if model.component("ipopt_zL_out"):
-        upper = model.ipopt_zU_out
-        return {id(var): sense * (z + upper[var]) for var, z in model.ipopt_zL_out.items()}
+        costs = defaultdict[int, float](float)
+        for variable, z in chain(model.ipopt_zL_out.items(), model.ipopt_zU_out.items()):
+            costs[id(variable)] += sense * z
+        return costs
     arrays = Problem(model)  # not every solver returns them, but the duals determine them
     duals = sense * read_suffix(model, "dual", arrays.rows, 0.0)
-    costs = arrays.lagrangian_gradient(arrays.start, -duals)
-    return dict(zip(map(id, arrays.variables), costs.tolist(), strict=True))
+    slopes = arrays.lagrangian_gradient(arrays.start, -duals)
+    return dict(zip(map(id, arrays.variables), slopes.tolist(), strict=True))
 
 
 def warm_start(
@@ -56,6 +60,8 @@ def warm_start(
         before = source[level]
         duals = _moved(adjoints[before], old.layouts[before], new.layouts[level])
         duals *= sense * growth[level]
+        if merged := emitted.merging.get(level):
+            duals = merged.merged(duals)
         model.dual.update(zip(rows, duals.tolist(), strict=True))
 
     for name in ("ipopt_zL_in", "ipopt_zU_in"):

@@ -17,6 +17,7 @@ from gasopt._optimization.bridge.problem import read_suffix
 from gasopt._optimization.chance import add_risk_budget
 from gasopt._optimization.formulation import Formulation
 from gasopt._optimization.hook_limits import HookPrice, hook_prices
+from gasopt._optimization.merging import Merging
 from gasopt._optimization.model import Emitted, uncollected
 from gasopt._optimization.multipliers import Prices, prices_of, reduced_costs, warm_start
 from gasopt._optimization.solvers import Attempt, Solver
@@ -35,6 +36,8 @@ class Optimum:
     sense: int = 1
     has_own_cost: bool = True  # false if the hook has put another objective in its place
     multipliers: dict[int, np.ndarray] = field(default_factory=dict)  # of each level's equations
+    # Where pipes are merged: the rows that tie them, times their multipliers, by the ports.
+    tie_weights: dict[int, np.ndarray] = field(default_factory=dict)
     prices: Prices = field(default_factory=dict)
     risk_prices: Prices = field(default_factory=dict)  # of the margins of a chance constraint
     hook_prices: list[HookPrice] = field(default_factory=list)
@@ -61,13 +64,14 @@ def solve_on_grid(
     window: float | None = None,
     previous: Optimum | None = None,
     patience: int | None = None,
+    merging: Merging | None = None,
 ) -> Optimum:
     optimum = None
     if problem.budget and not problem.budget.price:  # the first margins move the optimum far
         previous = None
     for first, kept, last in _windows(problem, guess.times, window):
         with uncollected():
-            emitted = Emitted(problem, guess, first, last)
+            emitted = Emitted(problem, guess, first, last, merging=merging)
             emitted.apply_hook()
             emitted.add_limits(shifts)
             emitted.add_tie_break(solver.tol)
@@ -139,7 +143,11 @@ def _keep(optimum: Optimum, emitted: Emitted, levels: range) -> None:
     sense = optimum.sense = int(goal.sense)
     optimum.emitted, optimum.has_own_cost = emitted, goal is model.component("cost")
     for level in levels:
-        optimum.multipliers[level] = sense * read_suffix(model, "dual", emitted.rows[level], 0.0)
+        multipliers = sense * read_suffix(model, "dual", emitted.rows[level], 0.0)
+        if merged := emitted.merging.get(level):
+            optimum.tie_weights[level] = merged.ties.T @ multipliers
+            multipliers = merged.unmerged(multipliers)
+        optimum.multipliers[level] = multipliers
     optimum.prices |= prices_of(emitted, [i for i in emitted.imposed if i.level in levels], sense)
     if emitted.at_risk:
         optimum.risk_prices = prices_of(emitted, emitted.at_risk, sense)

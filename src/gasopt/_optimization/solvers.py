@@ -146,7 +146,7 @@ class Solver:
             ending = run({})
             ending = ending._replace(iterations=spent + ending.iterations)
         if ending.point is not None:
-            ending.point.store(problem)
+            ending.point.store(problem, bounded_only=True)
         return ending
 
     def _accuracy(self, size: float) -> dict[str, float]:

@@ -77,7 +77,11 @@ IPOPT_OPTIONS: dict[str, float | str] = {
 }
 # Many levels make large fronts. With a larger diagonal MUMPS delays few pivots, which halves the
 # time of an iteration, and the steps stay as good.
-TRANSIENT_OPTIONS = {"jacobian_regularization_value": 1e-5, "mumps_pivtol": 1e-8}
+TRANSIENT_OPTIONS = {
+    "jacobian_regularization_value": 1e-5,
+    "mumps_pivtol": 1e-8,
+    "mumps_mem_percent": 30,
+}
 # A simulation is a close guess, and most bounds are far away. If that fails, IPOPT's defaults do.
 QUICK_OPTIONS: dict[str, float | str] = {
     "mu_init": 1e-3,
@@ -115,6 +119,21 @@ STUCK_PROGRESS = 0.15  # of a full step, in all of the recent iterations togethe
 AT_REST = 1e-7  # dual infeasibility at which a primal one 100 times as large has no more to gain
 CONSTANT_ROW_TOL = 1e-7  # rounding, by which a constraint without a free variable may be missed
 LEAST_PIVOT = 0.1  # of a row's largest entry: the presolve keeps the problem's scaling
+CANCELLED, ROUNDING = 1e-6, 1e-11  # of a row's first size: it gives no pivot, or it says nothing
+MOST_FILL = 16  # entries that one pivot may add to the other linear equations
+MOST_PASSES = 12  # each takes about half of what is left
+
+# Merged pipes
+MERGED_FROM, LEAST_MERGED = (
+    5000,
+    0.25,
+)  # values of a grid, and share of its pipes; less gains nothing
+# Seconds that a disturbance may take through a group: this times √tol, and at most so many.
+MERGED_DELAY, LONGEST_DELAY = 27_000.0, 1800.0
+MERGED_LOSS = 0.1  # of the pressure; along a group that loses more, deviations are far from linear
+BRANCH_LOSS = 0.01  # the same for a branch, whose loss is taken from the guess
+LEAST_SPEED = 1.0  # m/s; the optimum may well move gas that stands still in the guess
+NEAR_LIMIT = 20.0  # feasibility tolerances; a junction so near a limit keeps its own pressure
 
 # The reduced-space method
 MOST_CONTROLS = 2000  # SQP with an active set works on dense matrices

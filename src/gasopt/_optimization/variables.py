@@ -131,4 +131,4 @@ class Variables:
         return View(layout.topology, [state[port] for port in layout.ports.tolist()])
 
     def values(self, level: int) -> np.ndarray:
-        return np.array([variable.value for variable in self.states[level]], dtype=float)
+        return np.array([variable._value for variable in self.states[level]], dtype=float)

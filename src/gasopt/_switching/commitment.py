@@ -7,7 +7,6 @@ from itertools import product
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 from gasopt._network.case import ArcSpec
 from gasopt._network.inputs import SAME_TIME
@@ -48,6 +47,8 @@ def commit(
     shape = len(rows), costs.size + len(active)
     # State B has to be run by a configuration, and not by a changeover.
     in_time = edges[:-1] + tuning.LEAST_RAMPS * spec.ramp_time <= edges[-1] + SAME_TIME
+    from scipy.optimize import Bounds, LinearConstraint, milp
+
     found = milp(
         np.r_[costs.ravel() / change_cost, np.ones(len(active))],
         integrality=np.arange(shape[1]) < costs.size,

@@ -2,23 +2,41 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from gasopt._discretization.triplets import ragged_range
 from gasopt._optimization.bridge.rows import Rows
 
 
 class _Sums(NamedTuple):
-    """The distinct places of a matrix's entries, and the map to them from the derivatives."""
+    """The distinct places of a matrix's entries, and the maps that lead there from derivatives."""
 
     rows: np.ndarray
     columns: np.ndarray
-    matrix: sparse.csr_array
+    maps: tuple[sparse.csr_array, ...]
+
+    def of(self, derivatives: np.ndarray) -> np.ndarray:
+        return reduce(lambda vector, matrix: matrix @ vector, self.maps, derivatives)
+
+
+def _summed(
+    rows: np.ndarray, columns: np.ndarray, sources: np.ndarray, factors: np.ndarray, count: int
+) -> _Sums:
+    """Each entry is a multiple of one of `count` sources."""
+    keys = rows.astype(np.int64)
+    keys <<= 32
+    keys += columns
+    order = np.argsort(keys).astype(np.int32)
+    keys, is_first = keys[order], np.ones(len(keys) + 1, bool)
+    is_first[1:-1] = keys[1:] != keys[:-1]
+    del keys
+    starts = np.flatnonzero(is_first).astype(np.int32)
+    first, entries = order[starts[:-1]], (factors[order], sources[order], starts)
+    return _Sums(rows[first], columns[first], (sparse.csr_array(entries, (len(first), count)),))
 
 
 class Callbacks:
@@ -53,54 +71,56 @@ class Callbacks:
 
     def _expanded(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For each of some variables its terms: which of them it is, the y, and the factor."""
-        basis = self.basis
-        starts = basis.indptr[columns]
-        entry, place = ragged_range(basis.indptr[columns + 1] - starts)
-        terms = starts[entry] + place
-        return entry, basis.indices[terms], basis.data[terms]
+        terms = self.basis[columns].tocoo(copy=False)
+        return terms.row, terms.col, terms.data
 
     @cached_property
     def _first(self) -> _Sums:
         """The objective's entries come first, in row −1."""
         number = np.full(self.every.count, -2, dtype=np.int32)
         number[0], number[self.kept] = -1, np.arange(len(self.kept))
-        parts = []
-        for rows, columns, slopes, factors in self.every.first_entries():
-            own = np.flatnonzero(number[rows] > -2)
-            entry, y, share = self._expanded(columns[own])
-            own = own[entry]
-            parts.append((number[rows[own]], y, slopes[own], factors[own] * share))
-        return self._summed(parts, 1 + len(self.every.slope_columns()))
+        rows, columns, slopes, factors = map(
+            np.concatenate, zip(*self.every.first_entries(), strict=True)
+        )
+        # Many entries meet in one place, so they are summed before the basis spreads them.
+        kept = number[rows] > -2
+        count = 1 + len(self.every.slope_columns())
+        own = _summed(number[rows[kept]], columns[kept], slopes[kept], factors[kept], count)
+        del rows, columns, slopes, factors, kept
+        entry, y, shares = self._expanded(own.columns)
+        spread = _summed(own.rows[entry], y, entry, shares, len(own.rows))
+        return _Sums(spread.rows, spread.columns, (*own.maps, *spread.maps))
 
     @cached_property
     def _second(self) -> _Sums:
-        rows, columns = self.every.second_places()
+        one, other = self.every.second_places()
+        numbers = np.arange(len(one), dtype=np.int32)
+        pairs = np.maximum(one, other), np.minimum(one, other)
+        rows, columns, maps = _summed(*pairs, numbers, np.ones(len(one)), len(one))
         outer, a, left = self._expanded(rows)
-        inner, b, right = self._expanded(columns[outer])
-        entry, a, factors = outer[inner], a[inner], left[inner] * right
-        # Only one triangle is stored, so entries count half from the diagonal, and twice onto it.
-        factors *= np.where(rows[entry] == columns[entry], 0.5, 1.0) * np.where(a == b, 2.0, 1.0)
-        return self._summed([(np.maximum(a, b), np.minimum(a, b), entry, factors)], len(rows))
-
-    def _summed(self, parts: Iterable[tuple[np.ndarray, ...]], count: int) -> _Sums:
-        rows, columns, sources, factors = map(np.concatenate, zip(*parts, strict=True))
-        keys = rows.astype(np.int64) * self.basis.shape[1] + columns
-        order = np.argsort(keys)
-        keys, is_first = keys[order], np.ones(len(keys) + 1, bool)
-        is_first[1:-1] = keys[1:] != keys[:-1]
-        starts = np.flatnonzero(is_first).astype(np.int32)
-        first, entries = (
-            order[starts[:-1]],
-            (factors[order], sources[order].astype(np.int32), starts),
+        inner, b, factors = self._expanded(columns[outer])
+        entry, a = outer[inner], a[inner]
+        factors *= left[inner]
+        # Only one triangle is stored: of a square a half counts, and a product counts twice on
+        # the diagonal.
+        is_square = (rows == columns)[entry]
+        factors[(a == b) & ~is_square] *= 2
+        kept = (a >= b) | ~is_square
+        a, b, entry, factors = (
+            np.maximum(a, b)[kept],
+            np.minimum(a, b)[kept],
+            entry[kept],
+            factors[kept],
         )
-        return _Sums(rows[first], columns[first], sparse.csr_array(entries, (len(first), count)))
+        spread = _summed(a, b, entry, factors, len(rows))
+        return _Sums(spread.rows, spread.columns, (*maps, *spread.maps))
 
     @cached_property
     def _gradient_size(self) -> int:
         return int(np.searchsorted(self._first.rows, 0))
 
     def _first_derivatives(self, z: np.ndarray) -> np.ndarray:
-        return self._first.matrix @ self.every.slopes(z)
+        return self._first.of(self.every.slopes(z))
 
     def objective(self, y: np.ndarray) -> float:
         return float(self.values(y)[0])
@@ -129,4 +149,4 @@ class Callbacks:
     def hessian(self, y: np.ndarray, multipliers: np.ndarray, scale: float) -> np.ndarray:
         z, weights = self.basis @ y + self.origin, self.weights(multipliers, scale)
         with np.errstate(all="ignore"):
-            return self._second.matrix @ self.every.second_derivatives(z, weights)
+            return self._second.of(self.every.second_derivatives(z, weights))

@@ -36,12 +36,16 @@ class Formula(NamedTuple):
 
 
 class Table:
-    """The equations `matrix @ features = 0`: first the variables, then each formula's values."""
+    """The equations `matrix @ features = sides`: first variables, then the formulas' values."""
 
     def __init__(
-        self, variables: list[VarData], formulas: list[Formula], matrix: sparse.csr_array
+        self,
+        variables: list[VarData],
+        formulas: list[Formula],
+        matrix: sparse.csr_array,
+        sides: np.ndarray,
     ) -> None:
-        self.variables, self.formulas, self.matrix = variables, formulas, matrix
+        self.variables, self.formulas, self.matrix, self.sides = variables, formulas, matrix, sides
         counts = (formula.operands.shape[1] for formula in formulas)
         self.starts = list(accumulate(counts, initial=len(variables)))
         self._built: dict[int, Value] = {}  # rows share a formula's expression
@@ -71,7 +75,7 @@ class Table:
         ]
         is_linear = max(features, default=0) < len(self.variables)
         body = pe.LinearExpression(terms) if is_linear else pe.SumExpression(terms)
-        return EqualityExpression((body, 0.0))
+        return EqualityExpression((body, float(self.sides[row])))
 
     def _term(self, feature: int) -> Value:
         if feature not in self._built:

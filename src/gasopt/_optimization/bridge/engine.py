@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -53,11 +54,13 @@ class Point(NamedTuple):
     of_lower: np.ndarray
     of_upper: np.ndarray
 
-    def store(self, problem: Problem) -> None:
+    def store(self, problem: Problem, bounded_only: bool = False) -> None:
         """Write it into the model and its suffixes."""
         problem.store(self.x, self.of_rows)
-        for name, numbers in self.bound_suffixes(problem.sense).items():
-            export_suffix(problem.model, name, problem.variables, numbers)
+        suffixes, bounds = self.bound_suffixes(problem.sense), (problem.lower, problem.upper)
+        for (name, numbers), bound in zip(suffixes.items(), bounds, strict=True):
+            kept = np.isfinite(bound) | (not bounded_only)
+            export_suffix(problem.model, name, [*compress(problem.variables, kept)], numbers[kept])
 
     def bound_suffixes(self, sense: int) -> dict[str, np.ndarray]:
         return {"ipopt_zL_out": sense * self.of_lower, "ipopt_zU_out": -sense * self.of_upper}
@@ -106,6 +109,9 @@ def run_ipopt(
         return Ending(TerminationCondition.error, message)
 
     model, sense, small = problem.model, problem.sense, _Watched(problem, stops)
+    if small.contradicting:
+        message = f"{small.contradicting[0].name} contradicts other linear equations"
+        return Ending(TerminationCondition.infeasible, message)
     columns, rows = small.columns, small.rows
     variables = [problem.variables[i] for i in columns.tolist()]
     constraints = [problem.rows[i] for i in rows.tolist()]

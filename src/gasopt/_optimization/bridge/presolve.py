@@ -11,6 +11,9 @@ from scipy import sparse
 from gasopt._optimization import tuning
 from gasopt._optimization.bridge.callbacks import Callbacks
 from gasopt._optimization.bridge.problem import Problem
+from gasopt._simulation.lu import Pattern
+
+_GOLDEN = (5**0.5 - 1) / 2
 
 
 def _needed_bounds(
@@ -30,36 +33,79 @@ def _needed_bounds(
     return lower, upper
 
 
+def _pivots(matrix: sparse.csr_array, free: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Entries whose rows can define their variables all at once: no row holds another's variable.
+
+    Each row offers the entry that causes least fill, and of two in conflict the cheaper wins.
+    `sizes` are those that the rows had at first; what has cancelled since is only rounding.
+    """
+    lengths, columns, magnitude = np.diff(matrix.indptr), matrix.indices, np.abs(matrix.data)
+    rows = np.repeat(np.arange(len(lengths)), lengths)
+
+    def least(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
+        result = np.full(max(matrix.shape), np.inf)
+        np.minimum.at(result, groups, values)
+        return result
+
+    fill = (lengths[rows] - 1) * (np.bincount(columns)[columns] - 1)
+    usable = free[columns] & (fill <= tuning.MOST_FILL)
+    usable &= magnitude > -tuning.LEAST_PIVOT * least(rows, -magnitude)[rows]
+    usable &= magnitude > tuning.CANCELLED * sizes[rows]
+    # Ties are broken in a scattered order, or a chain of rows would give one pivot in each pass.
+    rank = np.where(usable, fill + np.arange(len(rows)) * _GOLDEN % 1, np.inf)
+    of_row = least(rows, rank)[rows]
+    offers = np.flatnonzero(usable & (rank == of_row))
+    holders = least(columns, of_row)[columns[offers]]
+    held = least(rows, least(columns[offers], rank[offers])[columns])[rows[offers]]
+    return offers[rank[offers] <= np.minimum(holders, held)]
+
+
 class Presolved(Callbacks):
     """A problem in fewer variables y, of which its own variables x are linear functions.
 
-    An equation goes if it holds an unbounded variable that is in no other linear equation.
+    It is Gaussian elimination on the linear equations, with pivots among the unbounded variables.
     """
 
     def __init__(self, problem: Problem) -> None:
         self._problem, size = problem, len(problem.variables)
-        rows, equations, sides = problem.linear_equations()
-        self.lower, self.upper = _needed_bounds(problem, equations, sides)
-        free = np.isinf(self.lower) & np.isinf(self.upper)
-        alone = np.bincount(equations.col, minlength=size) == 1
-        largest = np.zeros(len(rows))
-        np.maximum.at(largest, equations.row, np.abs(equations.data))
-        large = np.abs(equations.data) > tuning.LEAST_PIVOT * largest[equations.row]
-        usable = (free & alone)[equations.col] & large
-        entries = np.flatnonzero(usable)[np.unique(equations.row[usable], return_index=True)[1]]
-        entries = entries[: size - 1]  # IPOPT needs one variable
-        gone = equations.row[entries]
-        self._gone, self._defined = rows[gone], equations.col[entries]
-        self._pivots = equations.data[entries]
+        numbers, entries, sides = problem.linear_equations()
+        self.lower, self.upper = _needed_bounds(problem, entries, sides)
+        free, sizes = np.isinf(self.lower) & np.isinf(self.upper), np.zeros(len(numbers))
+        np.maximum.at(sizes, entries.row, np.abs(entries.data))
+        # A last column holds the constant parts, so that one product substitutes in all rows.
+        whole = equations = sparse.csr_array(sparse.hstack([entries, -sides[:, None]]))
+        to_x, left = sparse.eye_array(size + 1, format="csr"), np.arange(len(numbers))
+        gone, defined = [left[:0]], [left[:0]]
+        for _ in range(tuning.MOST_PASSES):
+            matrix = equations[:, :size]
+            room = size - 1 - sum(map(len, defined))  # IPOPT needs one variable
+            if not len(chosen := _pivots(matrix, free, sizes[left])[:room]):
+                break
+            rows = np.searchsorted(matrix.indptr, chosen, side="right") - 1
+            columns = matrix.indices[chosen]
+            spread = sparse.csr_array(
+                (1 / matrix.data[chosen], (columns, rows)), (size + 1, len(left))
+            )
+            substitution = _without(columns, sparse.eye_array(size + 1) - spread @ equations)
+            gone.append(left[rows])
+            defined.append(columns)
+            others = np.delete(np.arange(len(left)), rows)
+            left, equations, to_x = (
+                left[others],
+                equations[others] @ substitution,
+                to_x @ substitution,
+            )
+        rows, self._defined = np.concatenate(gone), np.concatenate(defined)
+        self._gone, self._pivotal = numbers[rows], whole[rows][:, self._defined]
         self.columns = np.delete(np.arange(size), self._defined)
-        self.rows = np.delete(np.arange(len(problem.rows)), self._gone)
-
-        remainder = equations.tocsr()[gone][:, self.columns]
-        definitions = sparse.diags_array(-1 / self._pivots) @ remainder
-        stacked = sparse.vstack([sparse.eye_array(len(self.columns)), definitions], format="csr")
-        self._to_x = stacked[np.argsort(np.r_[self.columns, self._defined])]
-        self._offset = np.zeros(size)
-        self._offset[self._defined] = sides[gone] / self._pivots
+        # A row that repeats others has cancelled, and its rounding must not pass for an equation.
+        repeats = abs(equations[:, :size]).sum(axis=1) < tuning.ROUNDING * sizes[left]
+        missed = np.abs(equations[:, [size]].toarray().ravel()) > tuning.CONSTANT_ROW_TOL
+        self.contradicting = [problem.rows[n] for n in numbers[left[repeats & missed]]]
+        self.rows = np.delete(
+            np.arange(len(problem.rows)), np.r_[self._gone, numbers[left[repeats]]]
+        )
+        self._to_x, self._offset = to_x[:size, self.columns], to_x[:size, [size]].toarray().ravel()
         basis, origin = problem.basis @ self._to_x, problem.basis @ self._offset + problem.origin
         super().__init__(problem.every, problem.kept[self.rows], basis, origin)
 
@@ -70,6 +116,18 @@ class Presolved(Callbacks):
         """Those of all rows: the Lagrangian is stationary in the defined variables too."""
         multipliers = np.zeros(len(self._problem.rows))
         multipliers[self.rows] = kept
-        gradient = self._problem.lagrangian_gradient(self.point(y), multipliers)
-        multipliers[self._gone] = -gradient[self._defined] / self._pivots
+        if len(self._gone):
+            gradient = self._problem.lagrangian_gradient(self.point(y), multipliers)
+            block = self._pivotal.tocsc().tocoo()
+            factors = Pattern(len(self._gone), *block.coords).factorise(block.data)
+            multipliers[self._gone] = factors.solve(-gradient[self._defined], "T")
         return multipliers
+
+
+def _without(columns: np.ndarray, matrix: sparse.sparray) -> sparse.csr_array:
+    """With some columns emptied, in which rounding may have left something."""
+    matrix, is_kept = matrix.tocsr(), np.ones(matrix.shape[1], bool)
+    is_kept[columns] = False
+    matrix.data *= is_kept[matrix.indices]
+    matrix.eliminate_zeros()
+    return matrix

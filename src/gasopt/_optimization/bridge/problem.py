@@ -28,8 +28,8 @@ class Problem(Callbacks):
         every = Rows(model)
         self.model, self.goal, self.has_flow_equations = model, every.goal, every.has_tables
         self.sense = 1 if self.goal is None else int(self.goal.sense)
-        z = np.array([variable.value or 0.0 for variable in every.variables], dtype=float)
-        movable = np.array([not variable.fixed for variable in every.variables], dtype=bool)
+        z = np.array([variable._value or 0.0 for variable in every.variables], dtype=float)
+        movable = np.array([not variable._fixed for variable in every.variables], dtype=bool)
         is_used, is_live = np.zeros_like(movable), np.zeros(every.count, dtype=bool)
         for rows, columns, _, _ in every.first_entries():
             is_used[columns] = is_live[rows[movable[columns]]] = True
@@ -57,7 +57,7 @@ class Problem(Callbacks):
         rows = np.flatnonzero(is_linear[self.kept] & (self.row_lower == self.row_upper))
         equations = self.every.linear.tocsr()[self.kept[rows]][:, self._is_free]
         equations.eliminate_zeros()
-        sides = (self.row_lower - self.constraints(np.zeros(len(self.variables))))[rows]
+        sides = self.row_lower[rows] - self.constraints(np.zeros(len(self.variables)))[rows]
         return rows, equations.tocoo(), sides
 
     def lagrangian_gradient(self, x: np.ndarray, multipliers: np.ndarray) -> np.ndarray:
@@ -102,10 +102,10 @@ def bounds_of(variables: list[VarData]) -> np.ndarray:
 
 def _bounds(variables: list[VarData]) -> Iterator[tuple[float, float]]:
     """Pyomo's `bounds` is slow, so it is asked only where they are not plain numbers."""
-    plain, domains = (float, int, type(None)), {id(v.domain): v.domain for v in variables}
+    plain, domains = (float, int, type(None)), {id(v._domain): v._domain for v in variables}
     is_real = cache(lambda key: domains[key].bounds() == (None, None))
     for variable in variables:
         lower, upper = variable._lb, variable._ub
-        if not (type(lower) in plain and type(upper) in plain and is_real(id(variable.domain))):
+        if not (type(lower) in plain and type(upper) in plain and is_real(id(variable._domain))):
             lower, upper = variable.bounds
         yield -np.inf if lower is None else lower, np.inf if upper is None else upper

@@ -53,7 +53,10 @@ class Rows:
             self._read(splitter, table, *np.array(rows).T) for table, rows in deferred.items()
         ]
         for shape, group in splitter.groups.items():
-            columns, numbers = np.array(group.variables).T, np.array(group.numbers, dtype=float).T
+            columns, numbers = (
+                np.array(group.variables, np.int32).T,
+                np.array(group.numbers, dtype=float).T,
+            )
             uses = _matrix(_entries(group.uses), (count, len(group.variables)))
             form = of_shape(shape, len(columns), len(numbers))
             self.terms.append(Terms(form, columns, numbers, uses))
@@ -69,6 +72,7 @@ class Rows:
         check_for_stop()
         column = np.array(splitter.columns(table.variables), np.int32)
         matrix = table.matrix[numbers].tocsc()
+        self.lower[rows] = self.upper[rows] = table.sides[numbers]
         for (law, constant, operands, parameters), start in zip(
             table.formulas, table.starts, strict=False
         ):

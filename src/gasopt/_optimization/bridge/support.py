@@ -39,7 +39,7 @@ def check_components(model: Block) -> None:
 
 def check_continuous(variables: Iterable[VarData]) -> None:
     """Refuse a discrete variable that is not fixed."""
-    for variable in {id(v.domain): v for v in variables if not v.fixed}.values():
+    for variable in {id(v._domain): v for v in variables if not v._fixed}.values():
         if not variable.is_continuous():
             raise _cannot_take(variable, "discrete", "Fix or relax it.")
 
