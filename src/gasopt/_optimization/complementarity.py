@@ -28,19 +28,55 @@ _LEAST_SETPOINTS = {
 }
 
 
-def add_complementarity(variables: Variables, rows: dict[int, list[ConstraintData]]) -> Value:
-    """Give the acting arcs their laws, and return the penalty, for an objective of size 1."""
-    model, discretization, case = (
-        variables.model,
-        variables.discretization,
-        variables.discretization.case,
-    )
-    if not discretization.system.shutting:
-        return 0.0
-    model.lock_up = pyo.Var(pyo.Any, dense=False, bounds=(0, None), doc="bar")
-    room, terms, lock_ups = tuning.FLOW_ROOM * flow_floor(case), [], []
-    weights = discretization.weights / discretization.weights.sum()
-    for level in variables.governed:
+class Complementarity:
+    """The `gap` is the mean of lock-up times flow, in pressure slacks times throughputs."""
+
+    def __init__(self, model: pyo.Block, lock_ups: list[Value], products: list[Value]) -> None:
+        self.gap, self._lock_up = pyo.quicksum(products), pyo.quicksum(lock_ups)
+        self.weight = model.complementarity_weight = pyo.Param(mutable=True, initialize=0.0)
+        self._size, self._pairs = 1.0, len(products)
+
+    def penalty(self, size: float) -> Value:
+        """For an objective of this size."""
+        self._size, self.weight.value = size, tuning.FIRST_PENALTY * size
+        return self.weight * self.gap + tuning.LOCK_UP_TIE_BREAK * size * self._lock_up
+
+    def resume(self, earlier: Complementarity) -> None:
+        """What another grid has needed, this one will."""
+        self.weight.value = self._size * earlier.weight.value / earlier._size
+
+    def rising(self, tol: float) -> Iterator[None]:
+        """Raise the penalty after each solve, until the gap saves nothing that counts.
+
+        A high one from the start would make the problem so nonconvex that IPOPT crawls.
+        """
+        yield
+        for _ in range(tuning.PENALTY_RISES):
+            if pyo.value(self.weight * self.gap) <= tuning.PENALTY_LEFT * tol * self._size:
+                return
+            self.weight.value *= tuning.PENALTY_RISE
+            yield
+
+    def is_closed(self, tol: float) -> bool:
+        return pyo.value(self.gap) <= tol
+
+    def options(self, tol: float, is_warm: bool) -> dict[str, float | str]:
+        """IPOPT's. The barrier rounds the corner between holding and shut, and once it is low an
+        iteration moves a change of mode by one level only. So it falls slowly, and not far."""
+        last = tol * min(tuning.LAST_BARRIER, tuning.LAST_BARRIERS / self._pairs)
+        first = tuning.WARM_BARRIER if is_warm else tuning.COLD_BARRIER
+        ends = {"mu_init": first, "tol": last, "compl_inf_tol": last * max(self._size / 10, 0.1)}
+        return tuning.SLOW_BARRIER | ends
+
+
+def add_complementarity(
+    variables: Variables, rows: dict[int, list[ConstraintData]]
+) -> Complementarity | None:
+    """Give the acting arcs their laws."""
+    model, discretization = variables.model, variables.discretization
+    case, weights = discretization.case, discretization.weights
+    room, lock_ups, products = tuning.FLOW_ROOM * flow_floor(case), [], []
+    for level in variables.governed if discretization.system.shutting else ():
         view = variables.view(level)
         for arc in view.topology.acting:
             row, flow = rows[level][view.topology.port["link", arc.id]], view.flow(arc.id)
@@ -50,48 +86,21 @@ def add_complementarity(variables: Variables, rows: dict[int, list[ConstraintDat
                 row.set_value(flow * leaders - view.flow(leader) * own == 0)
                 continue
             excess, slack = _excess(view, arc), pressure_slack(case, arc.id)
+            # At rest only a set point gives a zone its pressure, so state A cannot be packed.
+            if level == 0 and pyo.value(excess) < slack:
+                row.set_value(excess == 0)
+                continue
+            if not lock_ups:
+                model.lock_up = pyo.Var(pyo.Any, dense=False, bounds=(0, None), doc="bar")
             lock_up = model.lock_up[arc.id, variables.hours[level]]
             lock_up.value = max(pyo.value(excess), 0.0)
             row.set_value(excess - lock_up == 0)
-            # At rest only a set point gives a zone its pressure, so state A cannot be packed.
-            if level == 0 and lock_up.value < slack:
-                lock_up.fix(0.0)
             if (least := _LEAST_SETPOINTS.get(arc_spec(case, arc.id).mode or "")) is not None:
                 view.input(Key("setpoint", arc.id)).setlb(least)
-            weight = float(weights[level]) if level else 1.0
+            weight = float(weights[level] / weights.sum()) if level else 1.0
             lock_ups.append(weight / slack * lock_up)
-            terms.append(lock_ups[-1] * (flow + room) / scale_of(case).flow)
-    model.complementarity_gap = pyo.Expression(
-        expr=pyo.quicksum(terms), doc="the mean of lock-up times flow, in slacks and throughputs"
-    )
-    model.complementarity_weight = pyo.Param(mutable=True, initialize=0.0)
-    penalty = model.complementarity_weight * model.complementarity_gap
-    return penalty + tuning.LOCK_UP_TIE_BREAK * pyo.quicksum(lock_ups)
-
-
-def rising_penalties(model: pyo.Block, tol: float) -> Iterator[dict[str, float | str]]:
-    """Set ever higher penalties while a solve leaves a gap, and give IPOPT's options for each.
-
-    A high one from the start would make the problem so nonconvex that IPOPT crawls.
-    """
-    options = tuning.COMPLEMENTARITY_OPTIONS
-    for weight in tuning.COMPLEMENTARITY_PENALTIES:
-        model.complementarity_weight.value = weight
-        yield options
-        if is_complementary(model, tol):
-            return
-        for side in "LU":
-            if (found := model.component(f"ipopt_z{side}_out")) is not None:
-                if model.component(f"ipopt_z{side}_in") is None:
-                    model.add_component(
-                        f"ipopt_z{side}_in", pyo.Suffix(direction=pyo.Suffix.EXPORT)
-                    )
-                model.component(f"ipopt_z{side}_in").update(found)
-        options = {**tuning.WARM_OPTIONS, "barrier_tol_factor": 10.0}
-
-
-def is_complementary(model: pyo.Block, tol: float) -> bool:
-    return pyo.value(model.complementarity_gap) <= tuning.COMPLEMENTARITY_GAP * tol
+            products.append(lock_ups[-1] * (flow + room) / scale_of(case).flow)
+    return Complementarity(model, lock_ups, products) if lock_ups else None
 
 
 def _excess(view: View, arc: Arc) -> Value:

@@ -175,13 +175,14 @@ class Emitted:
             if key.kind == "share" or isinstance(arcs.get(key.element), ControlValve)
         ]
         model.tie_break = pyo.Expression(expr=0.0)
-        if not (costless or self.problem.system.shutting):
+        if not (costless or self.complementarity):
             return
         (goal,) = model.component_data_objects(pyo.Objective, active=True)
-        size = int(goal.sense) * max(abs(pyo.value(goal, exception=False) or 0.0), 0.1)
-        terms = tuning.TIE_BREAK * tol * self.roughness(costless)
-        terms += self.complementarity
-        model.tie_break.expr = size * terms
+        size = max(abs(pyo.value(goal, exception=False) or 0.0), 0.1)
+        terms = tuning.TIE_BREAK * tol * size * self.roughness(costless)
+        if self.complementarity:
+            terms += self.complementarity.penalty(size)
+        model.tie_break.expr = int(goal.sense) * terms
         goal.expr = goal.expr + model.tie_break
 
     def add_limits(self, shifts: Shifts) -> None:

@@ -75,6 +75,8 @@ def solve_on_grid(
             emitted.apply_hook()
             emitted.add_limits(shifts)
             emitted.add_tie_break(solver.tol)
+            if previous and emitted.complementarity and previous.emitted.complementarity:
+                emitted.complementarity.resume(previous.emitted.complementarity)
             if previous and solver.takes_duals:
                 old = previous.trajectory.discretization
                 warm_start(emitted, old, previous.multipliers, previous.prices, previous.sense)

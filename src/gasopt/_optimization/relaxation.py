@@ -117,4 +117,6 @@ def _without_objective(problem: Formulation, guess: Trajectory) -> tuple[Emitted
     roughness = emitted.roughness(problem.controls)
     size = max(abs(pyo.value(cost, exception=False) or 0.0), 1.0)
     tie_break = tuning.COST_WEIGHT * cost / size + tuning.SMOOTHING * roughness
-    return emitted, tie_break + tuning.ELASTIC_COMPLEMENTARITY * emitted.complementarity
+    if emitted.complementarity:
+        tie_break += emitted.complementarity.penalty(tuning.ELASTIC_SIZE)
+    return emitted, tie_break

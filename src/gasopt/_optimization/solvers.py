@@ -28,7 +28,6 @@ from gasopt._optimization.bridge.ipopt import SOLVER_NAME
 from gasopt._optimization.bridge.options import Options
 from gasopt._optimization.bridge.problem import Problem, bounds_of
 from gasopt._optimization.bridge.support import check_model
-from gasopt._optimization.complementarity import is_complementary, rising_penalties
 from gasopt._optimization.model import Emitted
 
 FULL_SPACE, REDUCED_SPACE = "full-space", "reduced-space"
@@ -85,17 +84,18 @@ class Solver:
         patience: int | None = None,
     ) -> Attempt:
         """IPOPT is slow to prove infeasibility, so it may be stuck for `patience` steps only."""
-        if not emitted.problem.system.shutting:
+        if not (pairs := emitted.complementarity):
             return self._solve_once(emitted, defaults, patience)
-        iterations = 0
-        for options in rising_penalties(emitted.model, self.tol):
-            attempt = self._solve_once(emitted, {**(defaults or {}), **options}, patience)
+        options, iterations = dict(defaults or {}), 0
+        options |= pairs.options(self.tol, is_warm="warm_start_init_point" in options)
+        for _ in pairs.rising(self.tol):
+            attempt = self._solve_once(emitted, options, patience and tuning.ELASTIC_PATIENCE)
             iterations += attempt.iterations or 0
             if not attempt.solved:
-                return replace(attempt, iterations=iterations)
-        if is_complementary(emitted.model, self.tol):
-            return replace(attempt, iterations=iterations)
-        return Attempt(False, "no schedule was found whose set points are held", iterations)
+                break
+        if attempt.solved and not pairs.is_closed(self.tol):
+            return Attempt(False, "it needs more pressure than the set points give", iterations)
+        return replace(attempt, iterations=iterations)
 
     def _solve_once(
         self, emitted: Emitted, defaults: Options | None, patience: int | None

@@ -12,13 +12,19 @@ NEGLIGIBLE_WORTH = 1e-6  # of the objective, for moving a hook's constraint by i
 LOOKAHEAD = 0.5  # of a window: solved with it and then dropped, so that its end is not drained
 
 # Arcs that shut by themselves
-# Objectives for a gap of one slack at the throughput. The first is 15 times what pressure costs.
-COMPLEMENTARITY_PENALTIES = (0.03, 1.0, 30.0)
-COMPLEMENTARITY_GAP = 0.2  # of `tol`; a gap saves about its own size of the objective
-ELASTIC_COMPLEMENTARITY = 30.0  # the size of an elastic objective: a bar of a machine's limit
+FIRST_PENALTY = 1.0  # objectives for a gap of a slack at the throughput; less is seldom enough
+PENALTY_RISE, PENALTY_RISES = 10.0, 3
+PENALTY_LEFT = 0.7  # of the objective's tolerance; a gap saves about as much as its penalty costs
+ELASTIC_SIZE = 3.0  # of an elastic objective, for the same purpose
 LOCK_UP_TIE_BREAK = 1e-7  # of the objective for a slack; it keeps an idle set point from drifting
-# The barrier has to fall slowly, for it is what finds out when an arc shuts.
-COMPLEMENTARITY_OPTIONS: dict[str, float | str] = {"mu_init": 1e-2, "barrier_tol_factor": 10.0}
+SLOW_BARRIER: dict[str, float | str] = {
+    "barrier_tol_factor": 1.0,
+    "mu_superlinear_decrease_power": 1.1,
+    "max_iter": 300,
+}
+COLD_BARRIER, WARM_BARRIER = 1e-2, 1e-3
+# Of `tol`: for each pair of lock-up and flow, and for all, which is a sixth of `tol` in the cost.
+LAST_BARRIER, LAST_BARRIERS = 0.1, 10.0
 
 # A chance constraint
 LEAST_MULTIPLE = -0.5  # deviations; the limits themselves keep it near 0, and the parabola turns

@@ -15,6 +15,7 @@ from gasopt._errors import GasoptError
 from gasopt._network.case import Case
 from gasopt._network.inputs import Key, arc_spec
 from gasopt._network.periodic import at_rest
+from gasopt._network.shutting import standbys
 from gasopt._network.topology import Topology
 from gasopt._physics import laws
 from gasopt._simulation import tuning
@@ -146,7 +147,7 @@ def _pressure_levels(topology: Topology, inputs: dict[Key, float]) -> np.ndarray
 
 def stationary_level(case: Case, dx: float = 1000.0, self_acting: bool = False) -> Trajectory:
     """The state at time 0 under M3, with cells of at most `dx` metres."""
-    system = System(at_rest(case), self_acting=self_acting)
+    system = System(at_rest(case), self_acting=self_acting, shutting=standbys(case))
     cells = np.maximum(np.ceil(system.pipes.length / dx), 2).astype(int)
     level = Discretization(system, stationary_grid(np.full(len(cells), M3), cells))
     with np.errstate(all="ignore"):
