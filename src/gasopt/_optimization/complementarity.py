@@ -75,7 +75,7 @@ def add_complementarity(
     """Give the acting arcs their laws."""
     model, discretization = variables.model, variables.discretization
     case, weights = discretization.case, discretization.weights
-    room, lock_ups, products = tuning.FLOW_ROOM * flow_floor(case), [], []
+    room, lock_ups, products = tuning.FLOW_ROOM * flow_floor(case), list[Value](), list[Value]()
     for level in variables.governed if discretization.system.shutting else ():
         view = variables.view(level)
         for arc in view.topology.acting:
