@@ -47,6 +47,7 @@ from gasopt._results.prices import price_tables
 from gasopt._results.schedule import schedule_of
 from gasopt._results.tables import Records
 from gasopt._simulation.margins import Margins
+from gasopt._switching.over_time.model import OpenRun
 from gasopt._units import Duration, durations
 
 _LARGEST_MODEL = 5 * SIZE_LIMIT
@@ -126,7 +127,7 @@ def optimize(
         return Run(task, task.run(grid, size_limit, report))
 
     with stoppable(time_limit):
-        (verdict, status, message), run = validate(given, run_of, start is not None)
+        (verdict, status, message), run = validate(given, run_of, start, hook)
     figures: dict[str, object] = {"tol": tol, "method": method, "solver": engine.label}
     draft = Draft("optimize", given, started, figures)
     draft.case = run.case if run else given
@@ -213,11 +214,15 @@ def build_model(
     order: int = 2,
     hook: Hook | None = None,
     start: State | None = None,
+    switching: bool = False,
 ) -> pyo.ConcreteModel:
     """The Pyomo model of a case on a fixed grid, unsolved, with a simulation as its first guess.
 
     `dt` (seconds) defaults to the control step. Solve it with `gasopt.ipopt()`,
     or write it to an `.nl` file. Nothing estimates its error; `optimize` does that.
+
+    With `switching` it is the mixed-integer model, in which the binaries `arc_state` choose every
+    state that the case leaves open, for each control interval. It needs a MINLP solver.
     """
     import pyomo.environ  # noqa: F401  (registers the writers)
 
@@ -227,13 +232,22 @@ def build_model(
     check_choice("model", model, MODELS)
     given = as_case(case)
     check_periodic(given, start)
-    problem = formulate(System(prepared(given, start, optimised=True), start), hook, given)
+    if switching:
+        check_horizon(given, start)
+        run = OpenRun(given, start, hook)
+        problem, knots = run.problem, np.r_[knots_of(run.problem), run.ramp_times()]
+    else:
+        problem = formulate(System(prepared(given, start, optimised=True), start), hook, given)
+        knots = knots_of(problem)
     system = problem.system
     step = dt or system.case.optimize.control_step
-    grid = uniform_grid(system, knots_of(problem), step, dx, MODELS.index(model) + 1, order)
-    guess = simulated_guess(problem, _within_limit(system, grid, 0), problem.first_guess)
+    grid = uniform_grid(system, knots, step, dx, MODELS.index(model) + 1, order)
+    _within_limit(system, grid, 0)
     with uncollected():
-        emitted = Emitted(problem, guess)
+        if switching:
+            emitted: Emitted = run.on(grid)
+        else:
+            emitted = Emitted(problem, simulated_guess(problem, grid, problem.first_guess))
         emitted.apply_hook()
         emitted.add_limits(Shifts())
         return emitted.with_views()

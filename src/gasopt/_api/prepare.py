@@ -13,7 +13,7 @@ from gasopt._network.case import Case
 from gasopt._network.inputs import arc_spec, states_at, switching_times
 from gasopt._network.open_settings import leaves_settings_open, leaves_switching_open
 from gasopt._network.state import State
-from gasopt._physics.stations import station_field
+from gasopt._physics.stations.case_fields import with_fields_at
 from gasopt._simulation.stationary import NoStationaryState, stationary_level
 
 CaseLike = Case | str | os.PathLike[str]
@@ -96,12 +96,4 @@ def with_fields(case: Case, self_acting: bool = False) -> Case:
                 suction[station] = view.suction(station)
             elif math.isfinite(inlet):
                 suction[station] = inlet
-    arcs = dict(case.arcs)
-    for station, pressure in suction.items():
-        shape = case.ambient_temperature, case.optimize.field_breakpoints
-        field = station_field(case.machines[station], case.gas, pressure, *shape)
-        spec = arc_spec(case, station)
-        if spec.efficiency is not None:
-            field = replace(field, efficiency=None)
-        arcs[station] = replace(spec, field=field)
-    return replace(case, arcs=arcs)
+    return with_fields_at(case, suction)

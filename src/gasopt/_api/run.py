@@ -53,3 +53,8 @@ def violation(run: Run | None) -> float:
     """By how many tolerances a blocked run passes its limits, in all; else infinite."""
     answer = run and run.outcome.solution
     return answer.total_violation if answer and answer.blocked else float("inf")
+
+
+def broken_elements(run: Run | None) -> set[str]:
+    answer = run and run.outcome.solution
+    return {each.element for each in answer.check.violations} if answer and answer.check else set()

@@ -6,36 +6,35 @@ own proves that only if the choice makes no difference; otherwise another one is
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from contextlib import suppress
 
 from gasopt._api.prepare import check_valves_unsearched, with_fields
 from gasopt._api.real_machines import on_real_machines
-from gasopt._api.run import Decision, Optimise, Run, violation
+from gasopt._api.run import Decision, Optimise, Run, broken_elements, violation
+from gasopt._api.switchings import Switchings
 from gasopt._api.verdict import Judgement, judged
 from gasopt._errors import GasoptError, InputError, listing
 from gasopt._interrupt import Stopped, should_stop
 from gasopt._network.case import Case
 from gasopt._network.inputs import arc_spec
 from gasopt._network.open_settings import leaves_settings_open, may_shut
+from gasopt._network.state import State
+from gasopt._optimization.formulation import Hook
 from gasopt._status import Status, Verdict
-from gasopt._switching import tuning
 from gasopt._switching.completion import completed, search_for
 from gasopt._switching.cut_switches import blocks_every_choice
 from gasopt._switching.search import Finding, Search
 from gasopt._switching.trial import Trial
 
-_ONE_SWITCHING = (
-    "No one switching was found that reaches it, but one that changes during the run might. Give "
-    "an arc a list of states to try that."
-)
 
-
-def validate(given: Case, optimise: Optimise, from_state: bool) -> Decision:
+def validate(given: Case, optimise: Optimise, start: State | None, hook: Hook | None) -> Decision:
     """The judgement, and the run that shows it."""
-    judgement, run = _searched(given, optimise, from_state)
+    judgement, run = _searched(given, optimise, start, hook)
     answer = run and run.outcome.solution
     opposing = answer.relaxation.opposing if answer and answer.relaxation else ()
-    involved = _broken_elements(run) | {
+    involved = broken_elements(run) | {
         run.task.problem.limits[n].gauge.element for n in opposing if run
     }
     shutting = may_shut(given) or [
@@ -47,7 +46,7 @@ def validate(given: Case, optimise: Optimise, from_state: bool) -> Decision:
     return judgement, run
 
 
-def _searched(given: Case, optimise: Optimise, from_state: bool) -> Decision:
+def _searched(given: Case, optimise: Optimise, start: State | None, hook: Hook | None) -> Decision:
     if not leaves_settings_open(given):
         judgement, run = _tried(given, given, optimise)
         ranged = any(spec.ranged for spec in given.nodes.values())
@@ -55,23 +54,43 @@ def _searched(given: Case, optimise: Optimise, from_state: bool) -> Decision:
             return _undecided(given, False, judgement, run)
         return judgement, run
     search = search_for(given, optimised=True)
-    failed: list[Decision] = []
-    while (finding := search.next()).verdict == Verdict.REACHED:
-        assert finding.trial
-        judgement, run = _tried(given, completed(given, finding.trial), optimise)
-        if judgement.verdict == Verdict.REACHED or judgement.status == Status.UNFINISHED:
-            return judgement, run
-        first_no = judgement.verdict == Verdict.NOT_REACHED and not failed
+    finding, from_state = search.next(), start is not None
+    first = finding.trial if finding.verdict == Verdict.REACHED else None
+    if not first and search.rules_out_a_state(finding, skip_first=from_state):
+        return _without_switching(given, search, finding, optimise, from_state)
+    switchings = Switchings(given, start, hook)
+    tried = switchings.tried
+    for case in switchings.cases(search, first):
+        judgement, run = _tried(given, case, optimise)
+        first_no = judgement.verdict == Verdict.NOT_REACHED and not tried
         if first_no and run and _is_no_choice_to_blame(given, search, run):
             return judgement, run
-        failed.append((judgement, run))
-        if len(failed) == tuning.MOST_SWITCHINGS or not search.has_states_to_choose:
+        tried.append((judgement, run))
+        if should_stop():
             break
-        search.avoid(finding.trial, _broken_elements(run))
-    if failed:
-        closest = min(failed, key=lambda each: violation(each[1]))
+    if reached := switchings.reached():
+        return _cheapest(reached, given)
+    if any(violation(run) < math.inf for _, run in tried) or (first and tried):
+        closest = min(tried, key=lambda each: violation(each[1]))
         return _undecided(given, search.has_states_to_choose, *closest)
     return _without_switching(given, search, finding, optimise, from_state)
+
+
+def _cheapest(reached: Sequence[Decision], given: Case) -> Decision:
+    """A later switching has to be cheaper by more than both errors."""
+
+    def cost(run: Run | None, sign: int) -> float:
+        answer = run and run.outcome.solution
+        assert run and run.cost is not None and answer and answer.optimum and answer.error
+        return answer.optimum.sense * run.cost + sign * abs(answer.error.signed)
+
+    judgement, run = reached[0]
+    if cost(reached[-1][1], 1) < cost(run, -1):
+        judgement, run = reached[-1]
+    if given.optimize.switching == "over time" and should_stop():
+        message = f"{judgement.message} The search for a cheaper switching was cut short."
+        judgement = Judgement(Verdict.REACHED, Status.UNFINISHED, message)
+    return judgement, run
 
 
 def _tried(given: Case, case: Case, optimise: Optimise, closest: Trial | None = None) -> Decision:
@@ -127,10 +146,21 @@ def _is_no_choice_to_blame(given: Case, search: Search, run: Run) -> bool:
 
 def _blocks_anyway(given: Case, run: Run | None) -> bool:
     assert run and run.outcome.solution
+    if run.task.problem.hook:  # it may set anything free
+        return False
     try:
         return blocks_every_choice(given, run.outcome.solution, run.task.solver)
     except Stopped:
         return False
+
+
+def _not_found(given: Case) -> str:
+    if given.optimize.switching == "once":
+        return (
+            "No one switching was found that reaches it, but one that changes during the run "
+            'might. Leave out `switching = "once"` to search for that.'
+        )
+    return "No switching was found that reaches it, in one setting or over time, nor ruled out."
 
 
 def _undecided(given: Case, has_states: bool, judgement: Judgement, run: Run | None) -> Decision:
@@ -138,18 +168,13 @@ def _undecided(given: Case, has_states: bool, judgement: Judgement, run: Run | N
     if judgement.verdict != Verdict.NOT_REACHED:
         return judgement, run
     if has_states:
-        unsearched = _ONE_SWITCHING
+        unsearched = _not_found(given)
     elif ranged := listing(name for name, spec in given.nodes.items() if spec.ranged):
         unsearched = f"The flows at {ranged} were not varied over time within their ranges."
     else:
         unsearched = "The drives might allow more at another suction pressure than state A's."
     status = Status.UNFINISHED if should_stop() else Status.UNDECIDED
     return Judgement(Verdict.UNDECIDED, status, f"{unsearched} {judgement.message}"), run
-
-
-def _broken_elements(run: Run | None) -> set[str]:
-    answer = run and run.outcome.solution
-    return {each.element for each in answer.check.violations} if answer and answer.check else set()
 
 
 def _without_switching(
@@ -177,5 +202,5 @@ def _without_switching(
     if explained and run and _is_no_choice_to_blame(given, search, run):
         return judgement, run
     status = Status.UNFINISHED if should_stop() else Status.UNDECIDED
-    reason = _ONE_SWITCHING if finding.verdict == Verdict.NOT_REACHED else ""
+    reason = _not_found(given) if finding.verdict == Verdict.NOT_REACHED else ""
     return Judgement(Verdict.UNDECIDED, status, f"{reason} {finding}".strip()), None

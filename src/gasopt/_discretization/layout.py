@@ -102,7 +102,7 @@ def _frame(topology: Topology) -> _Frame:
         ends = [junction[link.tail], junction[link.head], row]
         linear += [(ends[0], row, 1.0), (ends[1], row, -1.0)]
         mode = arc_spec(topology.case, link.id).mode
-        if link.id in acting:
+        if link.id in acting or link.id in topology.free:
             continue
         if isinstance(link, Resistor):
             case = topology.case  # a drag alone uses the direction only for its density

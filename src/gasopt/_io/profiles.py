@@ -12,7 +12,7 @@ from gasopt._io.ranges import ANY, Range
 from gasopt._io.series.columns import read_column
 from gasopt._io.series.steps import EdgeRule, mean
 from gasopt._io.value_types import TIME, Amount, Context, T, Text, ValueType, Word, read_rows
-from gasopt._network.profile import ArcState, Profile, Schedule, Steps
+from gasopt._network.profile import ArcState, GivenState, Profile, Schedule, Steps
 
 
 class Varying(ValueType[Profile]):
@@ -43,7 +43,7 @@ class Varying(ValueType[Profile]):
 class States(ValueType[Schedule]):
     """The state of an arc, or a list of its changes."""
 
-    _state: Word[ArcState] = Word(*get_args(ArcState))
+    _state: Word[ArcState] = Word(*get_args(GivenState))
     text = f"{_state.text}, or a list of [time, state]"
 
     def read(self, value: object, context: Context) -> Schedule:

@@ -343,6 +343,12 @@ class OptimizeTable(Table):
         "Whether the stations' fuel gas is drawn from the network. It holds for every command.",
         OptimizeSpec.fuel,
     )
+    switching = Key(
+        Word("auto", "once", "over time"),
+        "How the states that the case leaves open are chosen: for the whole run, for each control "
+        "interval, or (`auto`) for each interval only if no one setting reaches the nomination.",
+        OptimizeSpec.switching,
+    )
     window = Key(_DURATION, "Split the horizon into windows of this length. Default: one window.")
     machines = Key(
         Word("real", "field"),

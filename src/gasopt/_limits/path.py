@@ -165,7 +165,9 @@ def direction_limits(case: Case, switches: Iterable[Switch]) -> Iterator[Limit]:
         if switch.direction:
             gauge = Gauge.of(case, switch.arc, "flow in the decided direction", "m3/s", View.flow)
             gauge = replace(gauge, read=_while_in(switch.states, View.flow), routed=True)
-            yield Limit(gauge, switch.direction, Profile.constant(0.0), "machine")
+            yield Limit(
+                gauge, switch.direction, Profile.constant(0.0), "machine", spans=switch.spans
+            )
 
 
 def _pressure(view: View, node: str) -> Value | None:

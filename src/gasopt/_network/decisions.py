@@ -16,6 +16,7 @@ class Switch:
     states: tuple[ArcState, ...]
     direction: Literal[-1, 0, 1] = 0  # the sign of its flow; 0 leaves it free
     configuration: str | None = None  # of a station, while it is active
+    spans: tuple[tuple[float, float], ...] | None = None  # the only times at which it holds
 
 
 @dataclass(frozen=True)

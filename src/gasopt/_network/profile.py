@@ -9,7 +9,9 @@ from typing import Generic, Literal, Self, TypeVar, overload
 
 import numpy as np
 
-ArcState = Literal["open", "closed", "active", "bypass"]
+GivenState = Literal["open", "closed", "active", "bypass"]
+# A free arc is a link without a law, which the binaries of a mixed-integer model switch.
+ArcState = Literal[GivenState, "free"]
 Name = TypeVar("Name", bound=str)
 
 

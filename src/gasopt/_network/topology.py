@@ -60,6 +60,7 @@ class Topology:
     acting: tuple[Arc, ...] = ()
     only_shuts: bool = False
     flow_limited: frozenset[str] = frozenset()  # those of them that keep to their `flow_max`
+    free: frozenset[str] = frozenset()  # the links that have no law
 
     @cached_property
     def port(self) -> dict[tuple[str, str], int]:
@@ -203,7 +204,8 @@ class _Builder:
         pipes = [arc for arc in self.arcs if isinstance(arc, Pipe)]
         links = [a for a in self.arcs if not (isinstance(a, Pipe) or self._has_no_resistance(a))]
         pressure_nodes = self._pressure_nodes()
-        leaders = self._leaders([a for a in links if isinstance(a, Regulator)], pressure_nodes)
+        lawful = [arc for arc in links if self.states.get(arc.id) != "free"]
+        leaders = self._leaders([a for a in lawful if isinstance(a, Regulator)], pressure_nodes)
         acting = [
             arc
             for arc in links
@@ -224,6 +226,7 @@ class _Builder:
             acting=tuple(acting),
             only_shuts=not self_acting,
             flow_limited=frozenset(arc.id for arc in acting if self._can_limit(arc)),
+            free=frozenset(arc.id for arc in links) - {arc.id for arc in lawful},
         )
 
     def _can_limit(self, arc: Arc) -> bool:
@@ -337,6 +340,7 @@ class _Builder:
         """Every zone of coupled pressures needs a level, and gas from where that level is held."""
         junction = self.junction
         modes = {arc.id: arc_spec(self.case, leaders.get(arc.id, arc.id)).mode for arc in links}
+        modes |= {arc.id: None for arc in links if self.states.get(arc.id) == "free"}
         zone = DisjointSets(
             (junction[arc.tail], junction[arc.head])
             for arc in (*pipes, *links)

@@ -20,6 +20,7 @@ from gasopt._network.network import ControlValve
 from gasopt._network.profile import Profile
 from gasopt._network.value import Value
 from gasopt._optimization import tuning
+from gasopt._optimization.arc_states import add_arc_states, check_arc_states
 from gasopt._optimization.bounds import Imposed, Shifts, impose, limit_rows
 from gasopt._optimization.complementarity import add_complementarity
 from gasopt._optimization.ends import add_periodicity
@@ -82,6 +83,10 @@ class Emitted:
         model.limit = pyo.Constraint(pyo.Any, doc="limits that are not bounds of one variable")
         model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT_EXPORT)
 
+    def view(self, level: int) -> View:
+        """What the cost and the user's expressions are written on."""
+        return self.variables.view(level)
+
     def _add_controls(self) -> None:
         model, variables, problem = self.model, self.variables, self.problem
         times = self.discretization.times
@@ -122,7 +127,7 @@ class Emitted:
         )
         model.cost_rate = pyo.Expression(model.t, doc="the objective's integrand, per hour")
         for level, time in variables.hours.items():
-            view = variables.view(level)
+            view = self.view(level)
 
             def at(profile: Profile | None, level: int = level) -> float:
                 return sampled(profile)[level]
@@ -198,6 +203,7 @@ class Emitted:
         model = self.with_views()
         before = Inventory(model)
         self.problem.hook(model)
+        check_arc_states(model, self.problem.system.case)
         self.hook_limits = before.additions()
         if any(isinstance(part, DerivativeVar) for part in model.component_objects(DerivativeVar)):
             import pyomo.environ
@@ -210,12 +216,14 @@ class Emitted:
         model, variables, network = self.model, self.variables, self.problem.system.case.network
         if model.component("pressure") is not None:
             return model
-        views = {time: variables.view(level) for level, time in variables.hours.items()}
+        views = {time: self.view(level) for level, time in variables.hours.items()}
         levels = {time: level for level, time in variables.hours.items()}
         live = [
             n for n in network.nodes if all(n in view.topology.junction for view in views.values())
         ]
         running = [set(view.stations()) for view in views.values()]
+        if model.component("arc_state") is None:
+            add_arc_states(model, self.problem.system.case)
         model.nodes = pyo.Set(initialize=live)
         model.arcs = pyo.Set(initialize=list(network.arcs))
         model.stations = pyo.Set(
@@ -231,12 +239,12 @@ class Emitted:
         add("pressure", model.nodes, View.pressure, "bar")
         add("injection", model.nodes, View.injection, "m3/s")
         add("flow", model.arcs, View.flow, "m3/s into the tail")
-        add("power", model.stations, View.power, "MW")
+        add("power", model.stations, lambda view, name: view.power(name), "MW")
         if counts_fuel(self.problem.system.case):  # else the names are left to a user's hook
-            add("fuel", model.stations, View.fuel, "MW")
+            add("fuel", model.stations, lambda view, name: view.fuel(name), "MW")
             add("fuel_gas", model.stations, View.fuel_gas, "m3/s drawn from the network")
-        add("volume_flow", model.stations, _while_running(View.volume_flow), "actual m3/s")
-        add("adiabatic_head", model.stations, _while_running(View.head), "kJ/kg")
+        add("volume_flow", model.stations, _while_running("volume_flow"), "actual m3/s")
+        add("adiabatic_head", model.stations, _while_running("head"), "kJ/kg")
         model.linepack = pyo.Expression(
             model.t, rule=lambda _, t: _linepack(variables, levels[t]), doc="m3"
         )
@@ -251,8 +259,10 @@ def _usual_size(problem: Formulation, key: Key) -> float:
     return tuning.USUAL_FLOW * (problem.throughput + 1) if mode == "flow" else tuning.USUAL_SETPOINT
 
 
-def _while_running(quantity: Callable[[View, str], Value]) -> Callable[[View, str], Value]:
-    return lambda view, name: quantity(view, name) if name in view.topology.regulators else 0.0
+def _while_running(quantity: str) -> Callable[[View, str], Value]:
+    return lambda view, name: (
+        getattr(view, quantity)(name) if name in view.topology.regulators else 0.0
+    )
 
 
 def _linepack(variables: Variables, level: int) -> Value:

@@ -117,7 +117,7 @@ class View(Generic[Reading]):
         topology = self.topology
         departs = station in topology.leaders or topology.acts(station)
         departs = departs or ("ramp", station) in topology.port
-        if arc_spec(self._case, station).mode == "head" and not departs:
+        if arc_spec(self._case, station).mode == "head" and not (departs or topology.free):
             return self._at("setpoint", station)
         return laws.adiabatic_head(self._gas, self.suction(station), self.discharge(station))
 

@@ -82,7 +82,7 @@ def settings_of(points: Sequence[Point], by_flow: bool) -> Settings:
     first = points[0]
     states = {k: s for k, s in first.states.items() if arc_spec(first.case, k).state is None}
     stopping = {name for p in points for name, state in p.states.items() if state != "active"}
-    conditions = _Conditions(first, by_flow, stopping)
+    conditions = Conditions(first, by_flow, stopping)
     places = conditions.places
     for name in points[-1].snapshot.controls:  # where the optimiser has to take them
         if (mode := first.snapshot.setpoint(name)[0]) and first.states[name] == "active":
@@ -90,7 +90,7 @@ def settings_of(points: Sequence[Point], by_flow: bool) -> Settings:
     for later in points[1:]:
         if later.states != first.states:  # a schedule starts regulators that need setpoints too
             fresh = {name for name, state in first.states.items() if state != "active"}
-            found = _Conditions(later, by_flow, set()).places
+            found = Conditions(later, by_flow, set()).places
             places += [place for place in found if place[0] == "arcs" and place[1] in fresh]
     places += [
         ("nodes", name, "injection")
@@ -123,7 +123,7 @@ def _values(place: Place, points: Sequence[Point]) -> tuple[float, ...]:
     return tuple(map(float, values))
 
 
-class _Conditions:
+class Conditions:
     """Gives every zone a pressure level, without a cycle of pressure conditions."""
 
     def __init__(self, point: Point, by_flow: bool, stopping: set[str]) -> None:

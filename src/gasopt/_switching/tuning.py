@@ -68,6 +68,7 @@ STOP_POLL = 0.05  # seconds between two looks at Ctrl-C while SCIP runs
 
 # Over a horizon
 TRACKING_ALLOWANCE = 0.9  # of its tolerance, that the terminal constraints let a flow miss B by
+MANY_ARCS = 200  # beyond them, a trial of the search over time takes as long as an optimisation
 MOST_SWITCHINGS = 4  # whose transient is optimised before the verdict is "undecided"
 LOWEST_SUCTION = 5.0  # bar; below it no drive limits a station any more
 

@@ -1,0 +1,113 @@
+"""The mixed-integer model with its binaries fixed: an NLP that tries one switching.
+
+Its gaps are elastic, so every switching has a solution. The gaps say where it falls short, and
+their Lagrange multipliers what another rise or flow would be worth.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyomo.core as pyo
+from pyomo.core.base.var import VarData
+
+from gasopt._network.scale import pressure_slack
+from gasopt._optimization.model import uncollected
+from gasopt._optimization.solvers import Solver
+from gasopt._physics import laws
+from gasopt._switching.over_time import tuning
+from gasopt._switching.over_time.model import SwitchedModel
+
+GapKey = tuple[str, str, float]  # arc, "rise" or "flow", and hours
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """One switching, and the best run under it."""
+
+    setting: np.ndarray  # of the discrete variables
+    values: np.ndarray  # of the others
+    cost: float
+    penalty: float  # what closing its gaps would cost, to first order: twice their price
+    widest: float  # of them, in pressure tolerances
+    gaps: dict[GapKey, float]
+    marginals: dict[GapKey, float]  # the cost of one unit more across or through the arc
+
+
+class Trials:
+    """Makes the model's gaps elastic. The price of a gap is for one tolerance over one hour."""
+
+    def __init__(self, emitted: SwitchedModel, discrete: list[VarData]) -> None:
+        self.emitted, self.discrete, model = emitted, discrete, emitted.model
+        problem = emitted.problem
+        (goal,) = model.component_data_objects(pyo.Objective, active=True)
+        self.cost = int(goal.sense) * goal.expr
+        # State A's charge steers the NLP, but is no part of the cost that a user compares.
+        self._charge = model.first_state_cost if goal is model.component("cost") else 0.0
+        self.usual_cost = self._usual_cost()
+        self.price = tuning.GAP_PRICE * self.usual_cost
+        self.tolerance = pressure_slack(problem.system.case)
+        self.stiffness = tuning.STIFFNESS * self.tolerance / (problem.throughput + 1)
+        self.hours = np.maximum(emitted.discretization.weights, tuning.LEAST_GAP_HOURS)
+        self.hours[0] = self.hours.sum()  # as state A's cost is charged
+        level = {time: number for number, time in emitted.variables.hours.items()}
+        self._units = {
+            key: (1.0 if key[1] == "rise" else self.stiffness) / self.tolerance for key in model.gap
+        }
+        self._factors = {
+            key: float(self.price * self.hours[level[key[2]]] * unit**2)
+            for key, unit in self._units.items()
+        }
+        model.gap.unfix()
+        terms = (self._factors[key] * gap**2 for key, gap in model.gap.items())
+        self.penalty = pyo.quicksum(terms)
+        goal.deactivate()
+        model.merit = pyo.Objective(expr=(self.cost + self.penalty) * (100 / self.usual_cost))
+        known = {id(variable) for variable in discrete}
+        self.variables = [
+            v for v in model.component_data_objects(pyo.Var) if not (v.fixed or id(v) in known)
+        ]
+        self.guess = np.array([variable.value or 0.0 for variable in self.variables])
+
+    def run(self, setting: np.ndarray, near: Trial | None) -> Trial | None:
+        """None if IPOPT fails."""
+        model, disjunctions = self.emitted.model, self.emitted.disjunctions
+        self.load(setting, near.values if near else self.guess)
+        for disjunct in (*disjunctions.of_states.values(), *disjunctions.of_decisions):
+            for row in disjunct.rows:
+                (row.activate if disjunct.binary.value else row.deactivate)()
+        with uncollected():
+            attempt = Solver(tol=0.01, floor=1.0).solve(self.emitted, tuning.TRIAL_OPTIONS)
+        gaps = {key: gap.value for key, gap in model.gap.items()}
+        widest = max((abs(gap) * self._units[key] for key, gap in gaps.items()), default=0.0)
+        # A switching that is far off takes IPOPT long, and its last iterate shows that well enough.
+        if not (attempt.solved or (attempt.iterations and widest > tuning.PROMISING_GAP)):
+            return None
+        return Trial(
+            setting,
+            np.array([variable.value or 0.0 for variable in self.variables]),
+            pyo.value(self.cost - self._charge),
+            2 * pyo.value(self.penalty),
+            widest,
+            gaps,
+            {key: -2 * self._factors[key] * gap for key, gap in gaps.items()},
+        )
+
+    def load(self, setting: np.ndarray, values: np.ndarray) -> None:
+        for variable, value in zip(self.discrete, setting.tolist(), strict=True):
+            variable.fix(value)
+        for variable, value in zip(self.variables, values.tolist(), strict=True):
+            variable.set_value(value, skip_validation=True)
+
+    def _usual_cost(self) -> float:
+        """That of the guess, and of compressing all the gas once."""
+        problem = self.emitted.problem
+        case, times = problem.system.case, problem.control_times
+        prices = (case.objective.power, case.objective.fuel) if case.objective else ()
+        price = sum(np.abs(each(times)).mean() for each in prices if each) or 1.0
+        flow, head = problem.throughput + 1, tuning.GUESSED_HEAD
+        power = laws.compressor_power(case.gas, flow, head, laws.DEFAULT_EFFICIENCY)
+        starts = sum(spec.start_cost for spec in case.arcs.values())
+        own = abs(pyo.value(self.cost, exception=False) or 0.0)
+        return float(price * power * np.ptp(times) / 3600 + starts + own)
