@@ -22,16 +22,15 @@ from builders import IDEAL, arc, case_of, held  # noqa: E402
 from diagrams import worst_move  # noqa: E402
 
 COOL, COLD = "nomination_cool_2866_scale_0.95.scn", "nomination_cold_5.scn"
-# The network, its nomination, and the scales of states A and B.
+# The network, its nomination, the scales of states A and B, and the least bar at every exit.
 DAYS = {
-    "11": ("GasLib-11", "GasLib-11.scn", 1.0, 1.1),
-    "24": ("GasLib-24", "GasLib-24.scn", 1.0, 1.05),
-    "40 up": ("GasLib-40", "GasLib-40.scn", 1.0, 1.04),
-    "40 down": ("GasLib-40", "GasLib-40.scn", 1.06, 0.97),
-    "135 up": ("GasLib-135", "GasLib-135.scn", 1.0, 1.05),
-    "135 down": ("GasLib-135", "GasLib-135.scn", 1.1, 0.95),
-    "582 cool": ("GasLib-582", COOL, 1.0, 0.95),
-    "582 cold": ("GasLib-582", COLD, 1.0, 0.97),
+    "24 up": ("GasLib-24", "GasLib-24.scn", 1.5, 1.15, 0),
+    "40 up": ("GasLib-40", "GasLib-40.scn", 0.9, 1.08, 35),
+    "40 down": ("GasLib-40", "GasLib-40.scn", 0.9, 0.92, 48),
+    "135 up": ("GasLib-135", "GasLib-135.scn", 0.8, 1.03, 52),
+    "135 down": ("GasLib-135", "GasLib-135.scn", 1.0, 0.95, 36),
+    "582 cool": ("GasLib-582", COOL, 1.0, 0.95, 0),
+    "582 cold": ("GasLib-582", COLD, 1.0, 0.97, 0),
 }
 
 
@@ -62,17 +61,19 @@ def instances(*names):
 
 
 def day(name):
-    network, nomination, first, second = DAYS[name]
+    network, nomination, first, second, least = DAYS[name]
     folder = Path(os.environ["GASOPT_DATA"]) / network
     files = {"compressors": "*.cs", "decisions": "*.cdf"}
+    net, start = gasopt.read_network(next(folder.glob("*.net"))), folder / nomination
     return gasopt.build_case(
-        next(folder.glob("*.net")),
+        net,
         horizon="24 h",
         nomination={
-            "start": gasopt.read_nomination(folder / nomination).scaled(first),
+            "start": gasopt.read_nomination(start).scaled(first),
             "target_scale": second,
             "ramp": ["2 h", "8 h"],
         },
+        nodes={name: {"pressure_min": f"{least} bar"} for name in net.ids("exit") if least},
         objective={"power": 1.0},
         **{key: path for key, pattern in files.items() for path in folder.glob(pattern)},
     )

@@ -13,7 +13,7 @@ from gasopt._errors import listing
 from gasopt._network.case import ArcSpec, Case, NodeSpec, Objective, Tracking
 from gasopt._network.inputs import SAME_TIME, Key, arc_spec
 from gasopt._network.network import Station
-from gasopt._network.profile import Profile, Schedule, Steps
+from gasopt._network.profile import Name, Profile, Schedule, Steps
 from gasopt._network.topology import Topology
 
 Spec = TypeVar("Spec", NodeSpec, ArcSpec, Objective, Tracking)
@@ -35,6 +35,8 @@ def closed_up(case: Case) -> Case:
         name: replace(
             spec,
             state=spec.state and _switched_back(case, name, spec.state, step),
+            configuration=spec.configuration
+            and _changed_back(spec.configuration, end, max(step, min(spec.ramp_time, end / 4))),
             setpoint=closed(spec.setpoint),
             share=closed(spec.share),
         )
@@ -70,12 +72,17 @@ def _closed(profile: Profile, end: float, step: float) -> Profile:
 
 def _switched_back(case: Case, arc: str, states: Schedule, step: float) -> Schedule:
     first, last = states(0.0), states(case.horizon - SAME_TIME)
-    if first == last:
-        return states
     starts = isinstance(case.network.arcs[arc], Station) and (last, first) == ("bypass", "active")
-    back = case.horizon - max(step, min(arc_spec(case, arc).ramp_time, case.horizon / 4) * starts)
-    times = [time for time in states.times if time < back]
-    return Schedule((*times, back), (*map(states, times), first))
+    ahead = max(step, min(arc_spec(case, arc).ramp_time, case.horizon / 4) * starts)
+    closed = _changed_back(states, case.horizon, ahead)
+    return Schedule(closed.times, closed.states)
+
+
+def _changed_back(steps: Steps[Name], end: float, ahead: float) -> Steps[Name]:
+    if steps(0.0) == steps(end - SAME_TIME):
+        return steps
+    times = [time for time in steps.times if time < end - ahead]
+    return Steps((*times, end - ahead), (*map(steps, times), steps(0.0)))
 
 
 def repeated(case: Case, period: float) -> Case:

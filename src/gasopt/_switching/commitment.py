@@ -22,10 +22,12 @@ def commit(
     edges: np.ndarray,
     costs: np.ndarray,
     change_cost: float,
+    periodic: bool,
 ) -> list[str | None]:
     """`costs[c, k]` is that of a configuration between two `edges`, NaN while the station is off.
 
-    `min_up` and `min_down` hold for each configuration and for each machine.
+    `min_up` and `min_down` hold for each configuration and for each machine. A `periodic` plan
+    ends in the configuration in which it begins.
     """
     options, active = machines.configurations, ~np.isnan(costs[0])
     costs = np.where(active, costs - costs.min(axis=0), 0.0)
@@ -37,6 +39,8 @@ def commit(
     rows: list[_Row] = [([(runs[:, k], s)], s * on) for k, on in enumerate(active) for s in (1, -1)]
     for c, k in product(range(len(options)), np.flatnonzero(active[1:] & active[:-1]) + 1):
         rows.append(([(runs[[c], k], 1), (runs[[c], k - 1], -1), (changes[[k]], -1)], 0))
+    if periodic and active[0] and active[-1]:
+        rows += [([(first[None], 1), (last[None], -1)], 0) for first, last in runs[:, [0, -1]]]
     units: set[tuple[int, ...]] = {(c,) for c in range(len(options))}
     units |= {tuple(c for c, o in enumerate(options) if m in o.machines) for m in machines.machines}
     least_up = max(spec.min_up, tuning.LEAST_RAMPS * spec.ramp_time)

@@ -176,7 +176,8 @@ class Planner:
                 share = (missed[:, levels].max(axis=1) + failed) * (end - begin) / np.ptp(edges)
                 running = fit.cost_rate[:, levels].mean(axis=1) * (end - begin) / 3600
                 costs[:, k] = running + distance_price * share * self._scale
-        chosen = commit(fit.machines, spec, edges, costs, spec.start_cost + self.change_cost)
+        price, periodic = spec.start_cost + self.change_cost, self._case.optimize.end == "periodic"
+        chosen = commit(fit.machines, spec, edges, costs, price, periodic)
         on = [(float(time), name) for time, name in zip(edges, chosen, strict=False) if name]
         changes = [next(run) for _, run in groupby(on, lambda each: each[1])]
         times, names = zip(*changes or [(0.0, fit.machines.configurations[0].id)], strict=True)
