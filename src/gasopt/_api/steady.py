@@ -6,7 +6,7 @@ import time
 from dataclasses import asdict, replace
 
 from gasopt._api.prepare import check_valves_unsearched
-from gasopt._api.steady_result import SteadyResult, rows_of
+from gasopt._api.steady_result import SteadyResult, relative_gap, rows_of
 from gasopt._errors import Fault, InputError
 from gasopt._interrupt import stoppable
 from gasopt._io.build import case_from_nomination, with_arc_files
@@ -24,7 +24,7 @@ from gasopt._switching.snapshot import Snapshot
 from gasopt._switching.trial import Trial, simulate
 from gasopt._units import Duration, durations
 
-TIME_LIMIT = 55.0  # seconds
+TIME_LIMIT = 300.0  # seconds
 _HEADER = "# Where the case already has one of these tables, merge the two.\n"
 
 
@@ -36,7 +36,7 @@ def steady(
     decisions: PathLike | None = None,
     time_limit: Duration | None = TIME_LIMIT,
 ) -> SteadyResult:
-    """Find states and setpoints that carry a nomination in stationary flow.
+    """Find the states and setpoints that carry a nomination in stationary flow at least power.
 
     Give a case (or its file), or a network and a nomination. A case is validated at its target if
     it names one, and else at its start. The states, setpoints and bounds that it gives are kept.
@@ -51,7 +51,7 @@ def steady(
     case = _case(case_or_net, scn, compressors, decisions)
     search = Search([Snapshot.of(case, _validated_time(case))], tuning.STEADY_CLEARANCE)
     with stoppable(time_limit - (time.monotonic() - started)):
-        finding = search.next()
+        finding = search.cheapest()
     if finding.verdict == Verdict.NOT_REACHED and finding.trial and (shutting := may_shut(case)):
         finding = replace(
             finding, verdict=Verdict.UNDECIDED, reason=check_valves_unsearched(shutting)
@@ -72,6 +72,7 @@ def steady(
         verdict=finding.verdict,
         blockers=finding.blockers,
         fragment=fragment,
+        lower_bound=finding.power_bound,
         _case=case,
         _figures={
             "reason": finding.reason,
@@ -81,6 +82,8 @@ def steady(
             "states": dict(point.states) if point else {},
             "decisions": {group: d.id for group, d in point.decisions.items()} if point else {},
             "fragment": fragment,
+            "lower_bound": finding.power_bound,
+            "gap": relative_gap(power, finding.power_bound),
         },
         _tables=rows_of(point) if point else {},
         seconds=time.monotonic() - started,

@@ -31,11 +31,19 @@ class SteadyResult(BaseResult):
     Attributes:
         blockers: The limits that the closest state breaks, worst first.
         fragment: The settings as tables of a case file; empty unless the verdict is "reached".
+        lower_bound: MW that no switching gets below, if it is "reached". It rests on a relaxation
+            for the switchings that were not tried, and on local optima for those that were.
     """
 
     blockers: tuple[Blocker, ...]
     fragment: str
+    lower_bound: float | None = None
     _tables: Mapping[str, Rows]
+
+    @property
+    def gap(self) -> float | None:
+        """The share of the power that another switching might still save."""
+        return relative_gap(self.objective, self.lower_bound)
 
     @property
     def nodes(self) -> pandas.DataFrame:
@@ -68,6 +76,11 @@ class SteadyResult(BaseResult):
             label = "Closest state" if self._tables else "Broken"
             return [(label, listing(self.blockers, separator="; "))] if self.blockers else []
         facts = [("Power", f"{self.objective:.4g} MW")]
+        if self.objective and (gap := self.gap) is not None:
+            basis = "by a relaxation and local optima" if self.lower_bound else "nothing is proved"
+            facts.append(
+                ("Lower bound", f"{self.lower_bound:.4g} MW, gap {100 * gap:.1f} % ({basis})")
+            )
         if "fuel gas" in self._tables:
             facts.append(("Fuel gas", f"{self.stations.fuel_gas_m3_per_s.sum():.4g} m3/s"))
         for kind in ("compressor station", "control valve", "valve"):
@@ -87,6 +100,12 @@ class SteadyResult(BaseResult):
         for name, row in (("pressure", nodes.pressure_bar), ("flow", flows)) if len(nodes) else ():
             files[f"{name}.csv"] = [["time_s", *row.index], [0, *row]]
         return {**files, "schedule.toml": self.fragment} if self.fragment else files
+
+
+def relative_gap(power: float | None, bound: float | None) -> float | None:
+    if power is None or bound is None:
+        return None
+    return 1 - bound / power if power > 0 else 0.0
 
 
 def rows_of(point: Point) -> dict[str, Rows]:

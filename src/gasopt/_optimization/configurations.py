@@ -25,7 +25,8 @@ def add_configuration(
 ) -> Value:
     """Add each machine's flow and speed, and return the penalty for leaving the diagrams.
 
-    `block.recycle` is the gas that the station sends round, in m³/s.
+    `block.recycle` is the gas that the station sends round, in m³/s, and `block.power` the MW at
+    its shafts.
     """
     block.unknowns, block.split = pyo.VarList(), pyo.ConstraintList()
 
@@ -41,7 +42,7 @@ def add_configuration(
     total = view.flow(station) + block.recycle
     guesses = np.linspace(pyo.value(inlet), pyo.value(outlet), len(configuration.stages) + 1)
     between = [variable(guess, tuning.LOWEST_PRESSURE) for guess in guesses[1:-1]]
-    elastic = []
+    elastic, powers = [], []
     for stage, ends in zip(configuration.stages, pairwise([inlet, *between, outlet]), strict=True):
         flows = [variable(pyo.value(total) / len(stage)) for _ in stage]
         block.split.add(sum(flows) == total)
@@ -50,7 +51,20 @@ def add_configuration(
             speed = machine.speed_min + speeds * variable(0.5, 0.0, 1.0)
             for value, unit, at_least in _diagram(view.topology.case, machine, speed, flow, *ends):
                 elastic.append(elastic_zero(block, value / tuning.DIAGRAM_UNITS[unit], at_least))
+            powers.append(_shaft_power(view.topology.case, machine, speed, flow, *ends))
+    block.power = pyo.Expression(expr=sum(powers))
     return tuning.DIAGRAM_PENALTY * sum(elastic)
+
+
+def _shaft_power(
+    case: Case, machine: Machine, speed: Value, flow: Value, suction: Value, discharge: Value
+) -> Value:
+    """In MW. Far outside the diagram the efficiency's fit turns negative, so it has a floor."""
+    floor, rounding = tuning.EFFICIENCY_FLOOR
+    above = machine.efficiency(laws.volume_flow(case.gas, suction, flow), speed) - floor
+    efficiency = floor + 0.5 * (above + (above**2 + rounding**2) ** 0.5)
+    head = laws.adiabatic_head(case.gas, suction, discharge)
+    return laws.compressor_power(case.gas, flow, head, efficiency)
 
 
 def _diagram(

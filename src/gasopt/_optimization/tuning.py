@@ -62,6 +62,7 @@ ELASTIC_OPTIONS: dict[str, float | str] = {
 }
 # How much of each unit of a machine's diagram weighs like 1 bar.
 DIAGRAM_UNITS = {"kJ/kg": 2.0, "": 0.03, "actual m3/s": 0.1, "MW": 0.3}
+EFFICIENCY_FLOOR = 0.3, 0.02  # below that of any machine in its diagram, and its rounding
 DIAGRAM_PENALTY = 10.0  # a bound is easier to move than a diagram
 
 # IPOPT

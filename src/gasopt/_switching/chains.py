@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import random
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
-from gasopt._network.network import Network
+from gasopt._network.network import Arc
 
 
 class Link(NamedTuple):
@@ -18,20 +18,22 @@ class Link(NamedTuple):
     offset: float
 
 
-def chains(network: Network, fixed: Mapping[str, float], free: Collection[str]) -> dict[str, Link]:
-    """By arc, for `fixed` injections and nodes whose injection is `free`.
+def chains(
+    arcs: Sequence[Arc], fixed: Mapping[str, float], free: Collection[str]
+) -> dict[str, Link]:
+    """By arc, for the nodes whose injection is `fixed` and those where it is `free`.
 
     Each loop of a spanning forest carries a large random number. Two arcs then carry the same
     number exactly if they lie on the same loops.
     """
     around = defaultdict(list)
-    for arc in network.arcs.values():
+    for arc in arcs:
         around[arc.tail].append((arc, arc.head))
         around[arc.head].append((arc, arc.tail))
     chance = random.Random(0)
-    number = dict.fromkeys(network.nodes, 0) | {node: chance.getrandbits(100) for node in free}
+    number = dict.fromkeys(fixed, 0) | {node: chance.getrandbits(100) for node in free}
     order, seen = [], set()
-    for root in (*free, *network.nodes):  # a free root takes up what the others leave
+    for root in (*free, *fixed):  # a free root takes up what the others leave
         queue = [] if root in seen else [root]
         seen.add(root)
         for node in queue:
@@ -41,7 +43,7 @@ def chains(network: Network, fixed: Mapping[str, float], free: Collection[str]) 
                     queue.append(other)
                     order.append((other, arc, node))
     carried, in_forest = {}, {arc.id for _, arc, _ in order}
-    for arc in network.arcs.values():
+    for arc in arcs:
         if arc.id not in in_forest:
             carried[arc.id] = (loop := chance.getrandbits(100), 0.0)
             number[arc.tail] -= loop

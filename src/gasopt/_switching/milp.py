@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
-from typing import TypeVar
+from typing import Protocol, TypeVar
 
 import pyomo.core as pyo
 
@@ -14,23 +14,31 @@ from gasopt._switching import tuning
 from gasopt._switching.milp_flows import Elasticity, Flows
 from gasopt._switching.point import Point
 from gasopt._switching.program import Linear, Outcome, Program
-from gasopt._switching.signed_square import SignedSquares
 from gasopt._switching.snapshot import Snapshot
 
 Name = TypeVar("Name", bound=str)
 
 
+class Curve(Protocol):
+    """Something nonlinear that fills a block with its present, piecewise-linear relaxation."""
+
+    def enclose(self, block: pyo.Block) -> None: ...
+
+
 class Milp:
     """The snapshots share every state that their case leaves open. See `Flows` for the rest."""
+
+    _program = Program
 
     def __init__(
         self,
         snapshots: Sequence[Snapshot],
         relaxed: bool = False,
         elasticity: Elasticity | None = None,
+        near: Sequence[Point] = (),
     ) -> None:
         elasticity = elasticity or Elasticity()
-        self.program = program = Program(elastic=elasticity.bar > 0)
+        self.program = program = self._program(elastic=elasticity.bar > 0)
         self.outcome: Outcome = "unknown"
         case, first = snapshots[0].case, snapshots[0].options
         self.groups: tuple[DecisionGroup, ...] = case.decisions
@@ -45,11 +53,13 @@ class Milp:
                 },
                 relaxed,
                 elasticity,
+                near[number].pressure if near else {},
             )
-            for snapshot in snapshots
+            for number, snapshot in enumerate(snapshots)
         ]
-        self.enclosures = [s for f in self.flows for s in (*f.chains.values(), *f.station_flows)]
-        self.centres: dict[SignedSquares, float] = {}
+        self.enclosures = [
+            s for f in self.flows for s in (*f.chains.values(), *f.station_flows.values())
+        ]
         self.taken = {g.id: program.one_of([d.id for d in g.decisions]) for g in self.groups}
         for group in self.groups:
             for name in dict.fromkeys(s.arc for d in group.decisions for s in d.switches):
@@ -83,31 +93,20 @@ class Milp:
         for direction in (-1, 1):
             when = sum(taken for switch, taken in asked if switch.direction == direction)
             room = flows.relaxed * flow_floor(flows.snapshot.case) / flows.unit
-            self.program.at_least_zero(direction * flows.flow[arc] + room, when, flows.flow_price)
+            onward = direction * flows.flow[arc] + room
+            self.program.at_least_zero(onward, when, flows.flow_price, flows.all_elastic)
 
     def solve(self, insist: bool = True) -> Outcome:
-        model = self.program.model
-        model.del_component("chains")
-        model.chains = pyo.Block(range(len(self.enclosures)))
-        doubts = []
-        for chain, block in zip(self.enclosures, model.chains.values(), strict=True):
-            if chain in self.centres:
-                doubts.append(chain.linearise(block, self.centres[chain]))
-            else:
-                chain.enclose(block)
-        self.outcome = self.program.solve(tuning.LINEARISATION_COST * sum(doubts), insist)
+        self.enclose(self.enclosures)
+        self.outcome = self.program.solve(insist)
         return self.outcome
 
-    def linearise(self, points: Sequence[Point] = ()) -> None:
-        """From now on, replace the pipes' laws by tangents: at these flows, or at first at none.
-
-        That leaves only the switches to branch on, but the model no longer encloses anything.
-        """
-        for flows, point in zip(self.flows, points, strict=False):
-            for name, flow in flows.flow.items():
-                flow.set_value(point.flow[name] / flows.unit, skip_validation=True)
-        pipes = (chain for flows in self.flows for chain in flows.chains.values())
-        self.centres = {chain: pyo.value(chain.x) if points else chain.still for chain in pipes}
+    def enclose(self, curves: Sequence[Curve]) -> None:
+        model = self.program.model
+        model.del_component("curves")
+        model.curves = pyo.Block(range(len(curves)))
+        for curve, block in zip(curves, model.curves.values(), strict=True):
+            curve.enclose(block)
 
     def error(self) -> float:
         """The most bar by which the solution is off along one chain of pipes."""
@@ -115,10 +114,7 @@ class Milp:
 
     def refine(self, tolerance: float) -> bool:
         """False if there was nothing to refine."""
-        moved = [chain for chain in self.centres if chain.error() > tolerance]
-        self.centres = {chain: pyo.value(chain.x) for chain in self.centres}
-        refined = [c for c in self.enclosures if c not in self.centres and c.refine(tolerance)]
-        return bool(moved or refined)
+        return any([chain.refine(tolerance) for chain in self.enclosures])  # noqa: C419  (all)
 
     def points(self) -> list[Point]:
         """The solution, one point for each snapshot."""

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,8 @@ from gasopt._switching.chains import chains
 from gasopt._switching.milp_fuel import fuel_bound, fuel_sinks, fuel_sources
 from gasopt._switching.potential import Line, Potential
 from gasopt._switching.program import Linear, Program
-from gasopt._switching.signed_square import EXACT, Band, SignedSquares
+from gasopt._switching.signed_square import EXACT, SignedSquares
+from gasopt._switching.skeleton import Bound, Friction, Skeleton
 from gasopt._switching.snapshot import Range, Snapshot
 from gasopt._switching.station_polytope import station_vertices
 
@@ -28,8 +30,7 @@ class Elasticity(NamedTuple):
     """How far pressures may pass their bounds. If that is infinite, all limits are elastic."""
 
     bar: float = 0.0
-    only: frozenset[str] | None = None  # the nodes and arcs whose bounds elasticity; None for all
-    clearance: float = 0.0  # bar that it pays to keep from the bounds, for the error of the model
+    only: frozenset[str] | None = None  # the nodes and arcs whose bounds are elastic; None for all
 
     def at(self, element: str) -> float:
         return self.bar if self.only is None or element in self.only else 0.0
@@ -39,7 +40,7 @@ class Flows:
     """Flows are in units of a tenth of the throughput.
 
     A `relaxed` model allows for every simplification, so what it cannot do, the network cannot do
-    either.
+    either. Otherwise the simplifications are exact at the pressures that it is expected `near`.
     """
 
     def __init__(
@@ -49,55 +50,69 @@ class Flows:
         states: dict[str, dict[ArcState, Linear]],
         relaxed: bool,
         elasticity: Elasticity,
+        near: Mapping[str, float],
     ) -> None:
         self.program, self.snapshot, self.states = program, snapshot, states
-        self.relaxed, self.elasticity = relaxed, elasticity
+        self.relaxed, self.elasticity, self.near = relaxed, elasticity, near
+        self.all_elastic = math.isinf(elasticity.bar)
         self.unit = snapshot.throughput / 10
-        # Bar that a unit of flow is worth, where flows are elastic too.
-        self.flow_price = self._soft(20 + self.unit)
+        self.flow_price = 20 + self.unit  # bar that a unit of flow is worth
         network = snapshot.case.network
         given = [p for n in network.nodes for p in snapshot.pressure_bounds(n) if 0 < p < math.inf]
         given += snapshot.held.values()
         self.bottom, top = tuning.VALID_PRESSURES if relaxed else tuning.USUAL_PRESSURES
         self.top = max(top, 1.3 * max(given, default=0.0))
-        self.u = Potential(snapshot.case.gas, min(0.75 * max(given, default=80.0), 100.0))
+        self.usual = min(0.75 * max(given, default=80.0), 100.0)
+        self.u = Potential(snapshot.case.gas)
         self.configurations: dict[str, dict[str, Linear]] = {}
         self.chains: dict[int, SignedSquares] = {}
-        self.station_flows: list[SignedSquares] = []
+        self._along: dict[int, VarData] = {}  # the flow of each chain
+        self.station_flows: dict[str, SignedSquares] = {}
         self.range = dict.fromkeys(network.nodes, (self.bottom, self.top))  # for dead parts
         self.range |= {n: self._pressure_range(n) for part in snapshot.live_parts({}) for n in part}
         fixed = {
             name: low / self.unit
             for name, (low, high) in snapshot.injection.items()
-            if low == high and not (low and self.flow_price)
+            if low == high and not (low and self.all_elastic)
         }
         sinks = list(fuel_sinks(snapshot)) if relaxed else []
         sources = fuel_sources(snapshot) if sinks else []
         fuelled = {*sources, *(node for _, node in sinks)}
         known = {name: flow for name, flow in fixed.items() if name not in fuelled}
-        self.links = chains(network, known, [name for name in network.nodes if name not in known])
+        passable = [arc for arc in network.arcs.values() if not self._is_always(arc, "closed")]
+        self.links = chains(passable, known, [name for name in network.nodes if name not in known])
         self.most = self._greatest_flow() / self.unit
         fuel = self._fuel(sinks, sources) if sinks else []
-        self.potential = {name: self._node(name) for name in network.nodes}
         self.injection = {n: fixed[n] if n in fixed else self._injection(n) for n in network.nodes}
-        self.flow = {name: self._flow(arc) for name, arc in network.arcs.items()}
-        balance = defaultdict(list, {name: [flow] for name, flow in self.injection.items()})
-        for name, arc in network.arcs.items():
-            balance[arc.tail].append(-self.flow[name])
-            balance[arc.head].append(self.flow[name])
+        self.flow = self._flows([*self.injection.items(), *fuel])
+        self.frictions = {a.id: law for a in passable if (law := self._friction_of(a))}
+        self.skeleton = self._skeleton()
+        self._junctions = {name: self._junction(name) for name in self.skeleton.bounds}
+        self._narrow_ranges()
+        for arc in self.skeleton.arcs.values():
             self._law(arc)
-        for name, injected in fuel:
-            balance[name].append(injected)
-        for terms in balance.values():
-            program.require(sum(terms) == 0)
+
+    def potential(self, node: str) -> VarData:
+        return self._junctions[self.skeleton.junction[node]]
 
     def values(self) -> tuple[dict[str, float], dict[str, float], dict[str, float]]:
         """The solution's pressures, flows and injections."""
+        potentials = self.skeleton.spread({name: u.value for name, u in self._junctions.items()})
         return (
-            {name: self.u.pressure(u.value) for name, u in self.potential.items()},
+            {name: self.u.pressure(u) for name, u in potentials.items()},
             {name: self.unit * pyo.value(q) for name, q in self.flow.items()},
             {name: self.unit * pyo.value(q) for name, q in self.injection.items()},
         )
+
+    @property
+    def flow_variables(self) -> list[Linear]:
+        return [*self._along.values(), *self.injection.values()]
+
+    def start_at(self, flows: Mapping[str, float]) -> None:
+        for name, (chain, sign, offset) in self.links.items():
+            if chain:
+                value = sign * (flows.get(name, 0.0) / self.unit - offset)
+                self._along[chain].set_value(value, skip_validation=True)
 
     def _greatest_flow(self) -> float:
         """In m³/s. A flow is made of paths from entries to exits, and of loops through stations.
@@ -157,7 +172,7 @@ class Flows:
 
     def _vertices(self, station: Station, most: float) -> dict[str, np.ndarray]:
         """By configuration. Without a field, they cover flows up to `most` m³/s."""
-        machines, (low, high) = self.snapshot.machines(station.id), self.range[station.tail]
+        machines, (low, high) = self.snapshot.machines(station.id), self._expected(station.tail)
         inlet = min(max(low, self._bounds(station, "inlet pressure")[0]), high), high
         largest = self.range[station.head][1], most
         return {
@@ -166,6 +181,9 @@ class Flows:
             )
             for each in (machines.configurations if machines else (None,))
         }
+
+    def _is_always(self, arc: Arc, *states: ArcState) -> bool:
+        return all(state in states for state in self.states.get(arc.id, (None,)))
 
     def _bounds(self, arc: Arc, quantity: str, origin: str = "") -> Range:
         return self.snapshot.bounds(arc.id, quantity, self.relaxed, origin)
@@ -176,29 +194,44 @@ class Flows:
             low = high = held
         return max(low, min(self.bottom, high)), min(high, self.top)
 
-    def _node(self, name: str) -> VarData:
-        low, high = self.range[name]
-        hard = (
-            max(low - self.elasticity.at(name), 0.0),
-            min(high + self.elasticity.at(name), self.top),
-        )
-        potential = self.program.real(*self.u(np.array(hard)))
-        clear = min(self.elasticity.clearance, max(high - low, 0.0) / 4)
-        self._between(name, potential, (low + clear, high - clear), 1)
-        return potential
+    def _flows(self, injected: list[tuple[str, Linear]]) -> dict[str, Linear]:
+        """One variable for each chain, and a mass balance wherever chains meet."""
+        arcs, along = self.snapshot.case.network.arcs, self._along
+        flows: dict[str, Linear] = dict.fromkeys(arcs, 0.0)
+        meeting, given = defaultdict[str, Counter[int]](Counter), defaultdict[str, Linear](float)
+        for name, (chain, sign, offset) in self.links.items():
+            if chain and chain not in along:
+                along[chain] = self.program.real(
+                    *(end - sign * offset for end in (-self.most, self.most))
+                )
+            flows[name] = sign * along[chain] + offset if chain else offset
+            for node, way in ((arcs[name].tail, -1), (arcs[name].head, 1)):
+                meeting[node][chain] += way * sign * bool(chain)
+                given[node] += way * offset
+        for node, flow in injected:
+            given[node] += flow
+        for node, flow in given.items():
+            balance = flow + sum(way * along[chain] for chain, way in meeting[node].items() if way)
+            self.program.zero(balance)
+        for name, arc in arcs.items():
+            self._limit_flow(arc, flows[name])
+        return flows
 
-    def _between(self, owner: str, potential: Linear, bounds: Range, when: Linear) -> None:
-        for sign, bound in ((1, max(bounds[0], 0.0)), (-1, min(bounds[1], self.top))):
-            price = float(1 / self.u.slope(max(bound, 2.0))) if self.elasticity.at(owner) else None
-            self.program.at_least_zero(sign * (potential - float(self.u(bound))), when, price)
+    def _limit_flow(self, arc: Arc, flow: Linear) -> None:
+        closed = self.states.get(arc.id, {}).get("closed", 0)
+        low, high = self._bounds(arc, "flow")
+        own = self._bounds(arc, "flow", "case")  # these hold while it is closed too
+        self._flow_between(flow, (max(own[0], min(low, 0)), min(own[1], max(high, 0))), 1)
+        if low > 0 or high < 0:
+            self._flow_between(flow, (low, high), 1 - closed)
+        for sign in (1, -1):
+            self.program.at_least_zero(sign * flow, closed, self.flow_price)
 
     def _flow_between(self, flow: Linear, bounds: Range, when: Linear, dearer: float = 1.0) -> None:
         for sign, bound in zip((1, -1), bounds, strict=True):
-            if math.isfinite(bound):
+            if sign * bound > -self.most * self.unit:
                 inside = sign * (flow - bound / self.unit)
-                self.program.at_least_zero(
-                    inside, when, self.flow_price and dearer * self.flow_price
-                )
+                self.program.at_least_zero(inside, when, dearer * self.flow_price, self.all_elastic)
 
     def _injection(self, name: str) -> VarData:
         snapshot, flow = self.snapshot, self.program.real(-self.most, self.most)
@@ -207,86 +240,138 @@ class Flows:
         self._flow_between(flow, bounds, 1, dearer=50)
         return flow
 
-    def _flow(self, arc: Arc) -> VarData:
-        flow = self.program.real(-self.most, self.most)
-        closed = self.states.get(arc.id, {}).get("closed", 0)
-        self.program.at_least_zero(flow, closed)
-        self.program.at_least_zero(-flow, closed)
-        low, high = self._bounds(arc, "flow")
-        own = self._bounds(arc, "flow", "case")  # these hold while it is closed too
-        self._flow_between(flow, (max(own[0], min(low, 0)), min(own[1], max(high, 0))), 1)
-        if low > 0 or high < 0:
-            self._flow_between(flow, (low, high), 1 - closed)
-        return flow
+    def _friction_of(self, arc: Arc) -> Friction | None:
+        case = self.snapshot.case
+        if isinstance(arc, Pipe):
+            rise = case.network.nodes[arc.head].height - case.network.nodes[arc.tail].height
+            climb = rise * self.u.decay_per_metre(max(self.near.get(arc.tail, self.usual), 1.0))
+            by_reynolds = case.gas.friction in ("swamee-jain", "colebrook")
+            resistance = self.u.pipe_resistance(arc)
+            band = tuning.REYNOLDS_BAND if by_reynolds else tuning.PIPE_BAND
+        elif isinstance(arc, Resistor) and arc.loss.drag and not arc.loss.fixed:
+            resistance, band, climb = self.u.drag_resistance(arc.loss), tuning.DRAG_BAND, 0.0
+        else:
+            return None
+        resistance = max(resistance * self.unit**2, 1e-12)
+        doubt = self.relaxed * tuning.GRAVITY_BAND
+        return Friction(resistance, band if self.relaxed else EXACT, climb, doubt)
+
+    def _skeleton(self) -> Skeleton:
+        def is_lossless(arc: Arc) -> bool:
+            if isinstance(arc, Valve | Regulator):
+                return self._is_always(arc, "open", "bypass")
+            return arc.id not in self.frictions and not (
+                isinstance(arc, Resistor) and arc.loss.fixed
+            )
+
+        def couples(arc: Arc) -> bool:
+            """A valve that stays closed does only if it cannot hold every difference."""
+            highest = max(self.range[arc.tail][1], self.range[arc.head][1])
+            return arc.id in self.links or self._bounds(arc, "pressure difference")[1] < highest
+
+        arcs = list(filter(couples, self.snapshot.case.network.arcs.values()))
+        bounds = {name: list(self._potential_bounds(name)) for name in self.range}
+        return Skeleton(arcs, is_lossless, self.frictions, self.links, bounds)
+
+    def _potential_bounds(self, node: str) -> Iterator[Bound]:
+        room = self.elasticity.at(node)
+        for side, bound in zip((1, -1), self.range[node], strict=True):
+            yield Bound(side, float(self.u(bound)), self.u.price(bound), bool(room))
+            if 0 < room < math.inf:
+                beyond = float(self.u(bound - side * room)) if bound > side * room else -math.inf
+                yield Bound(side, beyond, 0.0, False)
+
+    def _junction(self, name: str) -> VarData:
+        potential = self.program.real(0.0, float(self.u(self.top)))
+        for bound in sorted(self.skeleton.bounds[name].values(), key=lambda each: each.elastic):
+            inside = bound.side * (potential - bound.potential)
+            if math.isfinite(bound.potential):
+                self.program.at_least_zero(inside, 1, bound.price, bound.elastic)
+        return potential
+
+    def _narrow_ranges(self) -> None:
+        """A junction's range is that of all its nodes, and of the trees on it."""
+        for node, junction in self.skeleton.junction.items():
+            if bounds := self.skeleton.bounds.get(junction):
+                low = max(each.potential for each in bounds.values() if each.side > 0)
+                high = min(each.potential for each in bounds.values() if each.side < 0)
+                if low <= high:
+                    self.range[node] = self.u.pressure(low), self.u.pressure(high)
+
+    def _between(self, owner: str, node: str, bounds: Range, when: Linear) -> None:
+        for sign, bound in ((1, max(bounds[0], 0.0)), (-1, min(bounds[1], self.top))):
+            inside = sign * (self.potential(node) - float(self.u(bound)))
+            self.program.at_least_zero(
+                inside, when, self.u.price(bound), self.elasticity.at(owner) > 0
+            )
 
     def _law(self, arc: Arc) -> None:
-        tail, head = self.potential[arc.tail], self.potential[arc.head]
-        if isinstance(arc, Pipe):
-            self._pipe(arc, tail, head)
-        elif isinstance(arc, Resistor) and arc.loss.fixed:
+        if arc.id in self.frictions:
+            self._friction(arc, self.frictions[arc.id])
+        elif isinstance(arc, Resistor):
             self._fixed_loss(arc)
-        elif isinstance(arc, Resistor) and arc.loss.drag:
-            self._friction(arc, tail - head, self.u.drag_resistance(arc.loss), tuning.DRAG_BAND)
         elif isinstance(arc, Valve | Regulator):
-            self._switch(arc, tail, head)
-        else:
-            self.program.require(tail == head)
+            self._switch(arc)
 
-    def _pipe(self, pipe: Pipe, tail: VarData, head: VarData) -> None:
-        nodes, friction = self.snapshot.case.network.nodes, self.snapshot.case.gas.friction
-        climb = self.u.decay_per_metre * (nodes[pipe.head].height - nodes[pipe.tail].height)
-        drop = math.exp(-climb / 2) * tail - math.exp(climb / 2) * head
-        if self.relaxed and climb:
-            doubt = tuning.GRAVITY_BAND * abs(climb) * (tail.ub + head.ub) / 2
+    def _friction(self, arc: Arc, law: Friction) -> None:
+        tail, head, scale = self.potential(arc.tail), self.potential(arc.head), law.resistance
+        drop = math.exp(-law.climb / 2) * tail - math.exp(law.climb / 2) * head
+        if doubt := law.doubt * abs(law.climb) * (tail.ub + head.ub) / 2:
             drop = drop + self.program.real(-doubt, doubt)
-        band = (
-            tuning.REYNOLDS_BAND if friction in ("swamee-jain", "colebrook") else tuning.PIPE_BAND
-        )
-        self._friction(pipe, drop, self.u.pipe_resistance(pipe), band)
-
-    def _friction(self, arc: Arc, drop: Linear, resistance: float, band: Band) -> None:
-        scale, band = max(resistance * self.unit**2, 1e-12), band if self.relaxed else EXACT
         chain, sign, offset = self.links[arc.id]
         if not chain:
-            loss = self.program.real(*sorted(k * scale * offset * abs(offset) for k in band))
-            self.program.require(drop == loss)
+            loss = self.program.real(*sorted(k * scale * offset * abs(offset) for k in law.band))
+            self.program.zero(drop - loss)
             return
         if chain not in self.chains:
             self.chains[chain] = SignedSquares(self.program, sign * (self.flow[arc.id] - offset))
         within = self.program.bounds(sign / scale * drop)
-        square = self.chains[chain].term(sign * offset, band, scale * self._price(arc.head), within)
-        self.program.require(drop == sign * scale * square)
+        square = self.chains[chain].term(
+            sign * offset, law.band, scale * self._price(arc.head), within
+        )
+        self.program.zero(drop - sign * scale * square)
 
     def _fixed_loss(self, arc: Resistor) -> None:
         ways = self.program.one_of([1, 0, -1])
         for sign, (upper, lower) in ((1, (arc.tail, arc.head)), (-1, (arc.head, arc.tail))):
-            self.program.at_least_zero(-sign * self.flow[arc.id], 1 - ways[sign])
-            line = self.u.chord(arc.loss.fixed, *self.range[lower])
+            self.program.at_least_zero(-sign * self.flow[arc.id], 1 - ways[sign], self.flow_price)
+            line = self.u.chord(arc.loss.fixed, *self._expected(lower))
             self._at_least_apart(upper, lower, line, ways[sign])
             if not arc.loss.drag:
                 self._at_most_apart(upper, lower, arc.loss.fixed, 1)
 
     def _at_least_apart(self, upper: str, lower: str, line: Line, when: Linear) -> None:
-        gap = self.potential[upper] - (1 + line[1]) * self.potential[lower] - line[0]
-        self.program.at_least_zero(gap, when, self._soft(self._price(upper)))
+        gap = self.potential(upper) - (1 + line[1]) * self.potential(lower) - line[0]
+        self.program.at_least_zero(gap, when, self._price(upper), self.all_elastic)
 
     def _at_most_apart(self, upper: str, lower: str, step: float, when: Linear) -> None:
         if step < self.range[upper][1] - self.range[lower][0]:
-            for intercept, slope in self.u.tangents(step, *self.range[lower]):
-                gap = (1 + slope) * self.potential[lower] + intercept - self.potential[upper]
-                self.program.at_least_zero(gap + 1e-3, when, self._soft(self._price(upper)))
+            for intercept, slope in self.u.tangents(step, *self._expected(lower)):
+                gap = (1 + slope) * self.potential(lower) + intercept - self.potential(upper)
+                self.program.at_least_zero(gap + 1e-3, when, self._price(upper), self.all_elastic)
+
+    def _expected(self, node: str) -> Range:
+        """The pressures over which curves are made straight."""
+        low, high = self.range[node]
+        if node not in self.near:
+            return low, high
+        near = min(max(self.near[node], low), high)
+        return max(low, near / tuning.NEAR_FACTOR), min(high, near * tuning.NEAR_FACTOR)
 
     def _price(self, node: str) -> float:
         """Bar for each unit of potential."""
-        return float(1 / self.u.slope(max(sum(self.range[node]) / 2, 2.0)))
+        return self.u.price(sum(self._expected(node)) / 2)
 
-    def _soft(self, price: float) -> float | None:
-        return price if math.isinf(self.elasticity.bar) else None
-
-    def _switch(self, arc: Valve | Regulator, tail: VarData, head: VarData) -> None:
-        states = self.states[arc.id]
-        for difference in (tail - head, head - tail):
-            self.program.at_least_zero(difference, states.get("open", states.get("bypass", 0)))
+    def _switch(self, arc: Valve | Regulator) -> None:
+        states, difference = (
+            self.states[arc.id],
+            self.potential(arc.tail) - self.potential(arc.head),
+        )
+        price = max(self._price(arc.tail), self._price(arc.head))
+        for sign in (1, -1):
+            self.program.at_least_zero(
+                sign * difference, states.get("open", states.get("bypass", 0)), price
+            )
         if isinstance(arc, Valve):
             most = self._bounds(arc, "pressure difference")[1]
             self._at_most_apart(arc.tail, arc.head, most, 1)
@@ -297,10 +382,10 @@ class Flows:
         active, (mode, setpoint) = states["active"], self.snapshot.setpoint(arc.id)
         flows = (setpoint, setpoint) if mode == "flow" else self._bounds(arc, "forward flow")
         self._flow_between(self.flow[arc.id], flows, active)
-        self._between(arc.id, tail, self._bounds(arc, "inlet pressure"), active)
-        self._between(arc.id, head, self._bounds(arc, "outlet pressure"), active)
+        self._between(arc.id, arc.tail, self._bounds(arc, "inlet pressure"), active)
+        self._between(arc.id, arc.head, self._bounds(arc, "outlet pressure"), active)
         if mode == "outlet_pressure":
-            self._between(arc.id, head, (setpoint, setpoint), active)
+            self._between(arc.id, arc.head, (setpoint, setpoint), active)
         if isinstance(arc, ControlValve):
             self._control_valve(arc, active)
         elif isinstance(arc, Station):
@@ -308,7 +393,7 @@ class Flows:
 
     def _control_valve(self, arc: ControlValve, active: Linear) -> None:
         losses = arc.inlet_loss.fixed + arc.outlet_loss.fixed
-        low, high = self.range[arc.head]
+        low, high = self._expected(arc.head)
         high = max(low, min(high, self.range[arc.tail][1], self._bounds(arc, "outlet pressure")[1]))
         least, most = (end + losses for end in self._bounds(arc, "pressure drop beyond its losses"))
         if arc.inlet_loss.drag or arc.outlet_loss.drag:
@@ -325,38 +410,30 @@ class Flows:
         else:
             # In a district, most nodes have a far higher bound than the pressure will be.
             likely = min(0.7 * high, 1.5 * self.snapshot.ceiling[arc.head])
-            line = self.u.tangent(least, max(low, likely))
+            line = self.u.tangent(least, max(low, self.near.get(arc.head, likely)))
         self._at_least_apart(arc.tail, arc.head, line, active)
         self._at_most_apart(arc.tail, arc.head, most, active)
 
     def _station(self, arc: Station, active: Linear) -> None:
-        """Its point is a mix of the vertices of the one configuration that runs."""
-        program, by_configuration = self.program, self._vertices(arc, self.most * self.unit)
-        chosen = program.one_of(by_configuration, active)
+        """Its point lies in the hull of the one configuration that runs."""
+        program, found = self.program, self._vertices(arc, self.most * self.unit)
+        hulls = [vertices / [1, 1, self.unit**2] for vertices in found.values()]
+        chosen = program.one_of(found, active)
         if self.snapshot.machines(arc.id):
             self.configurations[arc.id] = chosen
-        weights, rows, reach = [], [], []
-        for found, condition in zip(by_configuration.values(), chosen.values(), strict=True):
-            vertices = found / [1, 1, self.unit**2]
-            mix = [program.real(0.0, 1.0) for _ in vertices]
-            program.require(sum(mix) == condition)
-            weights += mix
-            rows += vertices.tolist()
-            most = math.inf if self.flow_price else math.sqrt(vertices[:, 2].max(initial=1e-12))
-            reach.append((min(most, self.most), condition))
-        top = max(most for most, _ in reach)
-        through = program.real(0.0, top)
-        program.require(through <= sum(most * condition for most, condition in reach))
-        for sign in (1, -1):
-            program.at_least_zero(sign * (self.flow[arc.id] - through), active)
-        self.station_flows.append(enclosure := SignedSquares(program, through))
+        reach = [min(math.sqrt(hull[:, 2].max(initial=1e-12)), self.most) for hull in hulls]
+        weight = tuning.STATION_WEIGHT / max(reach) ** 2
+        reach = [self.most] * len(reach) if self.all_elastic else reach
+        top = max(reach)
+        through = program.switched(
+            self.flow[arc.id], list(zip(reach, chosen.values(), strict=True))
+        )
+        self.station_flows[arc.id] = enclosure = SignedSquares(program, through)
         enclosure.knots = [top / 8, top / 4, top / 2]
-        squared: VarData = enclosure.term(0.0, EXACT, tuning.STATION_WEIGHT / top**2, (0.0, top**2))
-        ends = self.potential[arc.tail], self.potential[arc.head]
-        prices = self._price(arc.tail), self._price(arc.head), 5.0
-        for axis, (variable, price) in enumerate(zip((*ends, squared), prices, strict=True)):
-            gap = variable - sum(row[axis] * w for row, w in zip(rows, weights, strict=True))
-            soft = self._soft(price)
-            # While the station is off, the mix is zero and the variable is free.
-            program.require(gap + program.elastic_variable(soft) >= variable.lb * (1 - active))
-            program.require(gap - program.elastic_variable(soft) <= variable.ub * (1 - active))
+        squared = enclosure.term(0.0, EXACT, weight, (0.0, top**2))
+        program.in_one_hull(
+            (self.potential(arc.tail), self.potential(arc.head), squared),
+            list(zip(hulls, chosen.values(), strict=True)),
+            (self._price(arc.tail), self._price(arc.head), weight),
+            self.all_elastic,
+        )

@@ -121,15 +121,21 @@ class Point:
 
     @cached_property
     def realisations(self) -> dict[str, Realisation]:
-        """How the machines run the point of each active station that has any."""
+        """How the machines run the point of each active station that has any, at least power."""
         case, found = self.case, {}
         for name in self.stations():
             if machines := self.machines(name):
                 at = self.view.suction(name), self.view.head(name), self.volume_flow(name)
                 # The distance counts Q and H together, so it gets half of the tolerance of Q.
                 slack = case.optimize.flow_slack / 2
-                found[name] = realise(
-                    machines, case.gas, *at, case.ambient_temperature, slack=slack
+                runs = (
+                    realise(alone, case.gas, *at, case.ambient_temperature, slack=slack)
+                    for alone in (
+                        replace(machines, configurations=(c,)) for c in machines.configurations
+                    )
+                )
+                found[name] = min(
+                    runs, key=lambda run: (np.nan_to_num(run.power[0], nan=np.inf), run.distance[0])
                 )
         return found
 
@@ -145,6 +151,26 @@ class Point:
         view = self.view
         sent_round = self.recycle.get(station, 0.0), view.head(station), view.efficiency(station)
         return float(view.power(station) + laws.compressor_power(self.case.gas, *sent_round))
+
+    def guessed_power(self, station: str) -> float:
+        """The same without a level, from its flow and the pressures at its ends."""
+        case, arc, flow = self.case, self.case.network.arcs[station], max(self.flow[station], 0.0)
+        assert isinstance(arc, Station)
+        inlet, outlet = (max(self.pressure[end], 1.0) for end in (arc.tail, arc.head))
+        suction = max(laws.suction_pressure(case.gas, inlet, flow, arc.inlet_loss), 1.0)
+        discharge = laws.discharge_pressure(case.gas, outlet, flow, arc.outlet_loss)
+        head = max(laws.adiabatic_head(case.gas, suction, discharge), 0.0)
+        efficiency = arc_spec(case, station).efficiency
+        if efficiency or not (machines := self.machines(station)):
+            return laws.compressor_power(
+                case.gas, flow, head, efficiency or laws.DEFAULT_EFFICIENCY
+            )
+        (used,) = (c for c in machines.configurations if c.id == self.configurations[station])
+        at = suction, head, laws.volume_flow(case.gas, suction, flow), case.ambient_temperature
+        run = realise(
+            replace(machines, configurations=(used,)), case.gas, *at, slack=np.inf, rounds=2
+        )
+        return float(run.power[0])
 
     @property
     def opposing(self) -> list[str]:

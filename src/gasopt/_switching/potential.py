@@ -23,16 +23,13 @@ Line = tuple[float, float]  # intercept and slope
 
 
 class Potential:
-    def __init__(self, gas: Gas, usual_pressure: float) -> None:
+    def __init__(self, gas: Gas) -> None:
         self.gas = gas
         self._pressures = np.r_[0.0, np.geomspace(0.01, 5000, 4000)]
         slopes = self.slope(self._pressures)
         steps = 0.5 * (slopes[1:] + slopes[:-1]) * np.diff(self._pressures)
         self._values = np.r_[0.0, np.cumsum(steps)]
         self._per_density = 2 * gas.rt / PASCAL_PER_BAR / _UNIT  # du = this × ρ dp
-        # Gravity takes ρ² per metre, which is nearly a multiple of u.
-        weight = laws.GRAVITY / PASCAL_PER_BAR * gas.density(usual_pressure) ** 2
-        self.decay_per_metre = self._per_density * weight / float(self(usual_pressure))
 
     def __call__(self, pressure: Pressure) -> Pressure:
         return np.interp(pressure, self._pressures, self._values)
@@ -44,6 +41,15 @@ class Potential:
         """du/dp."""
         z = np.maximum(self.gas.compressibility(np.minimum(pressure, tuning.TRUSTED_PRESSURE)), 0.2)
         return 2 / _UNIT * pressure / z
+
+    def price(self, pressure: float) -> float:
+        """Bar for each unit of potential."""
+        return float(1 / self.slope(max(pressure, 2.0)))
+
+    def decay_per_metre(self, pressure: float) -> float:
+        """Gravity takes ρ² per metre of height, which is nearly a multiple of u."""
+        weight = laws.GRAVITY / PASCAL_PER_BAR * self.gas.density(pressure) ** 2
+        return self._per_density * weight / float(self(pressure))
 
     def pipe_resistance(self, pipe: Pipe) -> float:
         flow = tuning.USUAL_FLUX / laws.mass_flux(self.gas, 1.0, pipe.diameter)

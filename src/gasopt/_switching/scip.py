@@ -6,6 +6,7 @@ to SCIP. Here SCIP runs in a thread of its own, and the caller stops it when the
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TYPE_CHECKING, Literal
@@ -26,11 +27,19 @@ Outcome = Literal["found", "infeasible", "unknown"]
 
 def solve_with_scip(model: pyo.Block, parameters: Mapping[str, float]) -> Outcome:
     """Load the best solution, if there is one. SCIP's heuristics are off."""
+    return bounded_with_scip(model, parameters, math.inf)[0]
+
+
+def bounded_with_scip(
+    model: pyo.Block, parameters: Mapping[str, float], below: float
+) -> tuple[Outcome, float]:
+    """The same among solutions that cost less than `below`, with a bound on the least cost."""
     import pyscipopt
 
     scip = pyscipopt.Model()
     scip.hideOutput()
     columns = _transfer(model, scip)
+    scip.setObjlimit(min(below, scip.infinity()))
     scip.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
     scip.setParams(
         {**parameters, "misc/catchctrlc": False, "limits/time": min(seconds_left(), 1e9)}
@@ -46,12 +55,15 @@ def solve_with_scip(model: pyo.Block, parameters: Mapping[str, float]) -> Outcom
                 wait([solving], tuning.STOP_POLL)
         solving.result()
     check_for_stop()
-    if not scip.getNSols():
-        return "infeasible" if scip.getStatus() == "infeasible" else "unknown"
+    if scip.getStatus() == "infeasible":
+        return "infeasible", below
+    bound = min(scip.getDualbound(), below)
+    if not scip.getNLimSolsFound():
+        return "unknown", bound
     best = scip.getBestSol()
     for variable, column in columns.values():
         variable.set_value(scip.getSolVal(best, column), skip_validation=True)
-    return "found"
+    return "found", bound
 
 
 def _transfer(

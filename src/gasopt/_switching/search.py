@@ -6,18 +6,23 @@ import itertools
 import math
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 from gasopt._errors import Fault, InputError, listing
 from gasopt._interrupt import Stopped
 from gasopt._network.profile import ArcState
 from gasopt._status import Verdict
 from gasopt._switching import tuning
+from gasopt._switching.descent import Descent
+from gasopt._switching.least_power import LeastPower
 from gasopt._switching.milp import Milp
 from gasopt._switching.milp_flows import Elasticity
 from gasopt._switching.point import Blocker, Point
 from gasopt._switching.setpoints import best_setpoints
 from gasopt._switching.snapshot import Snapshot
 from gasopt._switching.trial import Trial, try_switching
+
+Model = TypeVar("Model", bound=Milp)
 
 
 @dataclass(frozen=True)
@@ -26,6 +31,7 @@ class Finding:
     reason: str
     trial: Trial | None  # the confirmed one, or else the closest
     blockers: tuple[Blocker, ...] = ()
+    power_bound: float | None = None  # MW that no switching gets below, if that was asked
 
     def __str__(self) -> str:
         return self.reason + (f" At best, {listing(self.blockers, 3, '; ')}." * bool(self.blockers))
@@ -60,6 +66,18 @@ class Search:
         self._begin([replace(snapshot, ranges_free=True) for snapshot in self._all])
         return self._next()
 
+    def cheapest(self) -> Finding:
+        """The same for one snapshot, but it goes on to the switching of least power."""
+        finding = self.next()
+        if finding.verdict != Verdict.REACHED or not finding.trial:
+            return finding
+        least, reason = LeastPower(finding.trial, self.trials, self.clearance), finding.reason
+        try:
+            least.search()
+        except Stopped as stop:
+            reason += f" The search for less power ended because {stop}."
+        return replace(finding, reason=reason, trial=least.best, power_bound=least.bound)
+
     def _next(self) -> Finding:
         if blockers := [blocker for each in self.snapshots for blocker in _contradictions(each)]:
             reason = "What is prescribed breaks a bound, whatever the switching."
@@ -82,7 +100,7 @@ class Search:
 
     @property
     def has_states_to_choose(self) -> bool:
-        return _has_states_to_choose(self._all[0])
+        return self._all[0].has_states_to_choose
 
     def avoid(self, trial: Trial, elements: set[str]) -> None:
         """Search on, without the switchings that are like this one near some elements."""
@@ -111,21 +129,21 @@ class Search:
     def _steps(self) -> Iterator[Trial]:
         """From the cheapest way of finding a switching to the surest."""
         first = self.snapshots[0]
-        if not (first.case.decisions or self._avoided):  # if it works, nothing needs less power
+        large = first.size > tuning.LARGE
+        if not (first.case.decisions or self._avoided or (large and first.has_choices)):
             trial = yield from self._try([_all_open(snapshot) for snapshot in self.snapshots])
-            if not _has_choices(first):
+            if not first.has_choices:
                 self._in_doubt = not (trial.blockers or trial.settings)
                 self._proven = not self._in_doubt
                 return
-        network = first.case.network
+        yield from self._descend()
         if len(self.snapshots) > 1:
             yield from self._try_each_alone()
             if self._proven:
                 return
-        if len(network.arcs) - len(network.nodes) > tuning.MANY_LOOPS:
+        if first.loops > tuning.MANY_LOOPS:
             self._proven = Milp(self.snapshots, relaxed=True).solve(insist=False) == "infeasible"
-            yield from self._descend() if not self._proven else ()
-        if not self._proven and (yield from self._exhaust(self._milp(relaxed=False))):
+        if not (self._proven or large) and (yield from self._exhaust(self._milp(relaxed=False))):
             milp = self._milp(relaxed=True)
             self._proven = milp.solve() == "infeasible" or self._is_beyond_switches()
             self._proven = self._proven or ((yield from self._exhaust(milp)) and not self._in_doubt)
@@ -149,17 +167,14 @@ class Search:
                     yield from self._try([_transferred(point, each) for each in self.snapshots])
 
     def _descend(self) -> Iterator[Trial]:
-        """Switch so as to break the limits less, judging by the flows of the last trial."""
-        milp = self._milp(False, Elasticity(tuning.FAR, clearance=tuning.TANGENT_CLEARANCE))
-        setbacks, closest = 0, self._closest()
-        milp.linearise(closest.points if closest else ())
-        while setbacks < tuning.SETBACKS and (points := self._proposal(milp)):
-            trial = yield from self._try(points)
-            before = closest.shortfall if closest else math.inf
-            setbacks += not trial.shortfall < tuning.PROGRESS * before
-            closest = self._closest()
-            milp.exclude(points)
-            milp.linearise(trial.points)
+        """Each round's model is accurate at the pressures of the trial that failed before it."""
+        near: Sequence[Point] = ()
+        for _ in range(tuning.DESCENTS):
+            candidates = self._without_tried(Descent(self.snapshots, near)).fitting()
+            for candidate in candidates[: tuning.CANDIDATES]:
+                near = (yield from self._try(candidate.points)).points
+            if not candidates:
+                return
 
     def _is_beyond_switches(self) -> bool:
         """Whether limits break even if each switch may carry any flow between any pressures."""
@@ -190,6 +205,10 @@ class Search:
     def _explain(self) -> Iterator[Trial]:
         """Find a state that breaks few limits, and by little. Few elastic ones make it quick."""
         nodes, before = self.snapshots[0].case.network.nodes, len(self.trials)
+        if self.snapshots[0].size > tuning.LARGE:
+            if candidate := self._without_tried(Descent(self.snapshots)).closest():
+                yield from self._try(candidate.points)
+            return
         ends = (frozenset(n for n in nodes if nodes[n].kind == kind) for kind in ("entry", "exit"))
         for only in ends:
             yield from self._try_elastic(Elasticity(tuning.FAR / 2, only), insist=False)
@@ -222,8 +241,9 @@ class Search:
             yield from self._try(points)
 
     def _milp(self, relaxed: bool, elasticity: Elasticity | None = None) -> Milp:
-        """Without the switchings that have had their trial."""
-        milp = Milp(self.snapshots, relaxed, elasticity)
+        return self._without_tried(Milp(self.snapshots, relaxed, elasticity))
+
+    def _without_tried(self, milp: Model) -> Model:
         for trial in self.trials:
             if trial.settings or trial.blockers:
                 milp.exclude(trial.points)
@@ -238,8 +258,7 @@ class Search:
         for refinements in itertools.count():
             if milp.solve() != "found":
                 break
-            # A trial is a better place for the next tangents than another solution of the model.
-            moves_on = bool(milp.centres and self.trials) or refinements >= tuning.REFINEMENTS
+            moves_on = refinements >= tuning.REFINEMENTS
             if moves_on or milp.error() <= tuning.PROMISING or not milp.refine(tuning.ACCURATE):
                 return milp.points()
         return []
@@ -254,17 +273,6 @@ class Search:
     def _closest(self) -> Trial | None:
         failed = (trial for trial in self.trials if trial.blockers)
         return min(failed, key=lambda trial: trial.shortfall, default=None)
-
-
-def _has_choices(snapshot: Snapshot) -> bool:
-    running = (snapshot.machines(name) for name, s in snapshot.options.items() if "active" in s)
-    configurable = any(machines and len(machines.configurations) > 1 for machines in running)
-    return configurable or _has_states_to_choose(snapshot)
-
-
-def _has_states_to_choose(snapshot: Snapshot) -> bool:
-    options = (*snapshot.options.values(), *(g.decisions for g in snapshot.case.decisions))
-    return any(len(each) > 1 for each in options)
 
 
 def _all_open(snapshot: Snapshot) -> Point:

@@ -38,11 +38,14 @@ from gasopt._switching import tuning
 from gasopt._switching.point import Point
 
 
-def best_setpoints(starts: Sequence[Point], clearance: float) -> Sequence[Point] | None:
+def best_setpoints(
+    starts: Sequence[Point], clearance: float, nearby: bool = False
+) -> Sequence[Point] | None:
     """The states of least power that break the limits least; None if IPOPT fails.
 
     They keep `clearance` from the limits where they can, and differ in few setpoints. The model is
     solved again while its pipes need finer meshes, or it passes a flow bound that was left out.
+    A station's diagram can hold several optima. With `nearby` its flow stays near the start's.
     """
     if not all(start.snapshot.live_parts(start.states) for start in starts):
         return [replace(start, pressure={}, flow={}, injection={}) for start in starts]
@@ -52,6 +55,8 @@ def best_setpoints(starts: Sequence[Point], clearance: float) -> Sequence[Point]
             model = pyo.ConcreteModel()
             model.state = pyo.Block(range(len(levels)))
             costs = [level.emit(model.state[n], clearance) for n, level in enumerate(levels)]
+            for level, start in zip(levels, starts, strict=True) if nearby else ():
+                level.keep_near(start)
             costs += [cost for pair in pairwise(levels) for cost in _moves(model, *pair)]
             model.cost = pyo.Objective(expr=pyo.quicksum(costs))
             if not Solver().solve(levels[0].emitted, tuning.NLP_OPTIONS).solved:
@@ -164,14 +169,23 @@ class _Level:
         for name, chosen in point.configurations.items():
             (used,) = (c for c in snapshot.case.machines[name].configurations if c.id == chosen)
             penalties.append(add_configuration(block.machines[name], view, name, used))
-            sent_round = block.machines[name].recycle, view.head(name), view.efficiency(name)
-            power = power + laws.compressor_power(snapshot.case.gas, *sent_round)
+            if efficiency := arc_spec(snapshot.case, name).efficiency:
+                sent_round = block.machines[name].recycle, view.head(name), efficiency
+                power = power + laws.compressor_power(snapshot.case.gas, *sent_round)
+            else:
+                power = power - view.power(name) + block.machines[name].power
         return (
             power
             + elastic.crowding
             + tuning.VIOLATION_COST * sum(penalties)
             + tuning.CENTRING_COST / len(centring) * pyo.quicksum(centring)
         )
+
+    def keep_near(self, start: Point) -> None:
+        for name in start.configurations:
+            self.view.flow(name).setub(
+                tuning.NEARBY_FLOW * max(start.flow[name], 0.0) + tuning.FITS
+            )
 
     def _shares(self, block: pyo.Block) -> Iterator[Value]:
         """Regulators side by side divide their flow as the case says."""

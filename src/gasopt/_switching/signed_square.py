@@ -59,22 +59,6 @@ class SignedSquares:
         """The x at which the terms are about zero."""
         return -sum(key[0] * term.weight for key, term in self.terms.items()) / self.weight
 
-    def linearise(self, block: pyo.Block, centre: float) -> Linear:
-        """Fill the block with the tangents at `centre`, and return the bar that they may be off."""
-        block.rows = pyo.ConstraintList()
-        block.error = pyo.Var(bounds=(0, None))
-        step = math.sqrt(tuning.FLATTEST / self.weight)
-        for (offset, _), term in self.terms.items():
-            y = centre + offset
-            block.rows.add(term.variable == y * abs(y) + max(2 * abs(y), step) * (self.x - centre))
-        for distance in (
-            s * step * tuning.SEGMENT_GROWTH**power for s in (-1, 1) for power in range(-1, 4)
-        ):
-            block.rows.add(
-                block.error >= self.weight * distance * (2 * (self.x - centre) - distance)
-            )
-        return block.error
-
     def enclose(self, block: pyo.Block) -> None:
         """Fill the block with the incremental model, in which segments fill up from the left."""
         if not self.knots:

@@ -220,6 +220,27 @@ class Snapshot:
                 options[name] = tuple(left) or options[name]  # a contradiction is reported later
         return options
 
+    @property
+    def has_states_to_choose(self) -> bool:
+        options = (*self.options.values(), *(group.decisions for group in self.case.decisions))
+        return any(len(each) > 1 for each in options)
+
+    @property
+    def has_choices(self) -> bool:
+        """Of states, or of configurations."""
+        running = (self.machines(name) for name, s in self.options.items() if "active" in s)
+        configurable = any(machines and len(machines.configurations) > 1 for machines in running)
+        return configurable or self.has_states_to_choose
+
+    @property
+    def loops(self) -> int:
+        return len(self.case.network.arcs) - len(self.case.network.nodes) + 1
+
+    @property
+    def size(self) -> int:
+        """A measure of the work that one trial, or one node of a MILP, takes."""
+        return len(self.case.network.arcs) + tuning.ARCS_PER_LOOP * max(self.loops, 0) + 1
+
     @cached_property
     def throughput(self) -> float:
         """The size of the flows, in m³/s; at least 1."""

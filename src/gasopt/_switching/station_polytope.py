@@ -105,7 +105,7 @@ def _nameless(configuration: Configuration) -> Configuration:
     return Configuration("", stages)
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=4096)
 def _border(configuration: Configuration, gas: Gas, suction: float, ambient: float) -> np.ndarray:
     return configuration_cover(configuration, gas, suction, ambient).outline()
 

@@ -28,13 +28,18 @@ class Trial:
     settings: Settings | None = None
 
     @property
+    def power(self) -> float:
+        """MW at the shafts, in its last state."""
+        return float(sum(map(self.points[-1].power, self.points[-1].stations())))
+
+    @property
     def shortfall(self) -> float:
         return sum(blocker.excess for blocker in self.blockers) or math.inf
 
 
-def try_switching(starts: Sequence[Point], clearance: float) -> Trial:
+def try_switching(starts: Sequence[Point], clearance: float, nearby: bool = False) -> Trial:
     """If the proposed configurations fail, those nearest to where that ended are tried too."""
-    if (points := best_setpoints(starts, clearance)) is None:
+    if (points := best_setpoints(starts, clearance, nearby)) is None:
         return Trial(starts)
     trial = _verified(points)
     nearer = [
@@ -42,7 +47,7 @@ def try_switching(starts: Sequence[Point], clearance: float) -> Trial:
         for point in points
     ]
     changed = any(a.configurations != b.configurations for a, b in zip(points, nearer, strict=True))
-    if trial.blockers and changed and (points := best_setpoints(nearer, clearance)):
+    if trial.blockers and changed and (points := best_setpoints(nearer, clearance, nearby)):
         second = _verified(points)
         return second if second.settings or second.shortfall < trial.shortfall else trial
     return trial

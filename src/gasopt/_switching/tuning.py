@@ -1,21 +1,24 @@
 """The constants of the switching search. Its work is bounded by counts, never by the clock."""
 
 # The search
-MANY_LOOPS = 30  # beyond them, enclosing the pipes' laws makes SCIP slow, so tangents come first
+MANY_LOOPS = 30  # beyond them SCIP is slow to find a switching, so it first looks for a proof
+ARCS_PER_LOOP = 10  # that a loop counts for in the size of a network
+LARGE = 3000  # the size from which branching finds nothing, and a trial takes many seconds
+DESCENTS, CANDIDATES = 2, 2  # before SCIP is asked, and the switchings that are tried from each
 MOST_PROPOSALS = 40  # from one MILP; one that needs more is far off the physics
 PROPOSALS_ALONE = 2  # for one state alone, before both are searched together
-SETBACKS = 2  # trials that come no closer, after which a descent ends
 PROGRESS = 0.8  # a trial comes closer if it leaves less than this share of the violation
 REFINEMENTS = 2  # of the enclosures, before a proposal is tried all the same
 POLISHES = 2  # further tries at a closer state, once one explains a "no"
 # Errors of the linearised flow laws in bar: good enough to search, to explain, and for a trial.
 ACCURATE, ROUGH, PROMISING = 0.05, 0.5, 8.0
-TANGENT_CLEARANCE = 1.5  # bar; tangents are off by less, so their proposal has room for it
 FAR = 60.0  # bar by which an elastic MILP lets pressures pass their bounds
 
 # The MILP. Its costs count against 1 for an active station, or in an elastic one for 1 bar.
 STATE_COSTS = {"active": 0.02, "closed": 0.01}  # open networks keep more linepack within reach
 ELASTIC_STATION_COST, LINEARISATION_COST = 0.05, 0.02
+ROUNDING = 1e-8  # by which a sum of given numbers may miss a condition
+NEAR_FACTOR = 1.15  # round an expected pressure, within which a model is made accurate
 STALL_NODES = 200  # without a better solution, after which SCIP's best will do
 RESTARTS = 5  # of a dive that has found nothing, each with three times the nodes
 USUAL_PRESSURES = 0.5, 100.0  # bar, where the search looks unless a bound lies beyond
@@ -32,10 +35,37 @@ WIDER_FIELD, NARROWER_FIELD = 0.03, 0.02  # for a proof, and for a proposal that
 TRUSTED_PRESSURE = 250.0  # bar; beyond it the potential takes z as constant
 USUAL_FLUX = 150.0  # kg/(m² s), at which friction that follows the Reynolds number is taken
 
+# The alternation. Its costs count against 1 for each bar beyond a pressure bound.
+MOST_STEPS = 80  # of a first run; where a switching is found at all, 10 to 40 are usual
+NEIGHBOUR_STEPS = 20  # of a run that only has to mend one forbidden choice
+IMPROVING_STEPS = 250  # of all those runs together
+FITS = 0.01  # bar or m³/s by which a condition may be broken; the NLP takes up that much
+UNPAID = 0.2  # of that: a row that is broken by more joins the LP
+FIRST_WEIGHT = 0.1  # of a state's conditions: at first the flows go where they like
+FLOW_WEIGHT = 100.0  # bar that a tenth of the throughput through a closed arc counts for
+IDLE_WEIGHT = 1e-3  # of that, for any flow through an arc that could close
+WEIGHT_GROWTH, DRIFT = 2.0, 1.1  # in each step: of what is broken, and of all other weights
+MOST_WEIGHT = 1e5  # beyond it the LP is badly scaled
+PREFERENCE_WEIGHT = 0.1  # of the MILP's costs of states, which only break ties here
+POWER_WEIGHT = 1.0  # of q ln(u_out / u_in), with q in tenths of the throughput
+LEAST_POTENTIAL = 1.0  # about 10 bar; below it the logarithm's tangent is too steep to follow
+STEP_SEGMENTS = 6  # of the price for a tangent's error, which then reaches to 600 bar
+SWING_FACTOR, CALM_FACTOR = 2.0, 0.9  # on that price, where a flow turns round and elsewhere
+
+# The least power
+POWER_GAP = 1e-3  # a switching has to save this share to count as cheaper
+CLEAR_GAIN = 0.01  # the share that the simplified laws have to promise, for they are off by as much
+NEARBY_FLOW = 1.5  # the factor by which a station's flow may rise, where that optimum is sought
+POWER_TRIALS, TRIAL_WORK = 14, 1500  # trials: at most the first, and the second over the size
+POWER_NODES, NODE_WORK = 1000, 800_000  # the same for SCIP's nodes in one solve
+FIRST_HEADS = 2.0, 5.0, 10.0, 15.0, 20.0, 30.0, 45.0, 70.0, 100.0  # kJ/kg, the steps of the bound
+SUBSTEPS, STEP_ERROR = 4, 0.01  # a step is divided while it hides this share of the power
+ON_A_STEP = 1e-5  # SCIP's tolerance: a potential that passes a step by less has not passed it
+
 # The enclosures of q|q|, in bar
 NEGLIGIBLE_CURVATURE = 0.01  # below it a segment needs no tangents
 FIRST_ERROR = 6.0  # that the first segments next to zero flow may be off
-FLATTEST = 0.3  # near zero flow, a secant up to this loss stands in for the tangent
+FLATTEST = 0.01  # near zero flow, a secant up to this loss stands in for the tangent
 SEGMENT_GROWTH = 3.0  # from one of the first segments to the next
 
 # The NLP for the setpoints. Its costs count against 1 for each MW.
