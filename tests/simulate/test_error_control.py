@@ -216,3 +216,29 @@ def test_hydrogen_is_right_noted_or_refused():
     assert noted(ok(line(**CRITICAL)), "z = papay does not hold")
     with pytest.raises(gasopt.InputError, match="virial"):
         line(z="aga", **CRITICAL)
+
+
+def test_a_pipe_between_set_pressures_goes_on_emptying_after_they_have_come_to_rest():
+    falling = {"pressure": [["3020 s", "42.1 bar"], ["3180 s", "41 bar"]]}
+    case = case_of({"p": pipe("S", "T", 67, 0.5)}, {"S": held(47), "T": falling}, horizon="2 h")
+    true = ok(gasopt.vary(case, horizon="1 h"), dt=10, dx=2000).injection_m3_per_s.iloc[-1]
+    run = ok(case, output_step=3600)
+    allowed = 0.01 * run.summary()["throughput_m3_per_s"]
+    assert true["S"] + true["T"] < -3 * allowed
+    np.testing.assert_allclose(run.injection_m3_per_s.loc[3600], true, atol=allowed)
+
+
+@pytest.mark.parametrize("flows", [(20, 80), (0, 60)])
+def test_a_step_of_the_whole_demand_under_an_objective(flows):
+    arcs = {"p": pipe("S", "a", 60, 0.7), "q": pipe("a", "T", 60, 0.7)}
+    nodes = {"S": held(58), "T": takes(*flows, hours=(2, 2 + 1 / 60))}
+    run = ok(case_of(arcs, nodes, horizon="12 h", objective={"linepack": 1.0}))
+    assert run.injection_m3_per_s["S"].iloc[-1] == pytest.approx(flows[1], rel=0.01)
+
+
+def test_the_time_at_which_a_network_runs_empty_is_that_of_a_fine_grid():
+    found, true = (
+        gasopt.simulate(random_case(6095), **grid).summary()["collapse"]["time_s"]
+        for grid in ({}, {"dt": 300, "dx": 250})
+    )
+    assert found == pytest.approx(true, rel=0.03)

@@ -147,6 +147,16 @@ class ErrorEstimator:
     @cached_property
     def pressures(self) -> PointErrors:
         """In bar, at the junctions."""
+        return self._pressures(None)
+
+    @cached_property
+    def pressures_beyond_waves(self) -> PointErrors:
+        """The same beyond the bar that go with the `swing`."""
+        if not self.swing.any():
+            return self.pressures
+        return self._pressures(2 * self._unresolved.max(axis=1) * (self.swing > 0))
+
+    def _pressures(self, swing: np.ndarray | None) -> PointErrors:
         stages = self.discretization.stages
         pipes, time, first = (
             [t[:, : s.layout.junction_count] for s, t in zip(stages, tables, strict=True)]
@@ -154,7 +164,7 @@ class ErrorEstimator:
         )
         firsts = [0] * len(stages)
         return PointErrors.of(
-            self.discretization, firsts, (pipes, time, first), self.shown, self._settled
+            self.discretization, firsts, (pipes, time, first), self.shown, self._settled, swing
         )
 
     @cached_property
@@ -172,19 +182,27 @@ class ErrorEstimator:
             table += layout.end_flows.each(missed)[:, layout.flow_ports]
         firsts, shown = [each.junction_count for each in layouts], self.shown & self._settled
         errors = PointErrors.of(
-            self.discretization, firsts, (pipes, time, first), shown, np.zeros_like(shown)
+            self.discretization,
+            firsts,
+            (pipes, time, first),
+            shown,
+            np.zeros_like(shown),
+            self.swing,
         )
-        return errors.beyond(self.swing).over([self.trajectory.throughput] * len(layouts))
+        return errors.over([self.trajectory.throughput] * len(layouts))
 
     @cached_property
     def waves(self) -> LostWaves:
         return lost_waves(self.trajectory, whole=True)
 
     @cached_property
+    def _unresolved(self) -> np.ndarray:
+        return self.waves.lasting(self.waves.ringing | ~self._settled[:, None])
+
+    @cached_property
     def swing(self) -> np.ndarray:
         """For each level, the m³/s by which shocks and ringing pipes swing about the run."""
-        waves, unresolved = self.waves, self.waves.ringing | ~self._settled[:, None]
-        swing = (waves.amplitude / waves.impedance * unresolved).max(axis=1, initial=0.0)
+        swing = (self._unresolved / self.waves.impedance).max(axis=1, initial=0.0)
         swing *= 2  # the run may show the wave too, but out of phase
         return swing * (swing > tuning.LEAST_SWING * self.trajectory.throughput)
 

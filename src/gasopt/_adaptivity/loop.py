@@ -80,7 +80,7 @@ def adapt(
         report(outcome.rounds[-1])
         if not estimate.needs and not estimate.again:
             return outcome
-        if stalled := _stalled(outcome.rounds, size_limit):
+        if stalled := _stalled(outcome.rounds, size_limit, marker.step_cost):
             outcome.shortfall = stalled
             return outcome
         grid = estimate.again or marker.refined(estimate.grid, estimate.needs, number)
@@ -93,17 +93,21 @@ def adapt(
     return outcome
 
 
-def _stalled(rounds: list[Round], size_limit: float) -> str:
-    """Why refinement is given up: the grid has grown manyfold, and the worst error has not fallen.
+def _stalled(rounds: list[Round], size_limit: float, step_cost: float) -> str:
+    """Why refinement is given up: the work has grown manyfold, and the worst error has not fallen.
 
     Every error here falls at least like the root of the grid's size, unless the solution jumps.
     """
-    size, worst = rounds[-1].size, []
+
+    def work(done: Round) -> float:
+        return done.size + step_cost * len(done.estimate.grid.times)
+
+    size, now, worst = rounds[-1].size, work(rounds[-1]), []
     for done in reversed(rounds):
         if not (needs := [need for need in done.estimate.needs if need.steady]):
             return ""
         worst.append(max(needs, key=lambda need: need.excess))
-        if len(worst) > tuning.STALLED_ROUNDS and done.size * tuning.STALLED_GROWTH <= size:
+        if len(worst) > tuning.STALLED_ROUNDS and work(done) * tuning.STALLED_GROWTH <= now:
             break
     else:
         return ""

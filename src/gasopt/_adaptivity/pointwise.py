@@ -34,26 +34,26 @@ class PointErrors:
         changes: tuple[Tables, Tables, Tables],
         shown: np.ndarray,
         between: np.ndarray,
+        swing: np.ndarray | None = None,
     ) -> PointErrors:
         """`changes` are the errors from the pipes, from the steps, and a first guess of the latter.
 
         At the levels `between` those `shown`, only the pipes' part counts, and only by its
         uncertainty: a large error there may have decayed faster in the sweep than it does in truth.
+        Each part counts beyond the `swing` of each level. That comes off before the margin
+        is added, since the estimates of a wave that the steps damp away disagree widely.
         """
         signed, bounds = [], []
         for stage, pipes, time, first in zip(discretization.stages, *changes, strict=True):
             here = shown[stage.levels, None]
+            if swing is not None:
+                reach = swing[stage.levels, None]
+                pipes, time, first = (t - t.clip(-reach, reach) for t in (pipes, time, first))
             margin = tuning.UNCERTAINTY * (np.abs(pipes) + np.abs(time)) + np.abs(time - first) / 2
             hidden = tuning.UNCERTAINTY * np.abs(pipes) * between[stage.levels, None]
             signed.append(pipes + time * here)
             bounds.append(np.where(here, np.abs(pipes + time) + margin, hidden))
         return cls(discretization, firsts, signed, bounds)
-
-    def beyond(self, allowance: np.ndarray) -> PointErrors:
-        """Less an allowance for each level."""
-        pairs = zip(self.discretization.stages, self.bounds, strict=True)
-        bounds = [np.maximum(table - allowance[stage.levels, None], 0.0) for stage, table in pairs]
-        return replace(self, bounds=bounds)
 
     def over(self, tolerances: list[np.ndarray] | list[float]) -> PointErrors:
         """In multiples of a tolerance for each stage, or for each of its columns."""

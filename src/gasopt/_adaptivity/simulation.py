@@ -10,13 +10,14 @@ import numpy as np
 from gasopt._adaptivity import tuning
 from gasopt._adaptivity.dwr import Indicators
 from gasopt._adaptivity.estimate import ErrorEstimator
+from gasopt._adaptivity.lag import lagging_flows
 from gasopt._adaptivity.loop import Estimate, Outcome, Round, adapt
 from gasopt._adaptivity.marking import Marker, Need
 from gasopt._adaptivity.pointwise import PointErrors
 from gasopt._adaptivity.waves import lost_waves
 from gasopt._discretization.discretization import Discretization, System
 from gasopt._discretization.grid import Grid
-from gasopt._discretization.mesh import M1, M3
+from gasopt._discretization.mesh import M1, M2, M3
 from gasopt._errors import GasoptError
 from gasopt._network.case import Case
 from gasopt._network.inputs import Inputs
@@ -64,7 +65,8 @@ class Accuracy:
         case, stages, found = errors.discretization.case, errors.discretization.stages, {}
         if self.pressure_tol:
             nodes = [stage.layout.topology.junction_names for stage in stages]
-            found["the pressure"] = errors.pressures.over([self.in_bar(case, n) for n in nodes])
+            pressures = errors.pressures if self.waves else errors.pressures_beyond_waves
+            found["the pressure"] = pressures.over([self.in_bar(case, n) for n in nodes])
         if self.flow_tol:
             found["the flow"] = errors.flows.over([self.flow_tol] * len(stages))
         return found
@@ -104,21 +106,7 @@ class Simulation:
         return adapt(self, grid, marker, size_limit, report=report)
 
     def solve(self, grid: Grid) -> ErrorEstimator:
-        """A coarse grid can lose a solution that exists, so a failure is tried on finer ones."""
-        for rescues in range(tuning.RESCUES, -1, -1):
-            try:
-                trajectory = march(
-                    Discretization(self.system, grid, self.inputs),
-                    self._last,
-                    locates=self._solves > 0,
-                )
-            except NoStationaryState:
-                if not rescues:
-                    raise
-            else:
-                if trajectory.collapse is None:
-                    break
-            grid = subdivided(grid, 4, 2)
+        trajectory = self._marched(grid)
         # Only its first state is wanted, and the factors are most of the memory.
         self._solves += 1
         self._last = Trajectory(trajectory.discretization, trajectory.states)
@@ -132,6 +120,39 @@ class Simulation:
             )
         with np.errstate(all="ignore"):
             return ErrorEstimator(trajectory, self.accuracy.reported)
+
+    def _marched(self, grid: Grid) -> Trajectory:
+        """A coarse grid can lose a solution that exists, so a failure is tried on finer ones.
+
+        The pressure falls like a root where it collapses, so the last ones split only the cells
+        there, until the failure stands still.
+        """
+        system, reached = self.system, -np.inf
+        for rescue in range(tuning.RESCUES + tuning.LOCAL_RESCUES + 1):
+            before, is_last = reached, rescue == tuning.RESCUES + tuning.LOCAL_RESCUES
+            try:
+                run = march(
+                    Discretization(system, grid, self.inputs), self._last, locates=self._solves > 0
+                )
+            except NoStationaryState as failure:
+                node = failure.node
+                if is_last or (rescue >= tuning.RESCUES and failure.share < tuning.NEARLY_CARRIED):
+                    raise
+            else:
+                if run.collapse is None:
+                    break
+                node, reached = run.collapse.node, run.collapse.time
+                span = system.case.horizon - system.start
+                if rescue >= tuning.RESCUES and reached - before < tuning.COLLAPSE_TIME * span:
+                    break
+            grid = subdivided(grid, 4, 2) if rescue < tuning.RESCUES else self._split_at(node, grid)
+        return run
+
+    def _split_at(self, node: str, grid: Grid) -> Grid:
+        junction, pipes = self.system.topologies[0].junction, self.system.topologies[0].pipes
+        there = [junction.get(node) in (junction[pipe.tail], junction[pipe.head]) for pipe in pipes]
+        finer = (b.with_models(b.models, b.cells * np.where(there, 4, 1)) for b in grid.blocks)
+        return replace(grid, blocks=tuple(finer))
 
     @np.errstate(all="ignore")
     def estimate(self, errors: ErrorEstimator) -> Estimate:
@@ -166,10 +187,21 @@ class Simulation:
         # The first grid's changes of mode may not be real, so only later ones are located.
         changes = self._solves == 1 and not needs and mode_changes(errors.trajectory)
         again = grid if changes and changes[-1].time > self.system.start else None
-        # Under M1 no gas would flow back, so no arc shuts, and no linear estimate sees that.
-        if not needs and (lacking := locked_pipes(errors.corrected) & (grid.models == M1)).any():
-            stored = (
-                b.with_models(b.models + more) for b, more in zip(grid.blocks, lacking, strict=True)
-            )
-            again = replace(grid, blocks=tuple(stored))
+        again = (None if needs else self._without_blind_spots(errors)) or again
         return Estimate(grid, needs, objective, bound, flow_bound, again)
+
+    def _without_blind_spots(self, errors: ErrorEstimator) -> Grid | None:
+        """With storage, or a second cell, in pipes whose errors no linear estimate would see."""
+        grid, run, accuracy = errors.discretization.grid, errors.trajectory, self.accuracy
+        lagging = np.zeros(len(self.system.pipes), bool)
+        if accuracy.waves and accuracy.flow_tol and (single := grid.cells == 1).any():
+            allowed = tuning.HIDDEN_LAG * accuracy.flow_tol * run.throughput + errors.swing[:, None]
+            large = (lagging_flows(run) > allowed) & errors.shown[:, None]
+            stages = errors.discretization.stages[1:]
+            lagging = (single & [large[stage.levels].any(axis=0) for stage in stages]).any(axis=0)
+        # Under M1 no gas would flow back, so no arc shuts.
+        models = np.maximum(grid.models, np.where(lagging | locked_pipes(errors.corrected), M2, M1))
+        if not (lagging.any() or (models != grid.models).any()):
+            return None
+        meshes = zip(grid.blocks, models, np.maximum(grid.cells, 1 + lagging), strict=True)
+        return replace(grid, blocks=tuple(block.with_models(*mesh) for block, *mesh in meshes))

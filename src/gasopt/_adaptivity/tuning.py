@@ -32,10 +32,14 @@ CHEAP = 0.002  # of the size limit; coarser grids cost little, and their estimat
 
 # The loop of a simulation.
 FLOW_TOL = 0.01  # of the throughput, like the slack of a flow bound
+HIDDEN_LAG = 0.5  # of `flow_tol`; the lag of a one-cell pipe is known to a factor of two
 WAVES_FROM = 3.0  # tolerances; while other errors are larger, the grid says little about waves
 SIZE_LIMIT = 10_000_000  # values over all levels; with their sweeps they fill about 1 GB
 MOST_ROUNDS = 25
 RESCUES = 2  # finer grids that are tried before a network is said to run empty
+LOCAL_RESCUES = 2  # further ones, which are finer only where it does
+NEARLY_CARRIED = 0.95  # of the flows; finer cells do not make up for more than the rest
+COLLAPSE_TIME = 0.01  # of the horizon; a collapse that moves less on a finer grid is dated
 
 # The verdict
 OPTIMIZATION_SIZE_LIMIT = 1_000_000  # values; a larger NLP takes MUMPS many minutes and gigabytes

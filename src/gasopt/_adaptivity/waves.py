@@ -31,6 +31,13 @@ class LostWaves(NamedTuple):
     impedance: np.ndarray  # for each pipe, the bar that go with a wave of 1 m³/s
     ringing: np.ndarray  # where friction leaves much of a wave over its period
 
+    def lasting(self, where: np.ndarray) -> np.ndarray:
+        """The amplitudes `where` that is true, and afterwards what friction leaves of them."""
+        table = self.amplitude * where
+        for level in range(1, len(table)) if table.any() else ():
+            np.maximum(table[level], self.left[level] * table[level - 1], out=table[level])
+        return table
+
     def causes(self, weights: np.ndarray) -> np.ndarray:
         """For each level, what its step adds to the weighted sum of the squared amplitudes."""
         adjoint = np.zeros((len(weights) + 1, weights.shape[1]))
