@@ -22,16 +22,16 @@ def demand(hours, swing):
     return 1 + swing * (0.8 * np.sin(angle - 2.0) + 0.45 * np.sin(2 * angle - 2.6))
 
 
-def daily(case, days, swing, factors=1.0):
-    """Every exit follows the curve round its first nomination, and the entries stay level."""
+def daily(case, days, swing, mean=1.0):
+    """Gas days from 06:00. Every exit follows the curve round `mean` times its first nomination."""
     hours, nodes = np.arange(24 * days + 1), {}
     for name, spec in case.nodes.items():
         flow = spec.injection.values[0] if spec.injection else 0.0
         if flow < 0:
-            values = -flow * demand(hours, swing) * factors
+            values = -mean * flow * demand(hours + 6, swing)
             points = [[f"{h} h", f"{q} m3/s"] for h, q in zip(hours, values, strict=True)]
             nodes[name] = {"withdrawal": points}
-    prices = [[f"{h} h", PRICES[h % 24]] for h in hours]
+    prices = [[f"{h} h", PRICES[(h + 6) % 24]] for h in hours]
     return gasopt.vary(case, horizon=f"{24 * days} h", nodes=nodes, objective={"power": prices})
 
 
@@ -91,7 +91,43 @@ def periodic():
     )
 
 
-SECTIONS = {"periodic": periodic}
+def gaslib_40_days(days=3):
+    """One entry holds its pressure. Station 6 runs, and gasopt chooses the rest."""
+    case = gasopt.load_case(INSTANCES / "gaslib-40.toml")
+    case = gasopt.vary(
+        case,
+        nodes={
+            "source_1": {"injection": None, "pressure": "60 bar"},
+            "source_2": {"injection": "610 1000m3/h"},
+            "source_3": {"injection": "610 1000m3/h"},
+            "sink_3": {"withdrawal": None},
+            "sink_12": {"pressure_min": "30 bar"},
+        },
+        optimize={"end": "linepack"},
+    )
+    return daily(case, days, 0.1, 0.84)
+
+
+def rolling():
+    case = gaslib_40_days()
+    run, seconds = timed(
+        lambda: gasopt.rolling(case, every="1 h", lookahead="24 h", progress=False)
+    )
+    steps = run.plans
+    print(f"Three days on GasLib-40: {run.status} in {seconds}, cost {run.objective:.2f}")
+    print(
+        f"{len(steps)} steps, {run.summary()['failed_steps']} failed: "
+        f"median {steps.seconds.median():.2f} s, "
+        f"longest {steps.seconds.max():.1f} s, median {steps.iterations.median():g} iterations"
+    )
+    whole, seconds = timed(lambda: gasopt.optimize(case, tol=5e-3, progress=False))
+    print(
+        f"As one optimisation: {whole.status} in {seconds}, cost {whole.objective:.2f}; "
+        f"rolling costs {run.objective / whole.objective - 1:+.2%}"
+    )
+
+
+SECTIONS = {"periodic": periodic, "rolling": rolling}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])

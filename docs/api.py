@@ -25,7 +25,7 @@ in seconds, pressures in bar (absolute), and flows in standard m³/s. An option 
 takes a text such as `"1 h"`, or a `timedelta`.
 """
 GROUPS = {
-    "Runs": "simulate optimize steady check example",
+    "Runs": "simulate optimize rolling steady check example",
     "Studies": "batch outages risk compare",
     "Cases and saved files": "load_case build_case vary read_network build_network load_result "
     "load_state",

@@ -31,6 +31,7 @@ from ._status import Status as Status
 from ._status import Verdict as Verdict
 from ._studies.batch import batch as batch
 from ._studies.outages import outages as outages
+from ._studies.receding.rolling import rolling as rolling
 from ._studies.risk import risk as risk
 
 __version__: str

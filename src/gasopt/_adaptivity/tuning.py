@@ -55,6 +55,10 @@ WHOLE_CHANGE = 0.9999  # the share from A to B that an interior point reaches if
 CLEARLY_SHORT = 0.99  # a smaller share is beyond the error of the grid
 VERIFYING_ACCURACY = 0.25  # of the pressure tolerance, which leaves the rest to the schedule
 
+# The plans of a rolling horizon
+GRACE = 1.5  # times what the guess passes a limit by, since a finer grid may see more
+WAIVED_FROM = 0.9  # tolerances; a limit that is relaxed by less can still be verified
+
 # The first grid of an optimisation
 QUASI_STEADY_VOLUME = 0.01  # the share of the pipes' volume that may go without storage
 GUESS_ERROR = 2.0  # pressure tolerances; a grid this accurate rarely fails its verification

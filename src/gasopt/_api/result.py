@@ -33,7 +33,16 @@ if TYPE_CHECKING:
 
 SCHEDULE = "schedule.toml"
 FILE_NAMES = (ARCHIVE, STATE, SCHEDULE, *(f"{name}.csv" for name in TABLES))
-_SHEETS = ("hourly_schedule", "switching", "violations", "controls", "stations", "pressure", "flow")
+_SHEETS = (
+    "hourly_schedule",
+    "switching",
+    "violations",
+    "controls",
+    "stations",
+    "pressure",
+    "flow",
+    "plans",
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

@@ -26,6 +26,9 @@ OPTIONS = {
     "time_limit": ("SECONDS", "Then stop, and keep the best result so far."),
     "size_limit": ("VALUES", "The largest grid that refinement may ask for."),
     "output_step": ("SECONDS", "Report at exactly these intervals."),
+    "actual": ("CASE", "What really happens; by default the forecast comes true."),
+    "every": ("SECONDS", "The time between two plans (1 h)."),
+    "lookahead": ("SECONDS", "How far each plan reaches (24 h)."),
     "compressors": ("CS", "The machines of the stations."),
     "decisions": ("CDF", "The combined decisions."),
     "targets": ("SCN...", "Nominations: files, folders or patterns."),
@@ -72,6 +75,17 @@ COMMANDS = {
         "_api.simulate",
         "Simulate a case, to a tolerance or on a fixed grid.",
         f"tol pressure_tol flow_tol abs_tol dt dx model schedule {_RUN}",
+    ),
+    "rolling": Command(
+        "_studies.receding.rolling",
+        "Plan ahead, run the first part, and plan again.",
+        "actual every lookahead tol abs_tol solver start time_limit size_limit output_step "
+        "out report",
+        {"CASE": "The case file with the forecast."},
+        {
+            "tol": "The relative error allowed in the cost of each plan (1e-2).",
+            "out": "Write the result into this folder, and resume from it.",
+        },
     ),
     "steady": Command(
         "_api.steady",

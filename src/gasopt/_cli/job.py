@@ -22,7 +22,8 @@ if TYPE_CHECKING:
     from gasopt._api.base_result import BaseResult
 
 
-PER_ROW = ("batch", "outages")  # they write as they go, and their time limit is that of a row
+PER_ROW = ("batch", "outages")  # their time limit is that of a row
+RESUMING = (*PER_ROW, "rolling")  # they write as they go
 
 
 class OutputError(GasoptError):

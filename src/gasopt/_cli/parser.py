@@ -8,7 +8,7 @@ from functools import partial
 from typing import NoReturn
 
 from gasopt._cli.commands import COMMANDS, OPTIONS
-from gasopt._cli.job import PER_ROW, Job
+from gasopt._cli.job import RESUMING, Job
 from gasopt._errors import BadValue, Fault, InputError, suggest
 from gasopt._units import quantity
 from gasopt._version import VERSION
@@ -88,5 +88,5 @@ def _parse_command(name: str, words: Sequence[str]) -> Job:
         arguments += [value] if isinstance(value, str) else value or []
     options.pop("json", None)  # the session sees to it, also where no command could be read
     quiet, report = options.pop("quiet", False), options.pop("report", None)
-    out = None if name in PER_ROW else options.pop("out", None)
+    out = None if name in RESUMING else options.pop("out", None)
     return Job(f"{command.module}:{name}", arguments, options, quiet, out, report)

@@ -17,7 +17,7 @@ from gasopt._interrupt import Stopped
 from gasopt._io.output.files import json_text
 from gasopt._status import Status, Verdict
 
-_WITH_VERDICT = ("optimize", "steady")
+_WITH_VERDICT = ("optimize", "rolling", "steady")
 _DONE, _SHORT, _BAD_INPUT = 0, 1, 2
 
 

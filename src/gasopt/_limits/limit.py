@@ -28,9 +28,18 @@ LINEPACK_UNIT = 1000.0  # m³; about what a cell gains by one bar, so the NLP st
 
 # "physics" marks what no real element can do, and "prescribed" what the case sets outright.
 Origin = Literal[
-    "case", "network", "machine", "physics", "prescribed", "target", "settling", "linepack"
+    "case",
+    "network",
+    "machine",
+    "physics",
+    "prescribed",
+    "target",
+    "settling",
+    "linepack",
+    "look-ahead",
 ]
-TERMINAL = ("target", "settling", "linepack")  # the origins of the terminal constraints
+# The origins of the terminal constraints. In a rolling horizon, all have the last one.
+TERMINAL = ("target", "settling", "linepack", "look-ahead")
 Reader = Callable[[View, str], Value | None]
 
 

@@ -97,6 +97,13 @@ def periodic_limits(topologies: Sequence[Topology]) -> Iterator[Limit]:
                 yield replace(limit, since=last.case.horizon)
 
 
+def fed_pipes(last: Topology) -> set[frozenset[str]]:
+    """For each station that no loop leads back to, the pipes behind it."""
+    stations = (arc for arc in last.regulators.values() if isinstance(arc, Station))
+    regions = (nodes for arc in stations if arc.tail not in (nodes := _downstream(last, arc.head)))
+    return {frozenset(pipe.id for pipe in last.pipes if pipe.tail in nodes) for nodes in regions}
+
+
 def _downstream(topology: Topology, node: str) -> frozenset[str]:
     """The nodes that gas can reach from this one."""
     closed = {name for name, state in topology.states.items() if state == "closed"}

@@ -7,6 +7,7 @@ relaxed. The penalty is exact: a limit that can be kept is kept.
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Mapping
 
 import pyomo.core as pyo
 from pyomo.core.base.var import VarData
@@ -22,9 +23,16 @@ class ElasticLimits:
     """Adds the problem's limits to a model. `penalty` belongs in its objective.
 
     With a `clearance`, in elastic units, `crowding` is the cost of coming closer to a limit.
+    `overruns` are further elastic variables, each for one limit at one level.
     """
 
-    def __init__(self, emitted: Emitted, shifts: Shifts, clearance: float = 0.0) -> None:
+    def __init__(
+        self,
+        emitted: Emitted,
+        shifts: Shifts,
+        clearance: float = 0.0,
+        overruns: Mapping[tuple[int, int], VarData] | None = None,
+    ) -> None:
         self._emitted, self._limits = emitted, emitted.problem.limits
         problem, model, variables = emitted.problem, emitted.model, emitted.variables
         model.elastic = pyo.Var(pyo.Any, dense=False, bounds=(0, None), initialize=0.0)
@@ -40,6 +48,8 @@ class ElasticLimits:
             limit, elastic = self._limits[row.number], model.elastic[row.number]
             step = limit.side * tuning.ELASTIC_UNIT * limit.typical_tol
             elastic.value = max(elastic.value, (row.bound - pyo.value(row.value)) / step)
+            if overruns and (row.number, row.level) in overruns:
+                elastic = elastic + overruns[row.number, row.level]
             if limit.is_terminal:
                 elastic = elastic + model.allowance_used[row.number]
             if clearance and limit.wants_clearance:

@@ -15,11 +15,11 @@ from gasopt._limits.budget import RiskBudget
 from gasopt._limits.limit import LOWER, Limit
 from gasopt._limits.path import limits_of, node_flow_gauge, supply_limits
 from gasopt._limits.terminal import terminal_limits
-from gasopt._network.case import Case, Objective, Tracking
+from gasopt._network.case import Case
 from gasopt._network.inputs import Inputs, Key, arc_spec, inputs_of, node_spec
 from gasopt._network.profile import Profile
 from gasopt._optimization import tuning
-from gasopt._simulation.functional import Functional, functional_of
+from gasopt._simulation.functional import Functional, functional_of, optimised_objective
 from gasopt._simulation.margins import Margins
 
 Hook = Callable[[pyo.Block], object]
@@ -89,10 +89,8 @@ def formulate(system: System, hook: Hook | None = None, given: Case | None = Non
             tuple(times.tolist()), tuple(_first_values(system, key, times).tolist())
         )
 
-    objective = case.objective or Objective(power=Profile.constant(1.0))
     tracked = [key for key in controls if key.kind == "injection"]
-    default = {k.element: Tracking(system.inputs[k], case.optimize.flow_weight) for k in tracked}
-    objective = replace(objective, flow=default | dict(objective.flow))
+    objective = optimised_objective(case, (key.element for key in tracked))
 
     flows = np.array([p(times) for k, p in system.inputs.items() if k.kind == "injection"])
     flows = flows.reshape(-1, len(times))

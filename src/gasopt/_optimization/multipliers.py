@@ -53,7 +53,7 @@ def warm_start(
 ) -> None:
     """A multiplier grows with the weight of its level, so what is carried over is their ratio."""
     model, new = emitted.model, emitted.discretization
-    source = np.maximum(np.searchsorted(old.times, new.times - 1e-3), 1)
+    source = np.clip(np.searchsorted(old.times, new.times - 1e-3), 1, len(old.times) - 1)
     source[0] = 0
     growth = np.r_[1.0, new.weights[1:] / old.weights[source[1:]]]
     for level, rows in emitted.rows.items():
@@ -84,7 +84,8 @@ def _moved(adjoint: np.ndarray, old: Layout, new: Layout) -> np.ndarray:
     cell = old.mesh.first_cell[pipe] + mesh.cell_place * old.mesh.cells[pipe] // mesh.cells[pipe]
     mass, momentum = (old.cell_rows.T @ adjoint).reshape(2, -1)[:, cell]
     moved = np.zeros(new.size)
-    moved[: new.frame_size] = adjoint[: old.frame_size]
+    if old.frame_size == new.frame_size:  # else a later look-ahead has another switching there
+        moved[: new.frame_size] = adjoint[: old.frame_size]
     moved[new.momentum_row] = momentum
     moved[new.mass_row[new.dynamic_cells]] = mass[new.dynamic_cells]
     return moved

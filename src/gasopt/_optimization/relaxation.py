@@ -50,7 +50,7 @@ def least_violation(
         if blocking and all(needed[n] <= amounts.get(n, 0.0) for n in blocking):
             return Relaxation(Attempt(True, "", 0), guess, blocking=blocking)
     with uncollected():
-        emitted, tie_break = _without_objective(problem, guess)
+        emitted, tie_break = without_objective(problem, guess)
         elastic = ElasticLimits(emitted, Shifts.relaxing(amounts))
         emitted.model.least_violation = pyo.Objective(expr=elastic.penalty + tie_break)
         attempt = solver.solve(emitted, tuning.ELASTIC_OPTIONS, tuning.ELASTIC_PATIENCE)
@@ -74,7 +74,7 @@ def largest_share(problem: Formulation, rest: Trajectory, solver: Solver) -> Rel
     `rest` holds state A throughout.
     """
     with uncollected():
-        emitted, tie_break = _without_objective(problem, rest)
+        emitted, tie_break = without_objective(problem, rest)
         model, variables, start = emitted.model, emitted.variables, problem.system.start
         model.reach = share = pyo.Var(bounds=(0, 1), initialize=0.01)
         model.scaled, imposed = pyo.ConstraintList(), emitted.imposed
@@ -107,7 +107,7 @@ def terminal_room(problem: Formulation) -> dict[int, float]:
     return {n: tuning.USABLE_TOL * limit.typical_tol for n, limit in limits if limit.is_terminal}
 
 
-def _without_objective(problem: Formulation, guess: Trajectory) -> tuple[Emitted, Value]:
+def without_objective(problem: Formulation, guess: Trajectory) -> tuple[Emitted, Value]:
     """The model, and a tie-break from the usual cost and the moves of the controls."""
     emitted = Emitted(problem, guess)
     cost = emitted.model.cost.expr

@@ -39,6 +39,7 @@ PENALTIES = {
     "prescribed": 10.0,
     "settling": 5.0,
     "linepack": 5.0,
+    "look-ahead": 0.005,  # only in a recovery, where it still outweighs the tie-breaks
     "target": 10.0,
     "machine": 30.0,
     "physics": 100.0,
@@ -60,6 +61,9 @@ ELASTIC_OPTIONS: dict[str, float | str] = {
     "jacobian_regularization_value": 1e-5,  # as in QUICK_OPTIONS
     "mumps_pivtol": 1e-8,
 }
+# A recovery weighs single levels, whose penalties are small.
+URGENCY = 20.0  # by which they are raised beside the tie-breaks
+RECOVERY_ROOM = 0.2  # of a tolerance and of the least overrun, whose last bit costs wild moves
 # How much of each unit of a machine's diagram weighs like 1 bar.
 DIAGRAM_UNITS = {"kJ/kg": 2.0, "": 0.03, "actual m3/s": 0.1, "MW": 0.3}
 EFFICIENCY_FLOOR = 0.3, 0.02  # below that of any machine in its diagram, and its rounding

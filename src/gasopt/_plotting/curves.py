@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from gasopt._plotting.choice import FLOWS
-from gasopt._plotting.style import HOUR, RED, fit_height, ink, label, time_axis
+from gasopt._plotting.style import GREY, HOUR, RED, fit_height, ink, label, time_axis
 from gasopt._results.run import RunData
 from gasopt._results.tables import Records
 from gasopt._results.text import heading
@@ -88,6 +88,22 @@ def draw_linepack(result: RunData, axes: Axes) -> None:
     values = table.values[:, 0] / 1e6
     _draw(result, axes, table.times, values, {}, least=1e-3 * np.nan_to_num(values).max() + 1e-6)
     axes.set(title="Linepack", ylabel="Million standard m³")
+
+
+def draw_plans(result: RunData, axes: Axes, column: str) -> None:
+    """A control or the linepack as run, over a thin line for each plan."""
+    planned, unit = result._records("planned"), 1e6 if column == "linepack_m3" else 1.0
+    if column == "linepack_m3":
+        draw_linepack(result, axes)
+    else:
+        draw_control(result, axes, column)
+    axes.lines[0].set_label("as run")
+    firsts = np.flatnonzero(np.diff(planned["plan_s"])) + 1
+    times, values = (np.insert(planned[name], firsts, np.nan) for name in ("time_s", column))
+    axes.plot(times / HOUR, values / unit, color=GREY, linewidth=0.6, zorder=1, label="plans")
+    shown = values[times <= axes.get_xlim()[1] * HOUR] / unit
+    low, high = axes.get_ylim()
+    axes.set_ylim(np.nanmin(shown, initial=low), np.nanmax(shown, initial=high))
 
 
 def _least(result: RunData) -> float:

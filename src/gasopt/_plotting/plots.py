@@ -138,6 +138,18 @@ class Plots:
             raise NothingToPlot("linepack")
         return picture([partial(curves.draw_linepack, self._result)], ax, (6, 2.6))
 
+    def plans(self, elements: Names = None, *, ax: AxesLike = None) -> Figure:
+        """A rolling horizon's linepack and controls as run, over what each plan expected."""
+        result, planned = self._result, self._result._records("planned")
+        if not len(planned):
+            raise NothingToPlot("plans")
+        columns = [c for c in choice.ranked_controls(result) if c in planned.columns]
+        owners = [column.rpartition(" ")[0] for column in columns]
+        names = chosen(elements, owners, owners, "controls", room(ax) - 1) if owners else []
+        shown = [c for name in names for c in columns if c.rpartition(" ")[0] == name]
+        shown = shown if elements else ["linepack_m3", *shown][: room(ax)]
+        return panels(shown, partial(curves.draw_plans, result), ax)
+
     def meshes(self, *, ax: AxesLike = None) -> Figure:
         """The model and the cells of each pipe, and the time step, over time."""
         return work.plot_meshes(self._result, ax)

@@ -65,6 +65,8 @@ class RunData(ResultData):
     errors_by_pipe = _table("errors_by_pipe", "Each round's estimate, split by pipe.")
     blocks = _table("blocks", "The time blocks of the last grid.")
     meshes = _table("meshes", "The model and the cells of each pipe in each block.")
+    plans = _table("plans", "Each step of a rolling horizon, and what came of it.")
+    planned = _table("planned", "The controls and the linepack that each of its plans expected.")
     nodes = _table("nodes", "The network's nodes.")
     arcs = _table("arcs", "The network's arcs.")
 
@@ -170,6 +172,9 @@ class RunData(ResultData):
             shares = figures.get("model_shares", {}).items()
             parts.append(", ".join(f"{name} {share:.0%}" for name, share in shares if share))
             yield "Grid", "; ".join(filter(None, parts))
+        if (median := figures.get("median_step_s")) is not None:
+            reach = f"every {hours(figures['every_s'])} for {hours(figures['lookahead_s'])}"
+            yield "Plans", f"{figures['plans']:,}, {reach}; the median step took {median:.2g} s"
         things = ("control", "round", "iteration")
         counts = [counted(count, thing) for thing in things if (count := figures.get(f"{thing}s"))]
         yield "Work", ", ".join([*counts, f"{self.seconds:.1f} s"])

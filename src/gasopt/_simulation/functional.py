@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gasopt._discretization.layout import Layout
 from gasopt._discretization.mesh import Mesh
 from gasopt._network.case import Case, Objective, Tracking
+from gasopt._network.inputs import node_spec
 from gasopt._network.profile import Profile
 from gasopt._network.value import V, Value
 from gasopt._physics import laws
@@ -141,6 +142,17 @@ def _add_along(
 
 def _sampler(times: np.ndarray) -> Sampler:
     return lambda profile: times if profile is None else profile(times)
+
+
+def optimised_objective(case: Case, tracked: Iterable[str]) -> Objective:
+    """By default the energy. Flows that are controls track their nomination."""
+    objective, weight = (
+        case.objective or Objective(power=Profile.constant(1.0)),
+        case.optimize.flow_weight,
+    )
+    flows = {node: node_spec(case, node).injection or Profile.constant(0.0) for node in tracked}
+    default = {node: Tracking(flow, weight) for node, flow in flows.items()}
+    return replace(objective, flow=default | dict(objective.flow))
 
 
 def functional_of(case: Case, objective: Objective | None) -> Functional:

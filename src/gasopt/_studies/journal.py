@@ -1,14 +1,12 @@
 """The folder of a batch: a journal of finished rows, and the table and summary made from it.
 
-The journal only grows, a line of JSON at a time, so a kill can tear its last line at most. Each
-row is filed under the fingerprint of all that it was computed from, and is used for nothing else.
+Each row is filed under the fingerprint of all that it was computed from, and is used for nothing
+else.
 """
 
 from __future__ import annotations
 
-import errno
 import os
-import sys
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict
@@ -16,14 +14,13 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from gasopt._errors import Fault, InputError
 from gasopt._io.output.files import PathLike, blamed, check_folder, json_text, write_atomically
 from gasopt._io.output.folder import SUMMARY, read_summary, refuse_to_replace
-from gasopt._io.output.formats import check_stamp, json_object, reading, stamp
 from gasopt._io.output.tables import table_csv
 from gasopt._results.text import counted
 from gasopt._studies.batch_result import BatchResult
 from gasopt._studies.fingerprint import Fingerprint
+from gasopt._studies.log import Log
 from gasopt._studies.rows import Row
 from gasopt._version import VERSION
 
@@ -41,17 +38,13 @@ class Journal:
         self._last_common, self._last_keys = "", list[str]()
         with blamed(folder):
             self._check_own()
-            place.mkdir(parents=True, exist_ok=True)
-            self._file = self._path.open("a+b", buffering=0)
-            try:
-                self._lock()
-                self._read()
-            except BaseException:
-                self.close()
-                raise
+        self._log = Log(self._path, "batch")
+        for record in self._log.records:
+            with suppress(KeyError, TypeError):  # the row of a damaged line is run again
+                self._take(record)
 
     def close(self) -> None:
-        self._file.close()
+        self._log.close()
 
     def begin(self, common: Fingerprint, keys: Sequence[Fingerprint]) -> None:
         """Set the earlier table aside if it has rows that the new one will not have."""
@@ -69,65 +62,24 @@ class Journal:
             )
             self.notes.append(f"Since the last run here, {why}. Its table is now {aside.name}.")
         if (str(common), plan) != (self._last_common, self._last_keys):
-            self._append({"common": str(common), "keys": plan})
+            self._log.append({"common": str(common), "keys": plan})
 
     def row(self, key: Fingerprint) -> Row | None:
         return self.rows.get(str(key)) or self.rows.get(key.released)
 
     def add(self, key: Fingerprint, row: Row) -> None:
         if row.is_final:
-            self._append({"key": str(key), "row": asdict(row)})
+            self._log.append({"key": str(key), "row": asdict(row)})
 
     def publish(self, result: BatchResult) -> None:
         write_atomically(self._table, table_csv(result._records))
         write_atomically(self._summary, json_text(result.summary() | {"gasopt_version": VERSION}))
-
-    def _append(self, record: object) -> None:
-        self._write(json_text(record, indent=None).encode())
-
-    def _write(self, content: bytes) -> None:
-        with blamed(self._path):
-            while content:
-                content = content[self._file.write(content) :]
-            os.fsync(self._file.fileno())
 
     def _check_own(self) -> None:
         foreign = [] if self._path.exists() else [self._table]
         if read_summary(self._summary).get("command") != self._study:
             foreign.append(self._summary)
         refuse_to_replace(foreign)
-
-    def _lock(self) -> None:
-        """The system lifts the lock when its process ends, so a killed batch leaves none."""
-        try:
-            if sys.platform == "win32":
-                import msvcrt
-
-                self._file.seek(0)
-                msvcrt.locking(self._file.fileno(), msvcrt.LK_NBLCK, 1)
-            else:
-                import fcntl
-
-                fcntl.lockf(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError as error:
-            if error.errno in (errno.EACCES, errno.EAGAIN):  # others: a file system without locks
-                cause = "Another batch is writing to this folder"
-                cure = "Wait for it, or name another folder."
-                raise InputError(Fault(str(self._path.parent), "", cause, cure)) from None
-
-    def _read(self) -> None:
-        self._file.seek(0)
-        content = self._file.read()
-        if not content:
-            return self._append(stamp("journal"))
-        first, *lines = content.split(b"\n")
-        with reading("journal", self._path):
-            check_stamp(json_object(first), "journal", self._path, "Name another folder.")
-        for line in lines:
-            with suppress(KeyError, TypeError):  # the row of a damaged line is run again
-                self._take(json_object(line))
-        if not content.endswith(b"\n"):
-            self._write(b"\n")
 
     def _take(self, record: dict[str, Any]) -> None:
         if "keys" in record:

@@ -1,0 +1,1 @@
+"""The rolling horizon: plan, apply the first part to the actual case, and plan again."""

@@ -1,0 +1,221 @@
+"""One step's plan: under the switching so far, and under a new one if that is due or needed."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+
+from gasopt._adaptivity.initial_guess import adopted_grid, first_grid, knots_of
+from gasopt._adaptivity.replanning import Replanning, carried_grid
+from gasopt._adaptivity.simulation import Accuracy
+from gasopt._api.prepare import with_fields
+from gasopt._api.run import Decision, Run
+from gasopt._api.validation import validate
+from gasopt._api.verdict import Judgement, judged
+from gasopt._discretization.discretization import System
+from gasopt._discretization.grid import Grid
+from gasopt._errors import GasoptError, InputError
+from gasopt._interrupt import check_for_stop
+from gasopt._network.case import Case
+from gasopt._network.field import Field
+from gasopt._network.inputs import arc_spec, node_spec, states_at, switching_times
+from gasopt._network.periodic import closed_up
+from gasopt._network.profile import Profile
+from gasopt._network.state import State
+from gasopt._optimization.formulation import Formulation, Hook, formulate
+from gasopt._optimization.solvers import Solver
+from gasopt._status import Status, Verdict
+from gasopt._studies.receding import tuning
+from gasopt._studies.receding.course import Course, added
+from gasopt._studies.receding.outlook import Outlook
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """An optimisation of one look-ahead, and the course that it would set."""
+
+    judgement: Judgement
+    run: Run | None = None
+    course: Course | None = None
+
+    @property
+    def is_reached(self) -> bool:
+        return self.judgement.verdict == Verdict.REACHED
+
+
+@dataclass
+class Planner:
+    """Between steps it keeps the last optimisation that succeeded, and the stations' fields."""
+
+    outlook: Outlook
+    solver: Solver
+    accuracy: Accuracy
+    hook: Hook | None
+    size_limit: float
+    first: State | None = None  # of the run
+    last: Run | None = field(default=None, init=False)
+    _fields: dict[str, Field] = field(default_factory=dict, init=False)
+    _searched: float = field(default=0.0, init=False)
+    _fresh_size: float = field(default=0.0, init=False)  # values a second, on a grid begun anew
+
+    def opening(self, start: State | None) -> Proposal:
+        """It chooses all that the case leaves open, state A too."""
+        now, case = start.time if start else 0.0, self.outlook.case
+        periodic = case.optimize.end == "periodic" and start is None
+        seen = case if periodic else self.outlook.at(now, measured=start is not None)
+        found, self._searched = self._search(seen, seen, start), now
+        if not (found.is_reached or periodic) and found.course:
+            again = self._replan(seen, found.course, start)
+            found = again if again.is_reached else found
+        return self._taken(found)
+
+    def next(self, course: Course, state: State) -> Proposal:
+        seen = self.outlook.at(state.time, measured=True)
+        best = self._replan(seen, course, state)
+        wait = tuning.SEARCH_EVERY if best.is_reached else tuning.SEARCH_AGAIN
+        if state.time >= self._searched + wait * self.outlook.lookahead:
+            for kept in _reopened(course, seen, best.is_reached):
+                self._searched = state.time
+                other = self._switched(seen, course, kept, state)
+                if other and other.is_reached:
+                    best = min(best, other, key=_cost)
+                    break
+        return self._taken(best)
+
+    def with_fields(self, case: Case, course: Course) -> Case:
+        """A station keeps the field of the forecast's state A, under the first plan."""
+        running = {name for name in case.machines if _runs(case, name)}
+        if any(n not in self._fields and not arc_spec(case, n).field for n in running):
+            forecast = course.applied(self.outlook.forecast)
+            new = with_fields(forecast).arcs.items()
+            self._fields = {name: spec.field for name, spec in new if spec.field} | self._fields
+        specs = {name: arc_spec(case, name) for name in running & self._fields.keys()}
+        arcs = {n: replace(s, field=s.field or self._fields[n]) for n, s in specs.items()}
+        return with_fields(replace(case, arcs={**case.arcs, **arcs}))
+
+    def _taken(self, proposal: Proposal) -> Proposal:
+        check_for_stop()
+        self.last = proposal.run if proposal.is_reached else self.last
+        return proposal
+
+    def _switched(self, seen: Case, course: Course, kept: Course, state: State) -> Proposal | None:
+        """Search for all that is not `kept`, and plan under what is found, if that is new."""
+        with suppress(InputError):  # it may not fit the set points or the state at hand
+            found = self._search(seen, _present(kept, seen, state.time).applied(seen), state)
+            joined = found.course and course.switched(found.course, seen, state.time)
+            if found.is_reached and joined and _lists(joined) != _lists(course):
+                return self._replan(seen, joined, state, found.run)
+        return None
+
+    def _search(self, seen: Case, opened: Case, state: State | None) -> Proposal:
+        def optimise(whole: Case, known: Mapping[str, float], after: Run | None = None) -> Run:
+            problem = self._problem(seen, whole, state)
+            nearby = after.outcome.solution.trajectory if after and after.outcome.solution else None
+            task = Replanning(problem, self.solver, self.accuracy, None, known, nearby)
+            if nearby:
+                return self._run(task, adopted_grid(task.problem, nearby.discretization.grid))
+            return self._run(task, first_grid(task.problem, self.accuracy, 2))
+
+        return _proposal(seen, validate(opened, optimise, state, self.hook))
+
+    def _replan(
+        self, seen: Case, course: Course, state: State | None, after: Run | None = None
+    ) -> Proposal:
+        now = state.time if state else 0.0
+        whole = self.with_fields(_present(course, seen, now).applied(seen), course)
+        problem = self._problem(seen, whole, state)
+        given = problem.system.inputs
+        planned = {key: course.inputs[key] for key in problem.controls if key in course.inputs}
+        planned |= {
+            k: added(given[k], p) for k, p in course.offsets.items() if k in problem.controls
+        }
+        problem = replace(problem, first_guess={**problem.first_guess, **planned})
+        task = Replanning(problem, self.solver, self.accuracy, recovery_time=self.outlook.memory)
+        try:
+            run = self._run(task, self._grid(task, after or self.last))
+        except InputError:
+            raise
+        except GasoptError as failure:
+            return Proposal(Judgement(Verdict.UNDECIDED, Status.FAILED, str(failure)))
+        answer = run.outcome.solution
+        if answer and answer.failure:
+            message = f"{answer.failure[0].upper()}{answer.failure[1:]}."
+            return Proposal(Judgement(Verdict.UNDECIDED, Status.FAILED, message), run)
+        return _proposal(seen, (judged(run.outcome, task.problem, seen), run))
+
+    def _grid(self, task: Replanning, earlier: Run | None) -> Grid:
+        """That of an earlier optimisation, whose multipliers the task gets too."""
+        system, answer = task.problem.system, earlier and earlier.outcome.solution
+        if answer and answer.optimum:
+            task.inherit(answer.optimum)
+            old = answer.trajectory.discretization
+            size = old.system.size(old.grid) / (old.case.horizon - old.system.start)
+            self._fresh_size = self._fresh_size or size
+            if size < tuning.GRID_GROWTH * self._fresh_size:
+                return carried_grid(system, old.grid, knots_of(task.problem))
+        self._fresh_size = 0.0
+        return first_grid(task.problem, self.accuracy, 2)
+
+    def _run(self, task: Replanning, grid: Grid) -> Run:
+        return Run(task, task.run(grid, self.size_limit, lambda _: None))
+
+    def _problem(self, seen: Case, whole: Case, state: State | None) -> Formulation:
+        now = state.time if state else 0.0
+        if (named := whole.optimize.controls) is not None:  # some may not run in this look-ahead
+            running = [n for n in named if n in whole.network.nodes or _runs(whole, n, now)]
+            whole = replace(whole, optimize=replace(whole.optimize, controls=tuple(running)))
+        problem = formulate(System(whole, state), self.hook, seen)
+        return replace(problem, limits=[*self.outlook.ended(problem, self.first)])
+
+
+def _proposal(seen: Case, decision: Decision) -> Proposal:
+    judgement, run = decision
+    answer = run and run.outcome.solution
+    if not (run and answer):
+        return Proposal(judgement, run)
+    if seen.optimize.end == "periodic":
+        seen = closed_up(seen)
+    inputs, controls = answer.trajectory.discretization.inputs, run.task.problem.controls
+    return Proposal(judgement, run, Course.of(seen, run.case, inputs, controls))
+
+
+def _present(course: Course, seen: Case, now: float) -> Course:
+    """With its controls held as they are, so that only the forecast bends the grid."""
+    held = {key: Profile.constant(profile(now)) for key, profile in course.inputs.items()}
+    ranged = {k: p for k, p in course.offsets.items() if node_spec(seen, k.element).ranged}
+    return replace(course, inputs=held, offsets=ranged)
+
+
+def _reopened(course: Course, seen: Case, is_reached: bool) -> list[Course]:
+    """What to keep of the course in each search, the quickest first."""
+    without_configurations = replace(course, configurations={})
+    levels = {key: p for key, p in course.inputs.items() if key.kind.endswith("pressure")}
+    given = {key: p for key, p in course.inputs.items() if arc_spec(seen, key.element).mode}
+    without_states = replace(without_configurations, states={}, decisions={}, inputs=levels | given)
+    switches = any(len(states.times) > 1 for states in course.states.values())
+    wanted, searches = (
+        seen.optimize.switching,
+        [without_configurations] * bool(course.configurations),
+    )
+    if not course.states or wanted == "once":
+        return searches
+    if wanted == "over time" or switches:
+        return [without_states, *searches]
+    return searches if is_reached else [*searches, without_states]
+
+
+def _lists(course: Course) -> object:
+    return course.states, course.configurations
+
+
+def _cost(proposal: Proposal) -> float:
+    answer = proposal.run and proposal.run.outcome.solution
+    if not (proposal.is_reached and proposal.run and answer and answer.optimum):
+        return float("inf")
+    return answer.optimum.sense * (proposal.run.cost or 0.0)
+
+
+def _runs(case: Case, arc: str, now: float = 0.0) -> bool:
+    times = (now, *switching_times(case, now))
+    return any(states_at(case, time).get(arc) == "active" for time in times)
