@@ -9,7 +9,7 @@ TIGHTEN  the limits that the verifying run passes, and solve again.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -34,7 +34,6 @@ from gasopt._optimization.relaxation import (
     Relaxation,
     largest_share,
     least_violation,
-    terminal_room,
 )
 from gasopt._optimization.solvers import Attempt, Solver
 from gasopt._simulation.margins import Margins, Violation
@@ -100,6 +99,7 @@ class Optimization:
     last: Optimum | None = field(default=None, init=False)
     _relaxed: Shifts = field(default_factory=Shifts, init=False)  # within their tolerance
     _tightened: Shifts = field(default_factory=Shifts, init=False)
+    _usable: dict[int, float] = field(default_factory=dict, init=False)  # after tightening
     _tightenings: int = field(default=0, init=False)
     _group_size: float = field(default=1.0, init=False)  # of merged pipes, against the usual one
     _doubts: int = field(default=0, init=False)
@@ -152,7 +152,7 @@ class Optimization:
             return Estimate(grid, [Need(error.indicators, error.relative / tol)], error)
         if not answer.check.violations:
             return Estimate(grid, objective=error)
-        if self._tightenings == tuning.MOST_TIGHTENINGS:
+        if self._tightenings >= tuning.MOST_TIGHTENINGS:
             return Estimate(grid, objective=error, again=self._finer(grid))
         self.tighten(answer)
         return Estimate(grid, objective=error, again=grid)
@@ -163,10 +163,13 @@ class Optimization:
         limits = (self.problem.limits[number] for number in self._relaxed.amounts)
         return list(dict.fromkeys(limit.name for limit in limits if not limit.is_terminal))
 
-    def use_terminal_allowances(self) -> None:
-        """The optimiser gets most of their other half too, before anything is called impossible."""
-        known = {number: -float(amount[0]) for number, amount in self._relaxed.amounts.items()}
-        self._relaxed = Shifts.relaxing(terminal_room(self.problem) | known)
+    def allow(self, numbers: Iterable[int], share: float) -> None:
+        """Let the optimiser use at least this share of the tolerances of some limits."""
+        amounts = {number: -float(amount[0]) for number, amount in self._relaxed.amounts.items()}
+        for n in numbers:
+            amounts[n] = max(amounts.get(n, 0.0), share * self.problem.limits[n].typical_tol)
+            self._usable[n] = (1 + share) / 2
+        self._relaxed = Shifts.relaxing(amounts)
 
     def _guess(self, grid: Grid) -> Trajectory:
         inputs = dict(self.problem.first_guess)
@@ -278,7 +281,8 @@ class Optimization:
         short = np.minimum(true.margins, check.reported.margins)
         # A limit that is safely kept is left alone, since it may have no room at all.
         numbers = np.flatnonzero((short + tuning.NEARLY_PASSED * true.tolerances).min(axis=1) < 0)
-        short += tuning.TOLERANCE_USED * true.tolerances
+        used = [self._usable.get(n, tuning.TOLERANCE_USED) for n in range(len(true.limits))]
+        short += np.array(used)[:, None] * true.tolerances
         amounts = np.maximum(-nearby_minimum(short[numbers], shared, 1.0), 0.0)
         amounts[[self.problem.is_out_of_reach(n) for n in numbers.tolist()]] = 0.0  # it only joins
         self.problem = self.problem.having_seen(true)

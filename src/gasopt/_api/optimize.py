@@ -6,6 +6,7 @@ import math
 import time
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 import pyomo.core as pyo
@@ -29,7 +30,7 @@ from gasopt._api.prepare import (
 )
 from gasopt._api.progress import Progress
 from gasopt._api.result import Result
-from gasopt._api.run import Run
+from gasopt._api.run import Decision, Run
 from gasopt._api.validation import validate
 from gasopt._discretization.discretization import System
 from gasopt._discretization.grid import Grid
@@ -49,6 +50,9 @@ from gasopt._results.tables import Records
 from gasopt._simulation.margins import Margins
 from gasopt._switching.over_time.model import OpenRun
 from gasopt._units import Duration, durations
+
+if TYPE_CHECKING:
+    from gasopt._uncertainty.monte_carlo import RiskOptions
 
 _LARGEST_MODEL = 5 * SIZE_LIMIT
 
@@ -70,6 +74,8 @@ def optimize(
     size_limit: float = SIZE_LIMIT,
     progress: bool | None = None,
     coarse_start: bool = False,
+    reliability: float | None = None,
+    **uncertainty: Unpack[RiskOptions],
 ) -> Result:
     """Can the network get from state A to the nomination, and what is the cheapest way?
 
@@ -89,6 +95,9 @@ def optimize(
         progress: Whether to print each round to standard error; by default only on long runs.
         coarse_start: Begin on the coarsest grid, and leave all refinement to the optimum's
             multipliers. By default cheap simulations adapt the first grid, which saves rounds.
+        reliability: Keep all bounds together with this probability, under the uncertain demand
+            of `risk`. Its fresh days confirm the result.
+        uncertainty: With a reliability, the options of `risk`, such as `sigma` and `samples`.
     """
     started, given = time.perf_counter(), as_case(case)
     window, output_step, time_limit = durations(
@@ -126,8 +135,17 @@ def optimize(
         )
         return Run(task, task.run(grid, size_limit, report))
 
+    def search(case: Case) -> Decision:
+        return validate(case, run_of, start, hook)
+
+    safety = None
+    if reliability is not None or uncertainty:
+        from gasopt._api.reliability import Reliability, study_for
+
+        study = study_for(reliability, uncertainty, given, window)
+        safety = Reliability(reliability or 0.0, study, given, search, run_of, size_limit, report)
     with stoppable(time_limit):
-        (verdict, status, message), run = validate(given, run_of, start, hook)
+        (verdict, status, message), run = safety.decide() if safety else search(given)
     figures: dict[str, object] = {"tol": tol, "method": method, "solver": engine.label}
     draft = Draft("optimize", given, started, figures)
     draft.case = run.case if run else given
@@ -136,7 +154,9 @@ def optimize(
     task, answer, shown = run.task, run.outcome.solution, None
     if answer:
         _describe(draft, task, run.outcome)
-        if run.field_cost is not None:
+        if safety:
+            safety.describe(draft)
+        if run.field_cost is not None and not safety:
             draft.figures["field_objective"] = run.field_cost
         shown = answer.trajectory if answer.check else None
     elif shown := task.last.trajectory if task.last else task.guess:

@@ -36,6 +36,7 @@ OPTIONS = {
     "consecutive": ("", "Start each target from the one before it."),
     "stations": ("ID...", "The stations to take out; by default all that run."),
     "trip": ("SECONDS", "When each station trips."),
+    "reliability": ("SHARE", "Keep all bounds with this probability, under uncertain demand."),
     "samples": ("N", "The number of days (1000)."),
     "seed": ("N", "The same seed gives the same days (0)."),
     "sigma": ("SHARE", "The spread of each withdrawal (0.05)."),
@@ -64,12 +65,18 @@ class Command:
 
 
 _RUN = "order start time_limit size_limit output_step out report"
+_DAYS = "samples seed sigma correlation correlation_time step confidence pressure_tol flow_tol"
 _ROWS = {"time_limit": "The time limit of each row.", "out": "Keep the table here, and resume."}
 COMMANDS = {
     "optimize": Command(
         "_api.optimize",
         "Validate a nomination, and find the cheapest way to it.",
-        f"tol abs_tol method solver window {_RUN}",
+        f"tol abs_tol method solver window {_RUN} reliability {_DAYS} jobs scheduler",
+        own_help={
+            "samples": "The fresh days that confirm a reliability (1000).",
+            "pressure_tol": "The error allowed in their pressures (0.02).",
+            "flow_tol": "The error allowed in their flows, of the throughput (0.01).",
+        },
     ),
     "simulate": Command(
         "_api.simulate",
@@ -116,8 +123,7 @@ COMMANDS = {
     "risk": Command(
         "_studies.risk",
         "How likely is uncertain demand to break each bound?",
-        "schedule samples seed sigma correlation correlation_time step confidence pressure_tol "
-        "flow_tol time_limit jobs scheduler out",
+        f"schedule {_DAYS} time_limit jobs scheduler out",
         own_help={"pressure_tol": "The error allowed in each day's pressures (0.02)."},
     ),
     "example": Command(

@@ -21,6 +21,7 @@ import numpy as np
 
 from gasopt._discretization.layout import Layout
 from gasopt._discretization.triplets import Entries, Triplets
+from gasopt._limits.budget import RiskBudget
 from gasopt._network.topology import Topology
 from gasopt._optimization import tuning
 from gasopt._optimization.formulation import Formulation
@@ -53,7 +54,7 @@ Merging = dict[int, MergedRows]  # by level
 def merging_for(problem: Formulation, guess: Trajectory, tol: float, size: float = 1.0) -> Merging:
     """Nothing where it would gain little, and never the first state. `size` scales the groups."""
     discretization, merging = guess.discretization, Merging()
-    if problem.hook or problem.budget:  # they may ask anything of any node
+    if problem.hook:  # it may ask anything of any node
         return merging
     if guess.collapse or problem.system.size(discretization.grid) < tuning.MERGED_FROM:
         return merging
@@ -65,7 +66,7 @@ def merging_for(problem: Formulation, guess: Trajectory, tol: float, size: float
         levels = slice(stages[0].levels.start, stages[-1].levels.stop)
         singles = single_pipes(guess, topology, levels)
         is_refined = np.any([stage.layout.mesh.cells > 1 for stage in stages], axis=0)
-        kept = _kept_junctions(topology, margins)
+        kept = _kept_junctions(topology, margins, problem.budget)
         kept |= {end for n in np.flatnonzero(is_refined) for end in singles[n].ends}
         coarse = [single for single, fine in zip(singles, is_refined, strict=True) if not fine]
         groups = merged_groups(coarse, kept, longest)
@@ -77,7 +78,7 @@ def merging_for(problem: Formulation, guess: Trajectory, tol: float, size: float
     return merging
 
 
-def _kept_junctions(topology: Topology, margins: Margins) -> set[int]:
+def _kept_junctions(topology: Topology, margins: Margins, budget: RiskBudget | None) -> set[int]:
     """Those whose own pressure matters: to a link, to the objective, or to a limit nearby."""
     case = topology.case
     nodes = [node for link in topology.links for node in (link.tail, link.head)]
@@ -85,6 +86,7 @@ def _kept_junctions(topology: Topology, margins: Margins) -> set[int]:
     read: dict[int, float] = defaultdict(lambda: np.nan)
     view = View(topology, read)
     is_near = margins.excess().max(axis=1) > -tuning.NEAR_LIMIT
+    is_near[budget.numbers if budget else []] = True
     for limit, near in zip(margins.limits, is_near.tolist(), strict=True):
         gauge = limit.gauge
         if gauge.unit == "bar" and not gauge.drift and (near or limit.origin == "case"):

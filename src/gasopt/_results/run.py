@@ -17,7 +17,7 @@ from gasopt._results.base import AMBER, ResultData
 from gasopt._results.history import History
 from gasopt._results.schedule import ScheduleTables
 from gasopt._results.tables import Records, Series, Table
-from gasopt._results.text import Facts, amount, counted, hours
+from gasopt._results.text import Facts, amount, counted, hours, percent
 from gasopt._status import Status
 
 if TYPE_CHECKING:
@@ -61,6 +61,7 @@ class RunData(ResultData):
     modes = _table("modes", "When a regulator or check valve changed its mode, in a simulation.")
     violations = _table("violations", "The broken bounds, each at its worst moment.")
     shadow_prices = _table("shadow_prices", "The cost of tightening each active bound by one unit.")
+    safety_margins = _table("safety_margins", "Under a reliability: the margin kept at each bound.")
     rounds = _table("rounds", "The size and the estimate of each round.")
     errors_by_pipe = _table("errors_by_pipe", "Each round's estimate, split by pipe.")
     blocks = _table("blocks", "The time blocks of the last grid.")
@@ -115,7 +116,7 @@ class RunData(ResultData):
         return AMBER if self._breaks_bounds() else super()._colour()
 
     def _facts(self) -> Facts:
-        return [*self._accuracy(), *self._operation(), *self._work()]
+        return [*self._accuracy(), *self._safety(), *self._operation(), *self._work()]
 
     def _accuracy(self) -> Iterator[tuple[str, str]]:
         def tolerance(key: str, unit: str = "") -> str:
@@ -135,6 +136,21 @@ class RunData(ResultData):
         if (error := self._figures.get("flow_error")) is not None:
             limit = tolerance("flow_tol")
             yield "Flow error", f"estimated at {error:.2g} of the throughput or less{limit}"
+
+    def _safety(self) -> Iterator[tuple[str, str]]:
+        figures = self._figures
+        if (price := figures.get("price_of_safety")) is not None:
+            plain = figures["deterministic_objective"]
+            share = f", or {percent(price / abs(plain))}" if abs(plain) > price else ""
+            yield "Price of safety", f"{price:.4g} beyond the {plain:.7g} without margins{share}"
+        margins = [
+            f"{row['bound']}: {row['margin']:.3g} {row['unit']} at {self._when(row['time_s'])}, "
+            f"broken on {percent(row['probability'])} of days"
+            for row in figures.get("safety_margins", ())
+            if row["margin"] is not None and row["probability"]
+        ]
+        if margins:
+            yield "Margins", "\n".join(margins[:5])
 
     def _operation(self) -> Iterator[tuple[str, str]]:
         pressure = self._series("pressure")

@@ -32,6 +32,12 @@ def heading(column: str) -> str:
     return name[:1].upper() + name[1:] + (suffix and f" ({_UNITS[suffix]})")
 
 
+def percent(share: float) -> str:
+    """With digits enough to tell it from 0 and from 100."""
+    digits = 3 + sum(share > 1 - 10.0**-k for k in range(2, 9))
+    return f"{100 * share:.{digits}g} %"
+
+
 def counted(number: int, thing: str) -> str:
     return f"{number:,} {thing}{'' if number == 1 else 's'}"
 

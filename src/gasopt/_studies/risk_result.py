@@ -13,7 +13,7 @@ from gasopt._checks import check_share
 from gasopt._io.output.files import plain
 from gasopt._io.output.tables import frame_rows
 from gasopt._results.tables import Records
-from gasopt._results.text import counted
+from gasopt._results.text import counted, percent
 from gasopt._status import Status
 from gasopt._uncertainty.statistics import LEVELS, Sample, interval
 
@@ -94,7 +94,7 @@ def risk_result(
         Status.OK,
         (
             f"{sample.failed:,} of {counted(sample.days, 'day')} break a bound or run empty: "
-            f"{_percent(shares[0])}, or {_percent(low[0])} to {_percent(high[0])} with "
+            f"{percent(shares[0])}, or {percent(low[0])} to {percent(high[0])} with "
             f"{100 * confidence:g} % confidence."
         ),
     )
@@ -131,7 +131,3 @@ def risk_result(
         _sample=sample,
         _records=table,
     )
-
-
-def _percent(share: float) -> str:
-    return f"{100 * share:.3g} %"

@@ -6,6 +6,7 @@ import inspect
 import math
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import timedelta
 from importlib import import_module
@@ -19,6 +20,7 @@ from gasopt._network.inputs import format_time
 from gasopt._simulation.stationary import TRAPPED
 from gasopt._status import Status, Verdict
 from gasopt._studies.fingerprint import Fingerprint
+from gasopt._uncertainty.monte_carlo import RiskOptions
 from gasopt._units import Duration, durations, seconds_of
 from gasopt._workers.dispatch import Lost
 from gasopt._workers.pools import one_thread
@@ -126,6 +128,8 @@ class Recipe:
     ) -> Recipe:
         """A wrong option is refused once, and not in every row."""
         known = list(inspect.signature(_function(command)).parameters)[1:]
+        if "uncertainty" in known:
+            known[-1:] = RiskOptions.__annotations__
         given = {
             name: tuple(value) if isinstance(value, Iterator) else value
             for name, value in given.items()
@@ -171,9 +175,12 @@ class Recipe:
 
     def run(self, case: Case) -> Row:
         started, function = time.perf_counter(), _function(self.command)
+        options = {"time_limit": self.time_limit, "progress": False, **self.options}
         try:
-            with one_thread():
-                result = function(case, time_limit=self.time_limit, progress=False, **self.options)
+            with one_thread(), ThreadPoolExecutor(1) as own:  # the rows keep the cores busy
+                result = function(
+                    case, **options, **{"executor": own} if "reliability" in options else {}
+                )
         except Exception as error:
             return self.failed(error, time.perf_counter() - started)
         finally:

@@ -8,6 +8,7 @@ SOLVE      the NLP with that budget of risk, and go round until the budget is me
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -24,6 +25,7 @@ from gasopt._network.inputs import times_between
 from gasopt._network.profile import Profile
 from gasopt._optimization.chance import spent_and_price
 from gasopt._optimization.formulation import Formulation
+from gasopt._optimization.optimum import Optimum
 from gasopt._physics import laws
 from gasopt._uncertainty import tuning
 from gasopt._uncertainty.demand import Demand
@@ -40,12 +42,15 @@ class ChanceConstrained:
         self.task, self.aim, self.overdrawn, self.binds = task, aim, False, False
         self._solves, self._price, self._calming = 0, 0.0, 1.0
         self._overlaps: dict[int, tuple[np.ndarray, np.ndarray]] = {}  # levels and values
+        self._freed: set[int] = set()
         numbers = exposed_limits(task.problem, demand)
         self._calibrated = np.zeros(len(numbers), bool)
         grid = _meeting(answer.trajectory.discretization.grid, demand.times)
         self.exposure = Exposure.of(
             answer, numbers, demand, grid, np.ones(len(numbers)), self._reach
         )
+        if self.risk <= aim:  # no solve may follow
+            self._calibrate()
         self._safest = self.exposure  # of those that the verifying run lets pass
 
     @property
@@ -69,50 +74,58 @@ class ChanceConstrained:
         return self.task.solve(grid)
 
     def estimate(self, answer: Answer) -> Estimate:
-        """The grid is refined, and limits are tightened, only once the risk has settled."""
+        """The grid is refined only once the risk has settled."""
         if not (answer.optimum and answer.error and answer.check) or answer.blocked:
             return self.task.estimate(answer)
-        grid, before, was_overdrawn = (
-            answer.trajectory.discretization.grid,
-            self.risk,
+        grid, before = answer.trajectory.discretization.grid, self.risk
+        was_overdrawn, (spent, self._price) = (
             self.overdrawn,
+            spent_and_price(answer.optimum.emitted),
         )
-        spent, self._price = spent_and_price(answer.optimum.emitted)
-        self.overdrawn, self.binds = spent > 1 + tuning.SETTLED, spent > 1 - tuning.SETTLED
+        self.overdrawn, self.binds = spent > 1 + tuning.OVERDRAFT, spent > 1 - tuning.SETTLED
         self._linearise(answer, grid)
-        if self.overdrawn and not was_overdrawn:  # the next schedule will be quite another
-            self.task.use_terminal_allowances()
-            self._calming = max(self._calming, tuning.CALMING)
-        elif self._solves <= tuning.CALIBRATED_ROUNDS:
+        is_freed = self._free_the_end(answer.optimum)
+        # After a first overdraft, the next schedule will be quite another.
+        if self._solves <= tuning.CALIBRATED_ROUNDS and self.overdrawn <= was_overdrawn:
             self._calibrate()
         is_verified = not (answer.check.violations or answer.check.doubt)
         if is_verified and self.risk < self._safest.joint.probability:
             self._safest = self.exposure
-        done, again = (Estimate(grid, objective=answer.error, again=g) for g in (None, grid))
+        # Either shows a schedule with waves or edges that the optimiser's grid does not resolve.
+        is_worse = self._solves > 1 and self.risk > (1 + tuning.SETTLED) * max(before, self.aim)
+        is_rough = is_worse or (self.overdrawn and not is_verified)
+        calms, is_last = (
+            is_rough and self._calming < tuning.MOST_CALMING,
+            self._solves >= tuning.MOST_BUDGETS,
+        )
         if self.overdrawn:  # its multipliers are those of the penalty, so the cost has no estimate
             stalls = was_overdrawn and self.risk > (1 - tuning.SETTLED) * before
-            if (stalls and is_verified) or self._solves >= tuning.MOST_BUDGETS:
-                return done
-            if was_overdrawn and not is_verified:
-                self._calm(answer)
-            return again
-        # The first budget's weights are a guess, so its answer is never the last.
-        is_met = abs(self.risk - self.aim) < tuning.SETTLED * self.aim and self._solves > 1
-        if (
-            is_met
-            or (self.risk < self.aim and not self.binds)
-            or self._solves >= tuning.MOST_BUDGETS
-        ):
+            if is_last or (stalls and is_verified and not (calms or is_freed)):
+                return Estimate(grid, objective=answer.error)
+        elif is_last or self._meets_the_aim(answer.error.scale):
             return self.task.estimate(answer)
-        return again
+        if calms:
+            self._calming *= tuning.CALMING
+        elif answer.check.violations:
+            self.task.tighten(answer)
+        return Estimate(grid, objective=answer.error, again=grid)
+
+    def _meets_the_aim(self, scale: float) -> bool:
+        """A little less risk will do, if it costs less than the objective's tolerance."""
+        unspent, tol = 1 - self.risk / self.aim, self.task.accuracy.tol or 0.0
+        if not self.binds:
+            return unspent > 0
+        is_cheap = 0 < unspent < tuning.UNSPENT and unspent * self._price < tol * scale
+        # The first budget's weights are a guess, so its answer is never the last.
+        return self._solves > 1 and (abs(unspent) < tuning.SETTLED or is_cheap)
 
     @property
-    def _usual_multiple(self) -> float:
+    def usual_multiple(self) -> float:
         return float(-ndtri(self.aim / tuning.USUAL_EVENTS))
 
     @property
     def _reach(self) -> float:
-        return self._usual_multiple + tuning.REACH
+        return self.usual_multiple + tuning.REACH
 
     def _linearise(self, answer: Answer, grid: Grid) -> None:
         old = self.exposure
@@ -129,19 +142,24 @@ class ChanceConstrained:
                 abs(self.exposure.scales / old.scales - 1)[tried] < tuning.MILD
             )
 
-    def _calm(self, answer: Answer) -> None:
-        """The verifying run passes a limit: most likely by waves, and else by the grid's error."""
-        if self._calming < tuning.MOST_CALMING:
-            self._calming *= tuning.CALMING
-        else:
-            self.task.tighten(answer)
+    def _free_the_end(self, optimum: Optimum) -> bool:
+        """Terminal limits that stand in the way of safety get most of their whole allowance."""
+        limits, worth = self.task.problem.limits, defaultdict[int, float](float)
+        for (number, _), price in optimum.prices.items():
+            if limits[number].origin in ("target", "settling") and number not in self._freed:
+                worth[number] += price * limits[number].typical_tol
+        least = tuning.IN_THE_WAY * self._price if self.binds else np.inf
+        opposing = [number for number in worth if worth[number] > least]
+        self.task.allow(opposing, tuning.ALLOWANCE)
+        self._freed.update(opposing)
+        return bool(opposing)
 
     def _budget(self) -> RiskBudget:
         """It has the model's risk at the last schedule, or at first at the usual margins."""
         exposure, error = self.exposure, self.exposure.answer.error
         assert error
         rows, weights = exposure.response.rows, self._own_shares()
-        joint = exposure.joint if self._price else exposure.with_margins_of(self._usual_multiple)
+        joint = exposure.joint if self._price else exposure.with_margins_of(self.usual_multiple)
         spent = joint.probability / self.aim
         weights *= spent / (weights @ np.exp(log_tail(joint.multiples)) or 1.0)
         scale = max(error.scale, _cost_of_compression(self.task.problem))
@@ -162,21 +180,24 @@ class ChanceConstrained:
         )
 
     def _own_shares(self) -> np.ndarray:
-        """The rows' overlaps under the usual margins. Only whole limits are weighed anew.
+        """The rows' overlaps, from the usual margins and from those of the first solve.
 
-        Weights that followed each schedule would push the risk to and fro between nearby times.
+        Weights that followed each schedule would push the risk to and fro between nearby times,
+        so under an overdraft only whole limits are weighed anew.
         """
         (numbers, levels), joint = self.exposure.response.rows, self.exposure.joint
         if new := set(numbers.tolist()) - self._overlaps.keys():
-            found = self.exposure.with_margins_of(self._usual_multiple).overlaps
+            found = self.exposure.with_margins_of(self.usual_multiple).overlaps
             self._overlaps |= {n: (levels[numbers == n], found[numbers == n]) for n in new}
         overlaps, tails = np.empty(len(numbers)), ndtr(-joint.multiples)
         for number in set(numbers.tolist()):
             own, (at, values) = numbers == number, self._overlaps[number]
-            if self._price and (self.overdrawn or self._solves <= tuning.REWEIGHINGS):
-                assumed = np.interp(levels[own], at, values) @ tails[own]
-                values *= (joint.shares[own].sum() / assumed) ** tuning.DAMPING
-            overlaps[own] = np.interp(levels[own], at, values)
+            found, kept = joint.overlaps[own], np.interp(levels[own], at, values)
+            if self._price and self._solves == 1:
+                kept *= (found / kept) ** tuning.DAMPING
+            elif self.overdrawn:
+                kept *= (found @ tails[own] / (kept @ tails[own])) ** tuning.DAMPING
+            overlaps[own], self._overlaps[number] = kept, (levels[own], kept)
         return overlaps
 
 

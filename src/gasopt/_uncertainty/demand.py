@@ -12,6 +12,7 @@ import numpy as np
 from gasopt._checks import check_share
 from gasopt._discretization.discretization import System
 from gasopt._errors import Fault, InputError, suggest
+from gasopt._network.case import Case
 from gasopt._network.inputs import SAME_TIME, Inputs, Key, kink_times, times_between
 from gasopt._network.profile import Profile
 
@@ -101,24 +102,29 @@ class Demand:
         return list(dict.fromkeys(int(np.argmax(each)) for each in (*measures, jumps)))
 
 
+def check_sigma(case: Case, sigma: float | Mapping[str, float]) -> None:
+    if not isinstance(sigma, Mapping):
+        return check_share("sigma", sigma)
+    for node, value in sigma.items():
+        check_share(f"sigma.{node}", value)
+        if node not in case.network.nodes:
+            cure = suggest(str(node), case.network.nodes)
+            raise InputError(Fault("", "sigma", f"{node!r} is no node", cure))
+
+
 def uncertain_flows(system: System, sigma: float | Mapping[str, float]) -> dict[Key, float]:
     """σ for each flow that has errors: one number for all exits, or a number for each node."""
     case = system.case
+    check_sigma(case, sigma)
     flows = {
         key.element: key
         for key, profile in system.inputs.items()
         if key.kind == "injection" and any(profile.values)
     }
     if not isinstance(sigma, Mapping):
-        check_share("sigma", sigma)
         sigma = {node: sigma for node in flows if min(system.inputs[flows[node]].values) < 0}
-    for node, value in sigma.items():
-        check_share(f"sigma.{node}", value)
-        if node not in flows:
-            known = node in case.network.nodes
-            cause = f"{node!r} has no prescribed flow" if known else f"{node!r} is no node"
-            cure = "Leave it out." if known else suggest(str(node), flows)
-            raise InputError(Fault("", "sigma", cause, cure))
+    for node in sorted(sigma.keys() - flows.keys()):
+        raise InputError(Fault("", "sigma", f"{node!r} has no prescribed flow", "Leave it out."))
     if not sigma:
         cause = "there is no prescribed withdrawal that could be uncertain"
         raise InputError(Fault(case.file, "sigma", cause, "Give an exit a withdrawal."))

@@ -50,19 +50,30 @@ class Exposure:
         reach: float,
     ) -> Exposure:
         """Limits that are further than `reach` deviations away carry no risk."""
-        check, run = answer.check, answer.trajectory
+        check = answer.check
         assert check
-        if grid is not run.discretization.grid:
-            fine = check.run.discretization
-            run = march(Discretization(fine.system, grid, fine.inputs), retries=0)
-            if run.collapse:
-                raise DeadEnd("the schedule cannot be simulated on the next grid")
-        room = np.empty((len(numbers), len(run.times)))
-        for row, verified in enumerate(_room(check)[numbers]):
-            room[row] = _interpolated(run.times, check.run.times, verified)
-        limits = [check.limits[number] for number in numbers]
+        fine = check.run.discretization
+        run = march(Discretization(fine.system, grid, fine.inputs), retries=0)  # as the next guess
+        if run.collapse:
+            raise DeadEnd("the schedule cannot be simulated on the optimiser's grid")
+        verified, limits = _room(check)[numbers], [check.limits[number] for number in numbers]
+        room = _interpolated(run.times, check.run.times, verified)
         response = Response.of(run, demand, limits, room / scales[:, None], reach)
+        # A level stands for the time around it, in which the verifying run may come closer.
+        near = np.unique(response.rows[0])
+        deviations = response.deviations[near]
+        between = _interpolated(check.run.times, run.times, deviations)
+        with np.errstate(all="ignore"):
+            multiples = np.nan_to_num(verified[near] / between, nan=np.inf, posinf=np.inf)
+            firsts = np.searchsorted(check.run.times, (run.times[1:] + run.times[:-1]) / 2)
+            least = np.minimum.reduceat(multiples, firsts, axis=1) * deviations[:, 1:]
+        room[near, 1:] = np.fmin(room[near, 1:], least)
         return cls(answer, numbers, demand, grid, room, response, scales)
+
+    @cached_property
+    def limits(self) -> list[Limit]:
+        assert self.answer.check
+        return [self.answer.check.limits[number] for number in self.numbers]
 
     @property
     def deviations(self) -> np.ndarray:
@@ -92,7 +103,7 @@ class Exposure:
         days = days_at(response.directions[drawn], depths, np.random.default_rng(0))
 
         fine, numbers = check.run.discretization, np.array(self.numbers)[near]
-        system, limits = fine.system, [check.limits[number] for number in numbers]
+        system, limits = fine.system, [self.limits[row] for row in near]
         if system.periodic:  # an uncertain day starts like the planned one, but does not return
             system = System(system.case, state_at(check.errors, 0), shutting=system.shutting)
 
@@ -145,8 +156,10 @@ def _room(check: Verification) -> np.ndarray:
     return check.true.margins + np.nan_to_num(check.true.tolerances)
 
 
-def _interpolated(times: np.ndarray, known: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """It is infinite next to where the values are."""
-    finite = np.isfinite(values)
-    holds = np.interp(times, known, finite) > 1 - 1e-6
-    return np.where(holds, np.interp(times, known, np.where(finite, values, 0.0)), np.inf)
+def _interpolated(times: np.ndarray, known: np.ndarray, table: np.ndarray) -> np.ndarray:
+    """Each row at other times. It is infinite next to where the table is."""
+    result = np.empty((len(table), len(times)))
+    for row, (values, finite) in enumerate(zip(table, np.isfinite(table), strict=True)):
+        holds = np.interp(times, known, finite) > 1 - 1e-6
+        result[row] = np.where(holds, np.interp(times, known, np.where(finite, values, 0)), np.inf)
+    return result

@@ -39,6 +39,9 @@ def joint_risk(directions: np.ndarray, multiples: np.ndarray) -> JointRisk:
     if not len(rows):
         return JointRisk(multiples, np.ones(len(multiples)))
     random, units = np.random.default_rng(0), directions[rows]
+    if len(units) < units.shape[1]:  # the same correlations from fewer random numbers
+        sizes, axes = np.linalg.eigh((units @ units.T).astype(float))
+        units = (axes * np.sqrt(sizes.clip(min=0)) @ axes.T).astype(np.float32)
     hits, weights, mean = np.zeros(len(multiples)), np.zeros(len(multiples)), 0.0
     for drawn in np.split(spread_over(tails[rows], tuning.LINEAR_DAYS), tuning.LINEAR_BATCHES):
         check_for_stop()

@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import BrokenExecutor, Executor
 from contextlib import closing
 from dataclasses import dataclass, replace
+from typing import TypedDict
 
 import numpy as np
 
@@ -25,6 +26,23 @@ from gasopt._workers.dispatch import Lost, completed
 from gasopt._workers.pools import Pool, Workers, one_thread
 
 Say = Callable[[str], None]
+
+
+class RiskOptions(TypedDict, total=False):
+    """The fields of `MonteCarlo`, as keywords."""
+
+    samples: int
+    seed: int
+    sigma: float | Mapping[str, float]
+    correlation: float
+    correlation_time: str | float
+    step: str | float
+    confidence: float
+    pressure_tol: float | None
+    flow_tol: float
+    jobs: int | None
+    executor: Executor | None
+    scheduler: str | None
 
 
 @dataclass(frozen=True)
