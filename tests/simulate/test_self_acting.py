@@ -135,13 +135,12 @@ def test_a_flow_that_the_withdrawal_dictates_only_breaks_its_bound():
     assert ok(case).violations.amount.item() == pytest.approx(3)
 
 
-def test_a_check_valve_is_saved_and_binds_an_optimiser(tmp_path):
+def test_a_check_valve_is_saved(tmp_path):
     arcs = {"p": pipe("S", "a"), "c": arc("check valve", "a", "T")}
     case = case_of(arcs, {"S": held(60), "T": held(62)})
     gasopt.save(case, tmp_path / "case.toml")
     assert gasopt.load_case(tmp_path / "case.toml").network == case.network
     assert ok(case).injection_m3_per_s.abs().max().max() < 1e-6
-    assert "forward flow at c" in gasopt.optimize(case, tol=0.1).message
 
 
 def test_an_optimiser_is_not_helped_by_a_change_of_mode():

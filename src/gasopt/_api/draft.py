@@ -113,6 +113,21 @@ class Draft:
         if words:
             self.notes.append(f"Arcs change their mode by themselves: {listing(words, 4, '; ')}.")
 
+    def add_waves(self, errors: ErrorEstimator) -> None:
+        levels = errors.reported[errors.swing[errors.reported] > 0]
+        if len(levels) == 0:
+            return
+        worst, times = levels[errors.swing[levels].argmax()], errors.trajectory.times
+        if np.any(errors.discretization.system.shocks < times[worst]):
+            cause = "Switching, or a start that does not fit its case, sends a water hammer through"
+        else:
+            cause = "With little flow to damp them, sound waves ring in"
+        self.notes.append(
+            f"{cause} the pipes. The tables may miss a swing of up to "
+            f"{errors.waves.amplitude[levels].max():.1g} bar and {errors.swing[worst]:.2g} m3/s "
+            f"(at {format_time(times[worst])}), and `flow_tol` holds only beyond that."
+        )
+
     def add_limits(self, limits: Sequence[Limit], violations: Sequence[Violation]) -> None:
         self.tables["bounds"] = physical.bounds_table(self.case, limits)
         self.tables["violations"] = physical.violations_table(violations)

@@ -39,7 +39,7 @@ from gasopt._results.schedule import schedule_of
 from gasopt._simulation.functional import functional_of
 from gasopt._simulation.march import march
 from gasopt._simulation.margins import Margins, supersonic_flow
-from gasopt._simulation.modes import mode_changes
+from gasopt._simulation.modes import mode_changes, with_modes
 from gasopt._simulation.stationary import TRAPPED
 from gasopt._simulation.terms import Term, functional_of_terms
 from gasopt._simulation.trajectory import Trajectory
@@ -167,7 +167,8 @@ def _adaptively(
         trouble = _describe(
             draft, task, outcome.solution.trajectory, outcome.solution, outcome.rounds
         )
-        draft.notes += [] if trouble else _wave_notes(outcome.solution)
+        if not trouble:
+            draft.add_waves(outcome.solution)
     if outcome.stopped:
         return (
             Status.UNFINISHED,
@@ -176,22 +177,6 @@ def _adaptively(
     if outcome.shortfall:
         return Status.TOLERANCE_NOT_MET, f"The tolerance was not met: {outcome.shortfall}."
     return trouble or (Status.OK, "The estimated error is within the tolerance.")
-
-
-def _wave_notes(errors: ErrorEstimator) -> list[str]:
-    levels = errors.reported[errors.swing[errors.reported] > 0]
-    if len(levels) == 0:
-        return []
-    worst, times = levels[errors.swing[levels].argmax()], errors.trajectory.times
-    if np.any(errors.discretization.system.shocks < times[worst]):
-        cause = "Switching, or a start that does not fit its case, sends a water hammer through"
-    else:
-        cause = "With little flow to damp them, sound waves ring in"
-    return [
-        f"{cause} the pipes. The tables may miss a swing of up to "
-        f"{errors.waves.amplitude[levels].max():.1g} bar and {errors.swing[worst]:.2g} m3/s (at "
-        f"{format_time(times[worst])}), and `flow_tol` holds only beyond that."
-    ]
 
 
 def _on_fixed_grid(draft: Draft, task: Simulation, grid: Grid) -> tuple[Status, str]:
@@ -228,8 +213,10 @@ def _describe(
         violations = supersonic_flow(trajectory) + Margins(limits, trajectory).violations()
     if len(trajectory.times) > 1:
         draft.add_work(rounds, trajectory.discretization.grid, task.system)
+    changes = mode_changes(trajectory)
+    violations = with_modes(violations, changes)
     draft.add_limits(limits, violations)
-    draft.add_modes(mode_changes(trajectory))
+    draft.add_modes(changes)
     if rounds and rounds[-1].estimate.objective:
         draft.add_objective(rounds[-1].estimate.objective, task.system.start)
     if rounds and rounds[-1].estimate.pressure_bound is not None:

@@ -40,6 +40,8 @@ def validate(given: Case, optimise: Optimise, start: State | None, hook: Hook | 
     shutting = may_shut(given) or [
         name for name in given.network.ids("check valve") if name in involved
     ]
+    if run and not leaves_settings_open(given):  # only the switching search keeps them all open
+        shutting = [name for name in shutting if name not in run.task.problem.system.shutting]
     if judgement.verdict == Verdict.NOT_REACHED and shutting:
         message = f"{check_valves_unsearched(shutting)} {judgement.message}"
         return Judgement(Verdict.UNDECIDED, Status.UNDECIDED, message), run

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import fields
 
 import numpy as np
 
@@ -138,7 +139,9 @@ def bounds_table(case: Case, limits: Sequence[Limit]) -> Records:
 
 
 def violations_table(violations: Iterable[Violation]) -> Records:
-    rows = [(*vars(violation).values(), violation.amount) for violation in violations]
+    rows = [
+        (*(getattr(each, f.name) for f in fields(Violation)), each.amount) for each in violations
+    ]
     return Records.of("element quantity side origin unit time_s value bound amount", rows)
 
 

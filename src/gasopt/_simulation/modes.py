@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from gasopt._network.disjoint_sets import DisjointSets
+from gasopt._network.inputs import format_time
 from gasopt._network.network import Arc, CheckValve, Resistor, Station
 from gasopt._physics.regulators import Mode
 from gasopt._simulation import tuning
+from gasopt._simulation.margins import Violation
 from gasopt._simulation.trajectory import Trajectory
 
 _NAMES = {
@@ -26,6 +30,30 @@ class ModeChange(NamedTuple):
     time: float
     arc: str
     mode: str
+
+
+@dataclass(frozen=True)
+class MissedSetpoint(Violation):
+    mode: str
+
+    def __str__(self) -> str:
+        return (
+            f"{self.element} is {self.mode} at {format_time(self.time)}, so its set point is not "
+            f"held: the {self.quantity.removeprefix('prescribed ')} is {self.amount:.3g} "
+            f"{self.unit} {'below' if self.side == 'min' else 'above'} {self.bound:.4g} {self.unit}"
+        )
+
+
+def with_modes(violations: Iterable[Violation], changes: Sequence[ModeChange]) -> list[Violation]:
+    """A set point that is not held says which mode its arc is in instead."""
+
+    def explained(broken: Violation) -> Violation:
+        earlier = [c.mode for c in changes if c.arc == broken.element and c.time <= broken.time]
+        if broken.origin != "prescribed" or earlier[-1:] in ([], [_NAMES[Mode.HOLDING]]):
+            return broken
+        return MissedSetpoint(**vars(broken), mode=earlier[-1])
+
+    return list(map(explained, violations))
 
 
 def mode_changes(run: Trajectory) -> list[ModeChange]:

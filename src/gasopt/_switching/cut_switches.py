@@ -45,7 +45,8 @@ def blocks_every_choice(given: Case, blocked: Answer, solver: Solver) -> bool:
                 ends.add(node)
         ends |= {*first_suppliers(given, given.network.parts(cut)).values()}
     with suppress(InputError, NoStationaryState, EmptyField):  # then this proves nothing
-        system = System(_cut(snapshot, run, cut, ends), run.discretization.system.state)
+        whole = run.discretization.system
+        system = System(_cut(snapshot, run, cut, ends), whole.state, shutting=whole.shutting - cut)
         problem, junction = formulate(system, given=given), system.topologies[0].junction
         loose = {junction[node] for node in ends if node in junction}
         limits = [
