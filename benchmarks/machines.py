@@ -17,26 +17,29 @@ import numpy as np
 import gasopt
 
 ROOT = Path(__file__).parent.parent
-sys.path[:0] = [str(ROOT / "tests"), str(ROOT / "tests" / "stations")]
+sys.path.insert(0, str(ROOT / "tests"))
 from builders import IDEAL, arc, case_of, held  # noqa: E402
 from diagrams import worst_move  # noqa: E402
 
 COOL, COLD = "nomination_cool_2866_scale_0.95.scn", "nomination_cold_5.scn"
-# The network, its nomination, the scales of states A and B, and the least bar at every exit.
+# The network, its nomination, the scale of state A, that of B over A, and the stations that run.
+# Where none is named, gasopt chooses. GasLib-135 needs some only with more pressure at its exits.
 DAYS = {
-    "24 up": ("GasLib-24", "GasLib-24.scn", 1.5, 1.15, 0),
-    "40 up": ("GasLib-40", "GasLib-40.scn", 0.9, 1.08, 35),
-    "40 down": ("GasLib-40", "GasLib-40.scn", 0.9, 0.92, 48),
-    "135 up": ("GasLib-135", "GasLib-135.scn", 0.8, 1.03, 52),
-    "135 down": ("GasLib-135", "GasLib-135.scn", 1.0, 0.95, 36),
-    "582 cool": ("GasLib-582", COOL, 1.0, 0.95, 0),
-    "582 cold": ("GasLib-582", COLD, 1.0, 0.97, 0),
+    "11": ("GasLib-11", "GasLib-11.scn", 1.3, 1.1, ("N01", "N05")),
+    "24": ("GasLib-24", "GasLib-24.scn", 1.0, 1.2, ("CS1", "CS2", "CS3")),
+    "40 up": ("GasLib-40", "GasLib-40.scn", 0.9, 1.1, (1, 6)),
+    "40 down": ("GasLib-40", "GasLib-40.scn", 1.0, 0.8, (3, 6)),
+    "135": ("GasLib-135", "GasLib-135.scn", 0.9, 0.97, ()),
+    "582 cool": ("GasLib-582", COOL, 1.0, 0.95, ()),
+    "582 cold": ("GasLib-582", COLD, 1.0, 0.97, ()),
 }
+TIME_LIMIT = float(os.environ.get("TIME_LIMIT", 600))
+LEAST_PRESSURE = {"GasLib-135": "45 bar"}
 
 
 def report(name, case):
     began = time.process_time()
-    result = gasopt.optimize(case, progress=False)
+    result = gasopt.optimize(case, progress=False, time_limit=TIME_LIMIT)
     seconds, points = time.process_time() - began, result.stations
     cells = [name, result.verdict, f"{seconds:.0f}"]
     if result.verdict == "reached" and len(points):
@@ -61,10 +64,11 @@ def instances(*names):
 
 
 def day(name):
-    network, nomination, first, second, least = DAYS[name]
+    network, nomination, first, second, running = DAYS[name]
     folder = Path(os.environ["GASOPT_DATA"]) / network
     files = {"compressors": "*.cs", "decisions": "*.cdf"}
     net, start = gasopt.read_network(next(folder.glob("*.net"))), folder / nomination
+    least, stations = LEAST_PRESSURE.get(network), net.ids("compressor station")
     return gasopt.build_case(
         net,
         horizon="24 h",
@@ -73,7 +77,12 @@ def day(name):
             "target_scale": second,
             "ramp": ["2 h", "8 h"],
         },
-        nodes={name: {"pressure_min": f"{least} bar"} for name in net.ids("exit") if least},
+        nodes={name: {"pressure_min": least} for name in net.ids("exit") if least},
+        arcs={
+            name: {"state": "active"}
+            for name in stations
+            if name.endswith(tuple(map(str, running)))
+        },
         objective={"power": 1.0},
         **{key: path for key, pattern in files.items() for path in folder.glob(pattern)},
     )

@@ -22,7 +22,7 @@ from gasopt._network.fuel import supplier_notes
 from gasopt._network.inputs import format_time
 from gasopt._network.starts import start_costs
 from gasopt._results import physical_tables as physical
-from gasopt._results.configurations import fuel_notes, with_configurations
+from gasopt._results.configurations import fit_notes, with_configurations
 from gasopt._results.history import History
 from gasopt._results.hourly import energy_figures, hourly_schedule, switching_table
 from gasopt._results.schedule import ScheduleTables
@@ -64,7 +64,7 @@ class Draft:
         assert isinstance(stations, Records) and isinstance(pressure, Series)
         stations, notes = with_configurations(self.case, stations)
         self.tables["stations"] = stations
-        self.notes += notes + fuel_notes(self.case, stations)
+        self.notes += notes + fit_notes(self.case, stations)
         self.notes += _topology_notes(trajectory.discretization.system)
         self.tables["hourly_schedule"] = hourly = hourly_schedule(self.case, trajectory, stations)
         self.tables["switching"] = switching_table(hourly, stations)

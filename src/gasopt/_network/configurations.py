@@ -21,12 +21,24 @@ def real_machines(case: Case, station: str) -> StationMachines | None:
         return None
     for group in case.decisions:
         asked = [
-            next((s.configuration or "" for s in decision.switches if s.arc == station), "")
-            for decision in group.decisions
+            next(
+                (s.configuration or "" for s in each.switches if s.arc == station and not s.spans),
+                "",
+            )
+            for each in group.decisions
         ]
         if asked and all(asked):
             machines = machines.only(asked)
     return machines
+
+
+def decided_configuration(case: Case, station: str, time: float) -> str | None:
+    """The one that a decision asks for, if that is taken only for a time."""
+    switches = (s for group in case.decisions for each in group.decisions for s in each.switches)
+    timely = (
+        s for s in switches if s.arc == station and any(a < time < b for a, b in s.spans or ())
+    )
+    return next((switch.configuration for switch in timely if switch.configuration), None)
 
 
 def spells(spec: ArcSpec) -> list[tuple[float, str]]:

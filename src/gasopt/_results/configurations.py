@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 
@@ -15,7 +16,8 @@ from gasopt._physics.stations.operation import Realisation, realise
 from gasopt._results.tables import Records
 
 _POINT = "suction_bar", "head_kJ_per_kg", "volume_flow_m3_per_s"
-_POOR_FIT = 0.05  # of a station's fuel over a run
+_FITTED = ("power", "power_MW", "shaft_power_MW"), ("fuel", "smooth_fuel_MW", "fuel_MW")
+_POOR_FIT = 0.05  # of a station's power or fuel over a run
 
 
 def with_configurations(case: Case, stations: Records) -> tuple[Records, list[str]]:
@@ -103,16 +105,20 @@ def _fuel_at_equal_loads(configuration: Configuration, power: float) -> float:
     return sum(float(machine.drive.fuel(load)) for machine in configuration.machines) / 1000
 
 
-def fuel_notes(case: Case, stations: Records) -> list[str]:
-    """Where the fuel that a run counted is far from that of the machines."""
+def fit_notes(case: Case, stations: Records) -> list[str]:
+    """Where the power or the fuel that a run counted is far from that of the machines."""
     table, notes = stations.columns, []
-    for station in case.machines if {"fuel_MW", "smooth_fuel_MW"} <= table.keys() else ():
-        rows = (table["station"] == station) & (table["fuel_MW"] > 0)
-        if rows.any() and fuel_fit(case, station):
-            error = table["smooth_fuel_MW"][rows].sum() / table["fuel_MW"][rows].sum() - 1
+    for station, (what, counted, true) in product(case.machines, _FITTED):
+        spec = arc_spec(case, station)
+        if not {counted, true} <= table.keys():
+            continue
+        rows = (table["station"] == station) & (table[true] > 0)
+        if rows.any() and (not spec.efficiency if what == "power" else fuel_fit(case, station)):
+            error = table[counted][rows].sum() / table[true][rows].sum() - 1
             if abs(error) > _POOR_FIT:
                 notes.append(
-                    f"The smooth fuel law of {station}, which this run counts, is {abs(error):.0%} "
-                    f"{'above' if error > 0 else 'below'} the fuel of its best configurations."
+                    f"The smooth {what} law of {station}, which this run counts, is "
+                    f"{abs(error):.0%} {'above' if error > 0 else 'below'} the {what} of its "
+                    f"{'planned' if spec.configuration else 'best'} configurations."
                 )
     return notes

@@ -14,7 +14,7 @@ import numpy as np
 
 from gasopt._limits.limit import Gauge
 from gasopt._network.case import Case, Objective
-from gasopt._network.configurations import real_machines
+from gasopt._network.configurations import decided_configuration, real_machines
 from gasopt._network.fuel import counts_fuel
 from gasopt._network.inputs import SAME_TIME, arc_spec, ramp_of, times_between
 from gasopt._network.machines import StationMachines
@@ -176,8 +176,15 @@ class Planner:
                 share = (missed[:, levels].max(axis=1) + failed) * (end - begin) / np.ptp(edges)
                 running = fit.cost_rate[:, levels].mean(axis=1) * (end - begin) / 3600
                 costs[:, k] = running + distance_price * share * self._scale
+        asked = [
+            decided_configuration(self._case, station, (a + b) / 2) for a, b in pairwise(edges)
+        ]
+        for own, option in zip(costs, fit.machines.configurations, strict=True):
+            barred = np.array([name not in (None, option.id) for name in asked])
+            own += tuning.GIVEN_POINT_WEIGHT * self._scale * barred
         price, periodic = spec.start_cost + self.change_cost, self._case.optimize.end == "periodic"
         chosen = commit(fit.machines, spec, edges, costs, price, periodic)
+        chosen = [name and (decided or name) for name, decided in zip(chosen, asked, strict=True)]
         on = [(float(time), name) for time, name in zip(edges, chosen, strict=False) if name]
         changes = [next(run) for _, run in groupby(on, lambda each: each[1])]
         times, names = zip(*changes or [(0.0, fit.machines.configurations[0].id)], strict=True)

@@ -110,7 +110,7 @@ MOST_PLANS = 6  # whose transient is optimised before the verdict is "undecided"
 CHANGE_PREFERENCE = 0.005  # of the cost: what a change has to save, beyond its start cost
 # Moving a point by 1 % costs about twice that. At the second price, nearness is all that counts.
 DISTANCE_PRICES = (2.0, 1000.0)
-GIVEN_POINT_WEIGHT = 1e4  # a first state that is given outweighs all other points
+GIVEN_POINT_WEIGHT = 1e4  # what is given, like a first state, outweighs all other points
 FAILURE_DISTANCE = 0.5  # added where a configuration has failed, so that most others are nearer
 WELL_INSIDE = 0.02  # a point this deep in a diagram is not within the slack of a true edge
 LEAST_RAMPS = 2.0  # ramp times that a configuration stays, so that it is never only starting
