@@ -187,6 +187,7 @@ class Optimization:
     def _optimise(self, guess: Trajectory) -> Optimum:
         optimum = self._solved(guess, self.window, self.last, tuning.PATIENCE)
         if not optimum.solved and self.last and self.solver.takes_duals:  # a warm start can jam
+            self._group_size = 0.0
             return self._solved(guess, self.window, None, tuning.PATIENCE)
         return optimum
 
@@ -199,9 +200,10 @@ class Optimization:
         self, guess: Trajectory, window: float | None, warm: Optimum | None, patience: int | None
     ) -> Optimum:
         shifts = self._relaxed + self._tightened
-        problem, solver = self.problem, self.solver
-        merges = self._group_size and solver.takes_duals  # only the bundled IPOPT has the presolve
-        merging = merging_for(problem, guess, solver.tol, self._group_size) if merges else None
+        problem, solver, merging = self.problem, self.solver, None
+        if self._group_size and solver.takes_duals:  # only the bundled IPOPT has the presolve
+            tightened = self._tightened.amounts
+            merging = merging_for(problem, guess, solver.tol, self._group_size, tightened)
         optimum = solve_on_grid(problem, guess, solver, shifts, window, warm, patience, merging)
         self.attempts += optimum.attempts
         return optimum
@@ -288,4 +290,3 @@ class Optimization:
         self.problem = self.problem.having_seen(true)
         self._tightened += Shifts(coarse.times, dict(zip(numbers.tolist(), amounts, strict=True)))
         self._tightenings += 1
-        self._group_size = 0.0  # the nodes of a group cannot be moved one by one

@@ -14,6 +14,7 @@ Their multipliers weigh the error of merging, as those of the other rows weigh t
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterable
 from functools import cache
 from typing import NamedTuple
 
@@ -21,7 +22,6 @@ import numpy as np
 
 from gasopt._discretization.layout import Layout
 from gasopt._discretization.triplets import Entries, Triplets
-from gasopt._limits.budget import RiskBudget
 from gasopt._network.topology import Topology
 from gasopt._optimization import tuning
 from gasopt._optimization.formulation import Formulation
@@ -51,7 +51,7 @@ class MergedRows(NamedTuple):
 Merging = dict[int, MergedRows]  # by level
 
 
-def merging_for(problem: Formulation, guess: Trajectory, tol: float, size: float = 1.0) -> Merging:
+def merging_for(problem: Formulation, guess: Trajectory, tol: float, size: float, tightened: Iterable[int]) -> Merging:
     """Nothing where it would gain little, and never the first state. `size` scales the groups."""
     discretization, merging = guess.discretization, Merging()
     if problem.hook:  # it may ask anything of any node
@@ -62,11 +62,12 @@ def merging_for(problem: Formulation, guess: Trajectory, tol: float, size: float
     longest = min(tuning.MERGED_DELAY * np.sqrt(tol), tuning.LONGEST_DELAY)
     longest = size * min(longest, np.diff(guess.times).max())
     margins = Margins(problem.limits, guess)
+    watched = {*tightened, *(problem.budget.numbers if problem.budget else ())}
     for topology, stages in list(discretization.spans())[1:]:
         levels = slice(stages[0].levels.start, stages[-1].levels.stop)
         singles = single_pipes(guess, topology, levels)
         is_refined = np.any([stage.layout.mesh.cells > 1 for stage in stages], axis=0)
-        kept = _kept_junctions(topology, margins, problem.budget)
+        kept = _kept_junctions(topology, margins, watched)
         kept |= {end for n in np.flatnonzero(is_refined) for end in singles[n].ends}
         coarse = [single for single, fine in zip(singles, is_refined, strict=True) if not fine]
         groups = merged_groups(coarse, kept, longest)
@@ -78,7 +79,7 @@ def merging_for(problem: Formulation, guess: Trajectory, tol: float, size: float
     return merging
 
 
-def _kept_junctions(topology: Topology, margins: Margins, budget: RiskBudget | None) -> set[int]:
+def _kept_junctions(topology: Topology, margins: Margins, watched: set[int]) -> set[int]:
     """Those whose own pressure matters: to a link, to the objective, or to a limit nearby."""
     case = topology.case
     nodes = [node for link in topology.links for node in (link.tail, link.head)]
@@ -86,10 +87,10 @@ def _kept_junctions(topology: Topology, margins: Margins, budget: RiskBudget | N
     read: dict[int, float] = defaultdict(lambda: np.nan)
     view = View(topology, read)
     is_near = margins.excess().max(axis=1) > -tuning.NEAR_LIMIT
-    is_near[budget.numbers if budget else []] = True
-    for limit, near in zip(margins.limits, is_near.tolist(), strict=True):
+    for number, (limit, near) in enumerate(zip(margins.limits, is_near.tolist(), strict=True)):
         gauge = limit.gauge
-        if gauge.unit == "bar" and not gauge.drift and (near or limit.origin == "case"):
+        matters = number in watched or (not gauge.drift and (near or limit.origin == "case"))
+        if matters and gauge.unit == "bar":
             gauge.read(view, gauge.element)
     return {*read, *(topology.junction[node] for node in nodes if node in topology.junction)}
 
