@@ -113,7 +113,7 @@ class Marker:
         for _ in range(12):
             middle = (low + high) / 2
             low, high = (middle, high) if options.at(np.exp(middle))[1] <= target else (low, middle)
-        return options.generous(np.exp(low), self.spare)
+        return options.generous(np.exp(low), self.spare, need.excess if need.steady else 1.0)
 
 
 class _Options:
@@ -142,14 +142,15 @@ class _Options:
         pipes = np.where(models == M1, self.stationary, boxed)
         return float(pipes.sum() + np.sum(self.time / split**self.order))
 
-    def generous(self, price: float, spare: float) -> _Choice:
+    def generous(self, price: float, spare: float, excess: float) -> _Choice:
         """The choice at a price, with whatever else the pipes can have for a little more.
 
-        Another round costs far more, and errors that were not traced may still call for one.
+        Another round costs far more, and errors that were not traced may still call for one: the
+        more likely, the greater the `excess`.
         """
         choice = self.at(price)[0]
         budget = (1 + spare) * self._cost(choice)
-        for discount in tuning.DISCOUNTS:
+        for discount in (each for each in tuning.DISCOUNTS if each <= excess**1.5):
             if self._cost(more := self.at(price, discount)[0]) > budget:
                 break
             choice = more
