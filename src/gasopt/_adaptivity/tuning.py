@@ -10,7 +10,7 @@ PROBE_FLUX = 20.0  # kg/(m² s), at which the friction that damps a wave is read
 RESOLVING = 1 / 16  # of the time that sound takes to cross a pipe; shorter steps lose no wave
 RINGING = 0.1  # of a wave is left after one period; then it would have to be followed for many
 LEAST_SWING = 0.005  # of the throughput; a smaller swing is not allowed for, and needs no note
-WAVE_EXCESS = 6.0  # a lost wave has no order: it shrinks only once the steps resolve it
+WAVE_EXCESS = 24.0  # a lost wave has no order: it shrinks only once the steps resolve it
 
 # Marking.
 AIM = 0.7  # of the tolerance, so that the next round is likely the last
