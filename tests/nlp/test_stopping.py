@@ -6,11 +6,12 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from builders import line
+from builders import arc, case_of, held, line, pipe, takes
 
 import gasopt
 from gasopt._interrupt import Stopped, seconds_left, should_stop, stoppable
 from gasopt._optimization.bridge.problem import Problem
+from gasopt._optimization.solvers import Attempt, Solver
 from gasopt._switching.program import Program
 from gasopt._switching.scip import solve_with_scip
 
@@ -73,3 +74,30 @@ def test_ctrl_c_inside_scip_is_an_orderly_stop(default_handler):
     with stoppable(60), pytest.raises(Stopped, match="interrupted"):
         threading.Timer(0.3, signal.raise_signal, [signal.SIGINT]).start()
         solve_with_scip(model, {})
+
+
+def test_a_solver_that_fails_at_a_fixed_loss_keeps_the_flow_on_its_side(monkeypatch):
+    arcs = {
+        "in": pipe("S", "a", 30),
+        "cs": arc("compressor station", "a", "b"),
+        "out": pipe("b", "T", 40),
+        "r": arc("resistor", "T", "c", loss="1 bar"),
+        "side": pipe("c", "S2", 30),
+    }
+    nodes = {"S": held(50), "S2": held(60), "T": takes(60, 70) | {"pressure_min": "58.5 bar"}}
+    station = {"cs": {"head": "45 kJ/kg", "head_max": "60 kJ/kg"}}
+    case = case_of(arcs, nodes, station, horizon="8 h", objective={"power": 1.0})
+    free, solve = gasopt.optimize(case, tol=0.05, progress=False), Solver.solve
+
+    def failing(solver, emitted, *more):
+        attempt = solve(solver, emitted, *more)
+        flows = [q.value for (name, _), q in emitted.model.link_flow.items() if name == "r"]
+        return attempt if min(flows) > 0 else Attempt(False, "stuck", attempt.iterations)
+
+    monkeypatch.setattr(Solver, "solve", failing)
+    kept = gasopt.optimize(case, tol=0.05, progress=False)
+    assert free.status == kept.status == "ok"
+    assert free.arc_flow_m3_per_s["r"].iloc[-1] < -10 and free.objective < kept.objective
+    assert kept.arc_flow_m3_per_s["r"].iloc[-1] > -0.1
+    assert any("through r across zero" in note for note in kept.notes)
+    assert not any("across zero" in note for note in free.notes)

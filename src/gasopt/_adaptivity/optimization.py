@@ -204,7 +204,10 @@ class Optimization:
         if self._group_size and solver.takes_duals:  # only the bundled IPOPT has the presolve
             tightened = self._tightened.amounts
             merging = merging_for(problem, guess, solver.tol, self._group_size, tightened)
-        optimum = solve_on_grid(problem, guess, solver, shifts, window, warm, patience, merging)
+        one_way = bool(self.last and self.last.held)
+        optimum = solve_on_grid(
+            problem, guess, solver, shifts, window, warm, patience, merging, one_way
+        )
         self.attempts += optimum.attempts
         return optimum
 

@@ -216,6 +216,11 @@ def _describe(draft: Draft, task: Optimization, outcome: Outcome[Answer]) -> Non
             problem, answer.optimum, answer.error.scale
         )
         draft.tables |= tables
+        if held := answer.optimum.held:
+            draft.notes.append(
+                f"The solver could not take the flow through {listing(dict.fromkeys(held))} across "
+                "zero, where a fixed loss jumps. A schedule that stops or turns it may be cheaper."
+            )
         if task.relaxed:
             draft.notes.append(f"Kept only within their slack: {listing(task.relaxed)}.")
         if len(answer.optimum.attempts) > 1:

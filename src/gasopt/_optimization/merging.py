@@ -51,7 +51,9 @@ class MergedRows(NamedTuple):
 Merging = dict[int, MergedRows]  # by level
 
 
-def merging_for(problem: Formulation, guess: Trajectory, tol: float, size: float, tightened: Iterable[int]) -> Merging:
+def merging_for(
+    problem: Formulation, guess: Trajectory, tol: float, size: float, tightened: Iterable[int]
+) -> Merging:
     """Nothing where it would gain little, and never the first state. `size` scales the groups."""
     discretization, merging = guess.discretization, Merging()
     if problem.hook:  # it may ask anything of any node

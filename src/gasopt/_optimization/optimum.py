@@ -15,6 +15,7 @@ from gasopt._optimization import tuning
 from gasopt._optimization.bounds import Shifts
 from gasopt._optimization.bridge.problem import read_suffix
 from gasopt._optimization.chance import add_risk_budget
+from gasopt._optimization.directions import keep_directions, turning_resistors
 from gasopt._optimization.formulation import Formulation
 from gasopt._optimization.hook_limits import HookPrice, hook_prices
 from gasopt._optimization.merging import Merging
@@ -41,6 +42,7 @@ class Optimum:
     prices: Prices = field(default_factory=dict)
     risk_prices: Prices = field(default_factory=dict)  # of the margins of a chance constraint
     hook_prices: list[HookPrice] = field(default_factory=list)
+    held: list[str] = field(default_factory=list)  # resistors whose flow was kept from turning
     added_rate: dict[int, float] = field(default_factory=dict)  # what the hook adds to the cost
 
     @property
@@ -65,13 +67,17 @@ def solve_on_grid(
     previous: Optimum | None = None,
     patience: int | None = None,
     merging: Merging | None = None,
+    one_way: bool = False,
 ) -> Optimum:
-    optimum = None
+    """If `one_way`, flows through fixed losses keep the direction that they have in the guess."""
+    optimum, start = None, guess
     if problem.budget and not problem.budget.price:  # the first margins move the optimum far
         previous = None
     for first, kept, last in _windows(problem, guess.times, window):
         with uncollected():
             emitted = Emitted(problem, guess, first, last, merging=merging)
+            if one_way:
+                keep_directions(emitted.variables)
             emitted.apply_hook()
             emitted.add_limits(shifts)
             emitted.add_tie_break(solver.tol)
@@ -86,12 +92,17 @@ def solve_on_grid(
             attempt = solver.solve(emitted, options, patience)
             optimum = optimum or Optimum(guess, emitted)
             optimum.attempts.append(attempt)
+            if one_way:
+                optimum.held += turning_resistors(emitted.variables)
             if not attempt.solved:
                 break
             guess = optimum.trajectory = read_trajectory(emitted, guess)
             _keep(optimum, emitted, range(first, kept + 1))
     assert optimum
-    return optimum
+    if optimum.solved or one_way or not turning_resistors(emitted.variables):
+        return optimum
+    again = solve_on_grid(problem, start, solver, shifts, window, previous, patience, merging, True)
+    return again if again.solved else optimum
 
 
 def _windows(

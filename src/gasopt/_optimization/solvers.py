@@ -127,7 +127,11 @@ class Solver:
                 model.add_component(name, pyo.Suffix(direction=pyo.Suffix.IMPORT))
 
         problem, is_scaled = Problem(model), "obj_scaling_factor" in defaults
-        size = abs(problem.objective(interior_start(problem, defaults)))
+        start = interior_start(problem, defaults)
+        size, values = abs(problem.objective(start)), problem.constraints(start)
+        missed = np.maximum(problem.row_lower - values, values - problem.row_upper)
+        if "warm_start_init_point" in defaults and missed.max(initial=0.0) > tuning.FAR_START:
+            defaults = {**defaults, **tuning.QUICK_OPTIONS, "warm_start_init_point": "no"}
 
         def stops(iterates: list[Iterate]) -> bool:
             return should_stop() or _is_stuck(iterates, patience)

@@ -9,6 +9,7 @@ USUAL_FLOW, USUAL_SETPOINT = 0.1, 10.0  # throughputs, and bar or kJ/kg: the lea
 FLOW_ROOM = 0.01  # tolerances; a flow that can only be zero leaves IPOPT no room inside a bound
 OUT_OF_REACH = 1.5  # throughputs; flow bounds beyond join the model only once a run passes them
 NEGLIGIBLE_WORTH = 1e-6  # of the objective, for moving a hook's constraint by its own size
+CLEAR_OF_JUMP = 10.0  # roundings; so far from zero flow, a fixed loss is within 0.5 % of its size
 LOOKAHEAD = 0.5  # of a window: solved with it and then dropped, so that its end is not drained
 
 # Arcs that shut by themselves
@@ -115,6 +116,7 @@ WARM_OPTIONS: dict[str, float | str] = {
     "warm_start_mult_bound_push": 1e-6,
     "max_iter": 60,
 }
+FAR_START = 1.0  # bar or m³/s; a warm start that misses a constraint by more would jam
 OBJECTIVE_SIZE = 30.0  # IPOPT's tolerances are absolute, so the objective is scaled to this
 BOUND_PUSH, WARM_BOUND_PUSH = 1e-2, 1e-3  # IPOPT's own defaults for moving a start off its bounds
 RESCALE_BELOW = 0.03  # of its first size: an objective that falls so far was solved too loosely
