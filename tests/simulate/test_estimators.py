@@ -181,6 +181,7 @@ def test_a_wave_that_long_steps_would_damp_away_is_found():
     nodes = {"S": held(60), "T": takes(15, 0, hours=(0.1, 0.15))}
     case = case_of({"p": pipe("S", "T", 20, 0.9)}, nodes, horizon="1 h")
     true = gasopt.simulate(case, dt=1, dx=1000, output_step=1800).pressure_bar["T"]
-    found = gasopt.simulate(case, pressure_tol=0.005, output_step=1800).pressure_bar["T"]
+    found = gasopt.simulate(case, pressure_tol=0.005, output_step=1800)
+    assert found.status == "ok"
     assert (true.iloc[1:] - 60).abs().max() > 0.01
-    assert (found - true).abs().max() <= 0.005
+    assert (found.pressure_bar["T"] - true).abs().max() <= 0.005

@@ -112,7 +112,9 @@ def _stalled(rounds: list[Round], size_limit: float, step_cost: float) -> str:
     else:
         return ""
     *later, first = (need.excess for need in worst)
-    if min(later) < tuning.MILDEST * first or size < tuning.CHEAP * size_limit:
+    rings = not all(need.steady for done in rounds for need in done.estimate.needs)
+    cheap = tuning.CHEAP_RINGING if rings else tuning.CHEAP
+    if min(later) < tuning.MILDEST * first or size < cheap * size_limit:
         return ""
     need = worst[0]
     return (

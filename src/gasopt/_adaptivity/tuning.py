@@ -29,6 +29,7 @@ STEP_OVERHEAD = 600  # Python's cost of a step, in unknowns
 # An estimate has stalled if it has not fallen in so many rounds, over so much growth of the grid.
 STALLED_ROUNDS, STALLED_GROWTH = 3, 10.0
 CHEAP = 0.002  # of the size limit; coarser grids cost little, and their estimates may still rise
+CHEAP_RINGING = 0.02  # the same with lost waves, whose errors only show as the steps resolve them
 
 # The loop of a simulation.
 FLOW_TOL = 0.01  # of the throughput, like the slack of a flow bound
