@@ -26,10 +26,10 @@ takes a text such as `"1 h"`, or a `timedelta`.
 """
 GROUPS = {
     "Runs": "simulate optimize rolling steady check example",
-    "Studies": "batch outages risk compare",
+    "Studies": "batch outages risk compare plot_performance",
     "Cases and saved files": "load_case build_case vary read_network build_network load_result "
     "load_state",
-    "Pyomo and stations": "build_model ipopt plot_station",
+    "Pyomo and stations": "build_model verify ipopt plot_station",
 }
 RESULTS = [BaseResult, gasopt.Result, Plots, SteadyResult, CheckResult, ExampleResult]
 RESULTS += [BatchResult, RiskResult]

@@ -48,5 +48,5 @@ def test_collocation_agrees_with_the_box_scheme():
 
 def test_solver_comparison():
     table = run("solver_comparison").table
-    assert set(table.status) == {"ok"}
-    assert table.objective.max() / table.objective.min() < 1.001
+    objectives = table.groupby("case").objective
+    assert table.solved.all() and (objectives.max() / objectives.min()).max() < 1.001

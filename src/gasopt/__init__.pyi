@@ -1,9 +1,9 @@
 """The public interface."""
 
 from ._api.check import check as check
-from ._api.compare import compare as compare
 from ._api.examples import example as example
-from ._api.optimize import build_model as build_model
+from ._api.model import build_model as build_model
+from ._api.model import verify as verify
 from ._api.optimize import optimize as optimize
 from ._api.result import Result as Result
 from ._api.result import load_result as load_result
@@ -25,11 +25,13 @@ from ._io.writing import save as save
 from ._network.case import Case as Case
 from ._network.network import Network as Network
 from ._optimization.bridge.ipopt import ipopt as ipopt
+from ._plotting.performance import plot_performance as plot_performance
 from ._plotting.station_field import plot_station as plot_station
 from ._simulation.terms import Term as Term
 from ._status import Status as Status
 from ._status import Verdict as Verdict
 from ._studies.batch import batch as batch
+from ._studies.compare import compare as compare
 from ._studies.outages import outages as outages
 from ._studies.receding.rolling import rolling as rolling
 from ._studies.risk import risk as risk

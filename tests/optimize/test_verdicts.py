@@ -210,13 +210,6 @@ def test_a_hook_is_applied_on_every_grid_and_stays_under_error_control():
     assert pyo.value(result.model.cost) == pytest.approx(result.objective)
 
 
-def test_compare_tabulates_solvers():
-    table = gasopt.compare(line(), ["gasopt.ipopt", "reduced-space", "no-such-solver"], tol=1e-2)
-    assert table.status.tolist() == ["ok", "ok", "unavailable"]
-    assert table.objective[0] == pytest.approx(table.objective[1], rel=1e-4)
-    assert table.iterations[0] > 0
-
-
 def test_a_bound_that_is_missed_by_less_than_its_slack_is_reached_with_a_note():
     at_rest = line(flows=(60,), arcs={"cs": {"head_max": "15 kJ/kg"}})
     most = gasopt.simulate(at_rest, dx=1000).pressure_bar["T"].iloc[0]

@@ -9,24 +9,21 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
-import pyomo.core as pyo
 
 from gasopt._adaptivity.estimate import levels_at
-from gasopt._adaptivity.initial_guess import adopted_grid, first_grid, knots_of, simulated_guess
+from gasopt._adaptivity.initial_guess import adopted_grid, first_grid
 from gasopt._adaptivity.loop import Outcome
 from gasopt._adaptivity.optimization import Answer, Optimization
 from gasopt._adaptivity.simulation import Accuracy
 from gasopt._adaptivity.tuning import OPTIMIZATION_SIZE_LIMIT as SIZE_LIMIT
 from gasopt._api.draft import Draft
 from gasopt._api.prepare import (
-    MODELS,
     CaseLike,
     as_case,
     check_choice,
     check_horizon,
     check_periodic,
     check_positive,
-    prepared,
 )
 from gasopt._api.progress import Progress
 from gasopt._api.result import Result
@@ -34,24 +31,22 @@ from gasopt._api.run import Decision, Run
 from gasopt._api.validation import validate
 from gasopt._discretization.discretization import System
 from gasopt._discretization.grid import Grid
-from gasopt._discretization.initial_grids import every, uniform_grid
+from gasopt._discretization.initial_grids import every
 from gasopt._errors import Fault, InputError, listing
 from gasopt._interrupt import stoppable
 from gasopt._network.case import Case
 from gasopt._network.state import State
-from gasopt._optimization.bounds import Shifts
 from gasopt._optimization.formulation import Hook, formulate
-from gasopt._optimization.model import Emitted, uncollected
 from gasopt._optimization.solvers import FULL_SPACE, REDUCED_SPACE, Solver
 from gasopt._results.physical_tables import controls_table
 from gasopt._results.prices import price_tables
 from gasopt._results.schedule import schedule_of
 from gasopt._results.tables import Records
 from gasopt._simulation.margins import Margins
-from gasopt._switching.over_time.model import OpenRun
 from gasopt._units import Duration, durations
 
 if TYPE_CHECKING:
+    from gasopt._api.reliability import Reliability
     from gasopt._uncertainty.monte_carlo import RiskOptions
 
 _LARGEST_MODEL = 5 * SIZE_LIMIT
@@ -129,7 +124,7 @@ def optimize(
             first = adopted_grid(problem, nearby.discretization.grid)
         else:
             first = first_grid(problem, wanted, order, adapted=not coarse_start)
-        grid = _within_limit(problem.system, first, size_limit)
+        grid = within_limit(problem.system, first, size_limit)
         report.say(
             f"first grid: {len(grid.times) - 1:,} steps, {problem.system.size(grid):,.0f} values"
         )
@@ -145,9 +140,14 @@ def optimize(
         study = study_for(reliability, uncertainty, given, window)
         safety = Reliability(reliability or 0.0, study, given, search, run_of, size_limit, report)
     with stoppable(time_limit):
-        (verdict, status, message), run = safety.decide() if safety else search(given)
+        decision = safety.decide() if safety else search(given)
     figures: dict[str, object] = {"tol": tol, "method": method, "solver": engine.label}
-    draft = Draft("optimize", given, started, figures)
+    return result_of(Draft("optimize", given, started, figures), decision, safety)
+
+
+def result_of(draft: Draft, decision: Decision, safety: Reliability | None = None) -> Result:
+    """Fill the draft with the run that the decision rests on."""
+    ((verdict, status, message), run), given = decision, draft.given
     draft.case = run.case if run else given
     if run is None:
         return draft.result(status, message, verdict)
@@ -172,7 +172,7 @@ def optimize(
     return draft.result(status, message, verdict, schedule, model)
 
 
-def _within_limit(system: System, grid: Grid, size_limit: float) -> Grid:
+def within_limit(system: System, grid: Grid, size_limit: float) -> Grid:
     if system.size(grid) > max(size_limit, _LARGEST_MODEL):
         cause = f"the Pyomo model would have {system.size(grid):.3g} variables"
         cure = "Take a longer control step or a coarser grid."
@@ -228,51 +228,3 @@ def _describe(draft: Draft, task: Optimization, outcome: Outcome[Answer]) -> Non
                 f"The horizon was solved in {len(answer.optimum.attempts)} windows. The estimated "
                 "error leaves out what solving it whole might save."
             )
-
-
-def build_model(
-    case: CaseLike,
-    *,
-    dt: Duration | None = None,
-    dx: float = 20_000.0,
-    model: str = "M2",
-    order: int = 2,
-    hook: Hook | None = None,
-    start: State | None = None,
-    switching: bool = False,
-) -> pyo.ConcreteModel:
-    """The Pyomo model of a case on a fixed grid, unsolved, with a simulation as its first guess.
-
-    `dt` (seconds) defaults to the control step. Solve it with `gasopt.ipopt()`,
-    or write it to an `.nl` file. Nothing estimates its error; `optimize` does that.
-
-    With `switching` it is the mixed-integer model, in which the binaries `arc_state` choose every
-    state that the case leaves open, for each control interval. It needs a MINLP solver.
-    """
-    import pyomo.environ  # noqa: F401  (registers the writers)
-
-    (dt,) = durations(dt=dt)
-    check_positive(dt=dt, dx=dx)
-    check_choice("order", order, (1, 2))
-    check_choice("model", model, MODELS)
-    given = as_case(case)
-    check_periodic(given, start)
-    if switching:
-        check_horizon(given, start)
-        run = OpenRun(given, start, hook)
-        problem, knots = run.problem, np.r_[knots_of(run.problem), run.ramp_times()]
-    else:
-        problem = formulate(System(prepared(given, start, optimised=True), start), hook, given)
-        knots = knots_of(problem)
-    system = problem.system
-    step = dt or system.case.optimize.control_step
-    grid = uniform_grid(system, knots, step, dx, MODELS.index(model) + 1, order)
-    _within_limit(system, grid, 0)
-    with uncollected():
-        if switching:
-            emitted: Emitted = run.on(grid)
-        else:
-            emitted = Emitted(problem, simulated_guess(problem, grid, problem.first_guess))
-        emitted.apply_hook()
-        emitted.add_limits(Shifts())
-        return emitted.with_views()

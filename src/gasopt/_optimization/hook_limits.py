@@ -20,7 +20,7 @@ class HookLimit(NamedTuple):
     """A constraint, or one bound of a variable."""
 
     part: ConstraintData | VarData
-    bounds: Bounds
+    bounds: Bounds = (None, None)
 
 
 class HookPrice(NamedTuple):
@@ -50,14 +50,15 @@ class Inventory:
 
     def __init__(self, model: pyo.Block) -> None:
         self._model = model
-        self._rows = {id(row): row for row in model.component_data_objects(pyo.Constraint)}
-        self._bounds = {id(each): each.bounds for each in model.component_data_objects(pyo.Var)}
+        self._rows = list(model.component_data_objects(pyo.Constraint))
+        self._bounds = [(each, each.bounds) for each in model.component_data_objects(pyo.Var)]
 
     def additions(self) -> list[HookLimit]:
+        known, bounds = set(map(id, self._rows)), {id(each): ends for each, ends in self._bounds}
         rows = self._model.component_data_objects(pyo.Constraint, active=True)
-        added = [HookLimit(row, (row.lb, row.ub)) for row in rows if id(row) not in self._rows]
+        added = [HookLimit(row) for row in rows if id(row) not in known]
         for variable in self._model.component_data_objects(pyo.Var):
-            (low, high), before = variable.bounds, self._bounds.get(id(variable), (None, None))
+            (low, high), before = variable.bounds, bounds.get(id(variable), (None, None))
             added += [HookLimit(variable, (low, None))] * (low not in (None, before[0]))
             added += [HookLimit(variable, (None, high))] * (high not in (None, before[1]))
         return added
@@ -75,6 +76,7 @@ def hook_prices(
                 continue
             quantity, slope, body = "bound", reduced_costs.get(id(part), 0.0), part
         else:
+            low, high = part.lb, part.ub  # they may be mutable
             quantity, slope, body = "constraint", sense * model.dual.get(part, 0.0), part.body
         bound, side = (low, "min") if slope > 0 else (high, "max")
         if not slope or bound is None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -17,7 +18,7 @@ from gasopt._optimization.bridge.problem import read_suffix
 from gasopt._optimization.chance import add_risk_budget
 from gasopt._optimization.directions import keep_directions, turning_resistors
 from gasopt._optimization.formulation import Formulation
-from gasopt._optimization.hook_limits import HookPrice, hook_prices
+from gasopt._optimization.hook_limits import HookLimit, HookPrice, hook_prices
 from gasopt._optimization.merging import Merging
 from gasopt._optimization.model import Emitted, uncollected
 from gasopt._optimization.multipliers import Prices, prices_of, reduced_costs, warm_start
@@ -150,6 +151,18 @@ def read_trajectory(emitted: Emitted, guess: Trajectory) -> Trajectory:
     return Trajectory(discretization, [np.array(levels[stage.levels]) for stage in old.stages])
 
 
+def read_optimum(emitted: Emitted, added: list[HookLimit]) -> Optimum:
+    """Of a whole model that a user has solved, and has perhaps `added` to."""
+    emitted = copy(emitted)
+    emitted.hook_limits = [*emitted.hook_limits, *added]
+    discretization, variables = emitted.discretization, emitted.variables
+    levels = [variables.values(level) for level in variables.levels]
+    unread = Trajectory(discretization, [np.array(levels[s.levels]) for s in discretization.stages])
+    optimum = Optimum(read_trajectory(emitted, unread), emitted, [Attempt(True, "", None)])
+    _keep(optimum, emitted, variables.free)
+    return optimum
+
+
 def _keep(optimum: Optimum, emitted: Emitted, levels: range) -> None:
     model, hours = emitted.model, emitted.variables.hours
     (goal,) = model.component_data_objects(pyo.Objective, active=True)
@@ -168,7 +181,7 @@ def _keep(optimum: Optimum, emitted: Emitted, levels: range) -> None:
         prices = hook_prices(model, emitted.hook_limits, reduced_costs(emitted, sense), sense)
         optimum.hook_prices += (p for p in prices if not p.time > 3600 * hours[levels[-1]])
     dropped = range(levels.stop, emitted.variables.levels.stop)
-    optimum.value += pyo.value(goal) - pyo.value(model.tie_break + emitted.penalty)
+    optimum.value += pyo.value(goal) - pyo.value(getattr(model, "tie_break", 0.0) + emitted.penalty)
     if not optimum.has_own_cost:
         return
     optimum.value -= pyo.value(model.first_state_cost)
@@ -177,6 +190,6 @@ def _keep(optimum: Optimum, emitted: Emitted, levels: range) -> None:
         return pyo.value(model.cost_rate[hours[level]])
 
     optimum.value -= sum(model.weight[hours[n]] * rate(n) for n in dropped)
-    if emitted.problem.hook:
+    if model.component("pressure") is not None:  # a user has had the model
         for level in levels if levels.start > 1 else range(levels.stop):
             optimum.added_rate[level] = rate(level) - pyo.value(emitted.own_rates[level])

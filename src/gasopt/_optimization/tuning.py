@@ -154,3 +154,7 @@ MOST_CONTROLS = 2000  # SQP with an active set works on dense matrices
 MOST_SENSITIVITIES = 100_000_000  # 800 MB of tangents
 NEARLY_ACTIVE = 2.0  # constraints with a wider margin, in their own units, wait until passed
 SQP_FEASIBILITY_TOL = 1e-6  # what SLSQP reaches on the constraints that it is given
+
+# A model that a user has solved
+SOLVED_FEASIBILITY = 1e-3  # relative; ten times what solvers accept, and within any slack
+SOLVED_GAIN = 1e-4  # of the objective, from moving one variable by its own size
