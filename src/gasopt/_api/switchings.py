@@ -28,7 +28,6 @@ class Switchings:
     def __init__(self, given: Case, start: State | None, hook: Hook | None) -> None:
         self.given, self.start, self.hook = given, start, hook
         self.tried: list[Decision] = []
-        self.searched_over_time = False
 
     def reached(self) -> Sequence[Decision]:
         return [each for each in self.tried if each[0].verdict == Verdict.REACHED]
@@ -65,12 +64,11 @@ class Switchings:
                 run = OpenRun(self.given, self.start, self.hook, first)
             except GasoptError:  # no state A; the verdict on it comes from elsewhere
                 return
-            timed, before = TimedSearch(run), len(self.reached())
-            phases = {"once": (True,), "auto": (True, False), "over time": (False,)}[wanted]
-            for constant in phases:
-                self.searched_over_time |= not constant
-                candidates = timed.candidates(constant, only_better=bool(before))
-                cases = filter(None, (settled_case(timed.emitted) for _ in candidates))
+            before = len(self.reached())
+            timed = TimedSearch(run, bool(before) if first else None)
+            phases = [timed.constant] * (wanted != "over time") + [timed.over_time] * (wanted != "once")
+            for trials in phases:
+                cases = filter(None, (settled_case(timed.emitted) for _ in trials()))
                 for case in islice(cases, tuning.MOST_SWITCHINGS - 1):
                     yield case
                     if len(self.reached()) > before:

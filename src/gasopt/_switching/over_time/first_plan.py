@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -17,12 +17,13 @@ from gasopt._switching.tuning import TRANSIENT_CLEARANCE
 States = Mapping[str, ArcState]
 
 
-def stationary_plan(case: Case, times: Sequence[float], first: States) -> list[States]:
-    """For each time, the switching of the typical instant that is most like it.
+def stationary_plan(case: Case, edges: np.ndarray, first: States) -> list[States]:
+    """For each interval between the `edges`, the switching of the typical instant that is most like it.
 
     State A has the `first`. Each further instant is the one least like all before it.
     """
-    conditions = _conditions(case, np.r_[0.0, times])
+    times = np.r_[0.0, (edges[:-1] + edges[1:]) / 2]
+    conditions = _conditions(case, times)
     distances, switchings = [np.abs(conditions - conditions[0]).sum(axis=1)], [first]
     for _ in range(tuning.MOST_INSTANTS):
         unlike = np.min(distances, axis=0)
@@ -30,7 +31,7 @@ def stationary_plan(case: Case, times: Sequence[float], first: States) -> list[S
             break
         farthest = int(unlike.argmax())
         distances.append(np.abs(conditions - conditions[farthest]).sum(axis=1))
-        snapshot = Snapshot.of(case, times[farthest - 1], optimised=True)
+        snapshot = Snapshot.of(case, float(times[farthest]), optimised=True)
         trial = Search([snapshot], TRANSIENT_CLEARANCE).next().trial  # or else the closest
         switchings.append(trial.points[0].states if trial else first)
     return [switchings[number] for number in np.argmin(distances, axis=0)[1:]]

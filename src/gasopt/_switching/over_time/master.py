@@ -37,6 +37,7 @@ class Master:
             self.start_costs[self._column[id(switch)]] = cost
         self._milp = pyo.ConcreteModel()
         self._milp.rules, self._milp.bound = pyo.ConstraintList(), pyo.Var()
+        self._milp.tried = pyo.ConstraintList()
         for row in (*model.switching_rule.values(), *filter(self._is_a_rule, hooked)):
             self._milp.rules.add(row.expr)
             row.deactivate()
@@ -63,10 +64,10 @@ class Master:
 
     def exclude(self, setting: np.ndarray) -> None:
         self._unfix()
-        self._milp.rules.add(self._linear(self.flips(setting)) >= 1)
+        self._milp.tried.add(self._linear(self.flips(setting)) >= 1)
 
     def best(
-        self, cuts: Sequence[Cut], costs: np.ndarray, within: Sequence[Cut] = ()
+        self, cuts: Sequence[Cut], costs: np.ndarray, within: Sequence[Cut] = (), untried: bool = True
     ) -> tuple[np.ndarray, float] | None:
         """The setting with the least `costs` plus the largest of the cuts, and that sum.
 
@@ -76,6 +77,7 @@ class Master:
         milp = self._milp
         for name in ("cuts", "cost"):
             milp.del_component(name)
+        (milp.tried.activate if untried else milp.tried.deactivate)()
         milp.cuts = pyo.ConstraintList()
         for cut in cuts:
             size = max(abs(cut[0]), np.abs(cut[1]).max(initial=0.0), 1.0) ** 0.5

@@ -12,7 +12,6 @@ network is taken to answer a change of the rise with a flow in proportion to it.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -28,45 +27,28 @@ from gasopt._switching.over_time.trials import Trial, Trials
 Place = tuple[str, ArcState, int]  # arc, state and level
 
 
-@dataclass(frozen=True)
-class Prediction:
-    """By place. They are zero for the states that the trial has."""
+def predict(trials: Trials, trial: Trial) -> tuple[dict[Place, float], dict[Place, float]]:
+    """The change of the cost, and by how many tolerances the arc would break its own limits.
 
-    changes: dict[Place, float]
-    cautious: dict[Place, float]  # with only a share of what the rest of the network would gain
-    penalties: dict[Place, float]  # of the trial's own gaps, in the states that it has
-
-
-def predict(trials: Trials, trial: Trial, trust: float) -> Prediction:
-    """The model has to hold the trial's values."""
-    emitted, found = trials.emitted, Prediction({}, {}, {})
+    The model has to hold the trial's values. No state that the trial has changes the cost.
+    """
+    emitted, changes, breaches = trials.emitted, {}, {}
     variables, disjuncts = emitted.variables, emitted.disjunctions.of_states
     for topology, _ in emitted.discretization.spans():
         layouts = emitted.discretization.layouts
-        levels = [n for n in variables.governed if layouts[n].topology is topology]
-        if not levels:
+        if not (levels := [n for n in variables.governed if layouts[n].topology is topology]):
             continue
-        ports = np.array([variables.values(n)[layouts[n].ports] for n in levels])
-        view = View(topology, list(ports.T))
+        view = View(topology, list(np.array([variables.values(n)[layouts[n].ports] for n in levels]).T))
         for arc in sorted(topology.free):
-            one = _Arc(trials, trial, view, arc, levels)
-            options = emitted.choices.options[arc]
-            has = {
-                s: np.array([disjuncts[arc, s, n].binary.value for n in levels]) for s in options
-            }
+            one, options = _Arc(trials, trial, view, arc, levels), emitted.choices.options[arc]
+            has = {s: np.array([disjuncts[arc, s, n].binary.value for n in levels]) for s in options}
             now = one.penalty + has.get("active", 0.0) * one.running_cost()
             for state in options:
-                own, network = one.costs_in(state)
-                changes = (own + network).min(axis=0) - now
-                cautious = (own + np.maximum(network, trust * network)).min(axis=0) - now
-                cautious += one.risk_of_closing() if state == "closed" else 0.0
-                for table, row in (
-                    (found.changes, (1 - has[state]) * changes),
-                    (found.cautious, (1 - has[state]) * cautious),
-                    (found.penalties, has[state] * one.penalty),
-                ):
-                    table |= {(arc, state, n): v for n, v in zip(levels, row.tolist(), strict=True)}
-    return found
+                costs, passed = one.costs_in(state)
+                places = [(arc, state, level) for level in levels]
+                changes |= dict(zip(places, (1 - has[state]) * (costs.min(axis=0) - now), strict=True))
+                breaches |= dict(zip(places, passed.min(axis=0), strict=True))
+    return changes, breaches
 
 
 class _Arc:
@@ -87,43 +69,37 @@ class _Arc:
         )
         self.penalty = self.price * ([1, trials.stiffness**2] @ self.gaps**2) / trials.tolerance**2
 
-    def risk_of_closing(self) -> np.ndarray:
-        """No multiplier says whether the flow finds another way. A share may be left as a gap."""
-        stranded = tuning.STRANDED * self.flow * self.trials.stiffness / self.trials.tolerance
-        return self.price * stranded**2
-
     def running_cost(self) -> np.ndarray:
         own = self.rise - self.gaps[0], self.flow - self.gaps[1]
         return self._power_cost(seen_in("active", self.view, self.arc, *own))
 
     def costs_in(self, state: ArcState) -> tuple[np.ndarray, np.ndarray]:
-        """Its own cost and that to the network, with a row for each point that it might have."""
-        rise, flow = map(np.array, zip(*self._points(state), strict=True))
-        own = seen_in(state, self.view, self.arc, rise, flow)
-        cost = np.zeros(rise.shape) + (self._power_cost(own) if state == "active" else 0.0)
-        margins = self.trials.emitted.disjunctions.margins(self.arc, self.view, own, self.seconds)
+        """The cost and the breach, with a row for each point that it might have."""
+        trials, (rise, flow) = self.trials, map(np.array, zip(*self._points(state), strict=True))
+        own, breach = seen_in(state, self.view, self.arc, rise, flow), np.zeros(rise.shape)
+        margins = trials.emitted.disjunctions.margins(self.arc, self.view, own, self.seconds)
         for limit, margin in margins:
-            tolerance = limit.typical_tol
-            if limit.gauge.unit == "m3/s":
-                tolerance = self.trials.tolerance / self.trials.stiffness
-            cost += self.price * (np.maximum(-np.asarray(margin), 0.0) / tolerance) ** 2
+            is_flow = limit.gauge.unit == "m3/s"
+            tolerance = trials.tolerance / trials.stiffness if is_flow else limit.typical_tol
+            breach = np.maximum(breach, -np.asarray(margin) / tolerance)
+        breach = np.nan_to_num(breach, nan=tuning.HOPELESS)
         moves = rise - self.rise, flow - self.flow
         network = self.marginals[0] * moves[0] + self.marginals[1] * moves[1]
         # A gain ends about where the widest gap is closed.
-        size = (
-            np.maximum(abs(moves[0]), self.trials.stiffness * abs(moves[1])) / self.trials.tolerance
-        )
+        size = np.maximum(abs(moves[0]), trials.stiffness * abs(moves[1])) / trials.tolerance
         network = np.maximum(network, network * self.reach / np.maximum(size, self.reach))
-        return np.nan_to_num(cost, nan=tuning.HOPELESS * self.trials.usual_cost), network
+        power = self._power_cost(own) if state == "active" else 0.0
+        return power + 2 * self.price * breach**2 + network, breach
 
     def _points(self, state: ArcState) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         stiffness, none = self.trials.stiffness, np.zeros(len(self.rise))
         if state == "closed":
             yield self.rise - stiffness * self.flow, none
             return
+        most = tuning.ANSWER * abs(self.flow) if state == "active" else np.inf
         for rise in self._active_rises() if state == "active" else (none,):
-            for share in tuning.ANSWERS:
-                yield rise, self.flow + share * (rise - self.rise) / stiffness
+            yield rise, self.flow  # in the long run, the withdrawals may decide the flow
+            yield rise, self.flow + np.clip((rise - self.rise) / stiffness, -most, most)
 
     def _active_rises(self) -> Iterator[np.ndarray]:
         arc, spec = self.case.network.arcs[self.arc], arc_spec(self.case, self.arc)

@@ -1,24 +1,19 @@
-"""The search over time: the master problem proposes a switching, and an NLP tries it.
+"""The search over time: a Benders decomposition in a trust region.
 
-REPAIR   Move to the states that close the last trial's gaps, until a trial has none.
-IMPROVE  Minimise the largest of all trials' cuts, near the best trial, while that promises a gain.
+BEGIN    with the switchings that serve a few typical instants at rest.
+TRY      a setting in the elastic NLP, whose multipliers give a cut.
+PROPOSE  the setting near the best trial for which the cuts promise most, while they promise a gain.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import cached_property
 
 import numpy as np
 import pyomo.core as pyo
 
-from gasopt._adaptivity.initial_guess import knots_of
-from gasopt._discretization.grid import Block, Grid, cut_into_blocks
-from gasopt._discretization.initial_grids import kinks_of
-from gasopt._discretization.mesh import M2
 from gasopt._interrupt import Stopped, seconds_left, stoppable
-from gasopt._limits.terminal import settling_starts
 from gasopt._optimization.bounds import Shifts
 from gasopt._optimization.model import uncollected
 from gasopt._optimization.relaxation import terminal_room
@@ -27,134 +22,106 @@ from gasopt._switching.over_time.first_plan import States, stationary_plan
 from gasopt._switching.over_time.master import Cut, Master
 from gasopt._switching.over_time.model import OpenRun
 from gasopt._switching.over_time.prediction import predict
+from gasopt._switching.over_time.search_grid import search_grid
 from gasopt._switching.over_time.trials import Trial, Trials
 
 
 class TimedSearch:
-    """Costs are in percent of the usual cost, which keeps the master problem well scaled."""
+    """Costs are in percent of the usual cost, which keeps the master problem well scaled.
 
-    def __init__(self, run: OpenRun) -> None:
+    While a trial is yielded, the model has its values. To ask for another is to refute it.
+    """
+
+    def __init__(self, run: OpenRun, first_is_reached: bool | None) -> None:
+        """It may be known whether state A's switching reaches the nomination."""
+        held = [run.first.states] * (len(run.problem.control_times) - 1)
+        plan = stationary_plan(run.choices.given, run.problem.control_times, run.first.states)
         with uncollected():
-            self.emitted = emitted = run.on(_coarse_grid(run))
-            known = {id(each) for each in emitted.model.component_objects(pyo.Constraint)}
+            self.emitted = emitted = run.on(search_grid(run, plan))
+            own = {id(each) for each in emitted.model.component_objects(pyo.Constraint)}
             emitted.apply_hook()
-            added = (
-                c for c in emitted.model.component_objects(pyo.Constraint) if id(c) not in known
-            )
+            added = (c for c in emitted.model.component_objects(pyo.Constraint) if id(c) not in own)
             self.master = Master(emitted, [row for c in added for row in c.values() if row.active])
             emitted.add_limits(Shifts.relaxing(terminal_room(run.problem)))
             self.trials = Trials(emitted, self.master.variables)
         self._unit = self.trials.usual_cost / 100
         self._factors: dict[Trial, np.ndarray] = {}  # of their cuts
+        self._breaches = np.zeros(len(self.master.variables))  # as the first trial predicts them
+        self._closings = self._needless_closings([*plan, run.first.states])
         self._refuted: set[Trial] = set()
-        places = emitted.disjunctions.of_states
-        near = run.choices.before or run.first.states
-        # A closed station that has a bypass looks free of cost, but seldom works.
-        decided = {
-            s.arc for g in run.choices.given.decisions for d in g.decisions for s in d.switches
-        }
-        ramped = {
-            a for a in run.choices.options if run.choices.ramp_hours(a) and near[a] != "closed"
-        }
-        closings = {p: 1.0 for p in places if p[1] == "closed" and p[0] in ramped - decided}
-        self._closings: Cut = 0.0, self.master.factors(closings)
-        self._first_states = run.first.states
+        self._first = None if first_is_reached is None else self._most_like(held)
+        self._known = self._try(self._first, None) if first_is_reached else None
+        self._try(self._most_like(plan), None)
 
-    def candidates(self, constant: bool, only_better: bool) -> Iterator[Trial]:
-        """The trials that may work, the best first; if `constant`, of those without a change.
+    def constant(self) -> Iterator[Trial]:
+        """The trials without a change that may work."""
+        changes = self.master.changes
+        within = [(0.0, changes), (0.0, self._closings), (-tuning.BREACH, self._breaches)]
+        if self._first is not None:
+            states, factors = self.master.flips(self._first)
+            within.append((1 - states, -factors))
+        for tried in range(tuning.CONSTANT_TRIALS + 1):
+            for trial in [each for each in self._factors if each not in self._refuted]:
+                is_new = self._first is None or self._flips(trial, self._first)
+                if is_new and trial.widest < tuning.PROMISING_GAP and not changes @ trial.setting:
+                    yield self._offered(trial)
+            if tried == tuning.CONSTANT_TRIALS or not (best := self._best()):
+                return
+            cuts = [self._cut(trial, best) for trial in self._factors]
+            if not (found := self.master.best(cuts, self._switching_costs(), within)):
+                return
+            self._try(found[0], best)
 
-        While one is yielded, the model has its values. They may have to be `only_better` than
-        state A's switching, which is known to work.
-        """
-        if only_better:
-            self._begin([self._first_states] * len(self.emitted.logic.intervals), [])
-        elif constant:
-            self._begin(self._plan, [(0.0, self.master.changes)])
-            self._repair([(0.0, self.master.changes)], tuning.CONSTANT_REPAIRS)
-        else:
-            self._begin(self._plan, [])
-            self._repair([self._closings], tuning.MOST_REPAIRS)
-            self._repair([], tuning.MOST_REPAIRS // 2)
-        first = next(iter(self._factors), None)
+    def over_time(self) -> Iterator[Trial]:
+        """The trials that may work, the best first, while they are better than the known one."""
         count = int(np.clip(tuning.WORK / len(self.trials.variables), *tuning.IMPROVEMENTS))
         while True:
             # With a time limit, some has to be left to verify the best.
             with suppress(Stopped), stoppable(tuning.SHARE_OF_TIME * seconds_left()):
-                self._improve(0 if constant else count)
+                self._descend(count)
             best, count = self._best(), count // 2
-            if not best or best.widest > self._allowed_gap or (only_better and best is first):
+            if not best or best.widest > self._allowed_gap or best is self._known:
                 return
-            self._refuted.add(best)  # or no other would be asked for
-            self.trials.load(best.setting, best.values)
-            yield best
+            yield self._offered(best)
 
-    @cached_property
-    def _plan(self) -> list[States]:
-        times = self.emitted.problem.control_times
-        middles = ((times[:-1] + times[1:]) / 2).tolist()
-        return stationary_plan(self.emitted.choices.given, middles, self._first_states)
+    def _offered(self, trial: Trial) -> Trial:
+        self._refuted.add(trial)
+        self.trials.load(trial.setting, trial.values)
+        return trial
 
-    def _begin(self, plan: list[States], within: list[Cut]) -> None:
-        """Try the setting that the rules allow, and that is most like a plan."""
-        logic, hours = self.emitted.logic, self.emitted.variables.hours
-        wanted = dict(zip(logic.intervals, plan, strict=True))
-        unlike = {
-            (arc, state, level): float(state != wanted[logic.interval_of(hours[level])][arc])
-            for arc, state, level in self.emitted.disjunctions.of_states
-        }
-        costs = tuning.CHANGE_COST * self.master.changes
-        if found := self.master.best([(0.0, self.master.factors(unlike))], costs, within):
-            self._try(found[0], None)
-
-    def _repair(self, within: list[Cut], count: int) -> None:
-        latest, trust = self._best(), tuning.FIRST_TRUST
-        memory = np.zeros(len(self.master.variables))
-        within = [(min(c, -row @ latest.setting), row) for c, row in within] if latest else []
-        for _ in range(count):
-            if not latest or latest.widest < tuning.NO_GAP:
+    def _descend(self, improvements: int) -> None:
+        """The radius counts the states that may differ from the best trial's."""
+        radius, repairs = tuning.FIRST_RADIUS, tuning.MOST_REPAIRS
+        while best := self._best():
+            is_repair = best.widest > self._allowed_gap
+            if not (repairs if is_repair else improvements):
                 return
-            self.trials.load(latest.setting, latest.values)
-            prediction = predict(self.trials, latest, trust / latest.widest)
-            pull = self.master.factors(prediction.cautious) / self._unit + memory
-            memory += tuning.MEMORY * self.master.factors(prediction.penalties) / self._unit
-            trust = min(tuning.TRUST_GROWTH * trust, latest.widest)
-            found = self.master.best([(0.0, pull)], self._switching_costs(), within)
-            if not found or found[1] > self._merit(latest):  # it would be twice as bad
+            repairs, improvements = repairs - is_repair, improvements - (not is_repair)
+            if (setting := self._proposal(best, radius, is_repair)) is None:
                 return
-            latest = self._try(found[0], latest) or latest
+            self._try(setting, best)
+            flips = self._flips(best, setting)
+            radius = max(flips // 2 if self._best() is best else 2 * flips, 1)
 
-    def _improve(self, count: int) -> None:
-        """Near before far, and other times before more changes."""
-        radius = tuning.LEAST_RADIUS
-        # The repairs were far off, and the cuts hold only nearby.
-        nearby = [trial for trial in self._factors if trial.widest < tuning.PROMISING_GAP]
-        for _ in range(count):
-            if not (best := self._best()):
-                return
-            cuts = [self._cut(trial, best) for trial in dict.fromkeys([best, *nearby])]
-            if (setting := self._proposal(best, cuts, radius)) is None:
-                return
-            nearby += filter(None, [self._try(setting, best)])
-            states, factors = self.master.flips(best.setting)
-            flips = int(states + factors @ setting)
-            radius = max(flips // 2 if self._best() is best else 2 * flips, tuning.LEAST_RADIUS)
-
-    def _proposal(self, best: Trial, cuts: list[Cut], radius: int) -> np.ndarray | None:
-        count, factors = self.master.flips(best.setting)
-        no_more = -self._changes(best), self.master.changes
-        closings = -self._closings[1] @ best.setting, self._closings[1]
-        for flips, more_changes in (
-            (radius, 0),
-            (4 * radius, 0),
-            (radius, 1),
-            (count, 0),
-            (count, 1),
-        ):
-            within = [(count - flips, factors), closings] + [no_more] * (not more_changes)
-            found = self.master.best(cuts, self._switching_costs(), within)
-            if found and found[1] < self._merit(best) - self._change_cost():
-                return found[0]
-        return None
+    def _proposal(self, best: Trial, radius: int, is_repair: bool) -> np.ndarray | None:
+        """Near before far, other times before more changes, and needless closings last."""
+        master, merit = self.master, self._merit(best)
+        nearby = (t for t in self._factors if self._flips(best, t.setting) <= tuning.CUT_RADIUS)
+        cuts = [self._cut(trial, best) for trial in nearby]
+        states, factors = master.flips(best.setting)
+        no_more = [(-row @ best.setting, row) for row in (self._closings, master.changes)]
+        wider = max(2 * radius, tuning.FIRST_RADIUS)
+        rungs = [(radius, 2), (wider, 2), (radius, 1), (states, 2), (wider, 1), (states, 1)]
+        rungs += [(wider, 0), (states, 0)] * is_repair
+        wanted = merit - max(self._change_cost(), is_repair * tuning.REPAIR_GAIN * best.penalty / self._unit)
+        closest = None
+        for flips, kept in rungs:
+            within = [(states - flips, factors), *no_more[:kept]]
+            if found := master.best(cuts, self._switching_costs(), within):
+                if found[1] < wanted:
+                    return found[0]
+                closest = found
+        return closest[0] if closest and is_repair else None
 
     def _cut(self, trial: Trial, best: Trial) -> Cut:
         """Its gains are scaled down to about what it takes to get back to the best trial.
@@ -168,15 +135,36 @@ class TimedSearch:
             factors = losses + gains * tuning.OPTIMISM * needed / -(gains @ best.setting)
         return self._running_cost(trial) - factors @ trial.setting, factors
 
-    def _running_cost(self, trial: Trial) -> float:
-        return (trial.cost + trial.penalty - self.master.start_costs @ trial.setting) / self._unit
-
-    def _try(self, setting: np.ndarray, near: Trial | None) -> Trial | None:
+    def _try(self, setting: np.ndarray | None, near: Trial | None) -> Trial | None:
+        if setting is None or any(np.array_equal(setting, t.setting) for t in self._factors):
+            return None
         self.master.exclude(setting)
         if trial := self.trials.run(setting, near):
-            factors = self.master.factors(predict(self.trials, trial, 1.0).changes)
-            self._factors[trial] = factors / self._unit
+            changes, breaches = map(self.master.factors, predict(self.trials, trial))
+            self._breaches = self._breaches if self._factors else breaches
+            self._factors[trial] = changes / self._unit
         return trial
+
+    def _most_like(self, plan: list[States]) -> np.ndarray | None:
+        """The setting that the rules allow, and that is most like a plan."""
+        logic, hours = self.emitted.logic, self.emitted.variables.hours
+        wanted = dict(zip(logic.intervals, plan, strict=True))
+        unlike = {
+            (arc, state, level): float(state != wanted[logic.interval_of(hours[level])][arc])
+            for arc, state, level in self.emitted.disjunctions.of_states
+        }
+        cut, costs = (0.0, self.master.factors(unlike)), tuning.CHANGE_COST * self.master.changes
+        found = self.master.best([cut], costs, untried=False)
+        return found[0] if found else None
+
+    def _needless_closings(self, plan: list[States]) -> np.ndarray:
+        """Closing a station that has a bypass looks free of cost, but seldom works."""
+        choices = self.emitted.choices
+        needed = {arc for states in plan for arc in states if states[arc] == "closed"}
+        needed |= {s.arc for g in choices.given.decisions for d in g.decisions for s in d.switches}
+        needless = {arc for arc in choices.options if choices.ramp_hours(arc)} - needed
+        places = self.emitted.disjunctions.of_states
+        return self.master.factors({p: 1.0 for p in places if p[1] == "closed" and p[0] in needless})
 
     @property
     def _allowed_gap(self) -> float:
@@ -188,47 +176,21 @@ class TimedSearch:
         left = (trial for trial in self._factors if trial not in self._refuted)
         return min(left, key=lambda t: (t.widest > self._allowed_gap, self._merit(t)), default=None)
 
-    def _changes(self, trial: Trial) -> float:
-        return float(self.master.changes @ trial.setting)
+    def _flips(self, trial: Trial, setting: np.ndarray) -> int:
+        states, factors = self.master.flips(trial.setting)
+        return round(states + factors @ setting)
+
+    def _running_cost(self, trial: Trial) -> float:
+        return (trial.cost + trial.penalty - self.master.start_costs @ trial.setting) / self._unit
 
     def _merit(self, trial: Trial) -> float:
-        return (trial.cost + trial.penalty) / self._unit + self._change_cost() * self._changes(
-            trial
-        )
+        return self._running_cost(trial) + self._switching_costs() @ trial.setting
 
     def _switching_costs(self) -> np.ndarray:
         return self.master.start_costs / self._unit + self._change_cost() * self.master.changes
 
     def _change_cost(self) -> float:
         """Without a start cost, fewer switchings are still better."""
-        closest = min(self._factors, key=lambda each: each.cost + each.penalty, default=None)
+        closest = min(self._factors, key=self._running_cost, default=None)
         cost = abs(closest.cost) / self._unit if closest else 0.0
         return tuning.CHANGE_COST * max(cost, tuning.LEAST_COST)
-
-
-def _coarse_grid(run: OpenRun) -> Grid:
-    """It meets the ends of every ramp, and the kinks that lie well apart from those."""
-    problem, system = run.problem, run.problem.system
-    edges = np.r_[system.start, system.switching_times, system.case.horizon]
-    settling = settling_starts(system.case, system.start)
-    knots = np.r_[problem.control_times, run.ramp_times(), settling]
-    kinks = np.r_[knots_of(problem), kinks_of(system)]
-    apart = np.abs(np.subtract.outer(kinks, knots)).min(axis=1) > tuning.CLOSE_KINK
-    kinks = np.unique(kinks[apart])
-    knots = np.r_[knots, kinks if len(kinks) <= len(knots) else []]
-    lengths, first = system.pipes.length, run.first
-    cell = max(tuning.SEARCH_CELL, lengths.sum() / tuning.SEARCH_CELLS)
-    ends = [
-        [first.pressure.get(end, 1.0) for end in (p.tail, p.head)]
-        for p in system.topologies[0].pipes
-    ]
-    falls = (
-        np.ptp(np.log(ends).reshape(-1, 2), axis=1)
-        * (problem.throughput / first.snapshot.throughput) ** 2
-    )
-    cells = np.ceil(
-        np.maximum(lengths / cell, np.minimum(falls / tuning.CELL_FALL, tuning.MOST_CELLS))
-    ).astype(int)
-    step = (edges[-1] - edges[0]) / tuning.SEARCH_STEPS
-    template = Block(edges, edges, step, np.full(len(cells), M2), cells)
-    return Grid(cut_into_blocks(edges, knots, edges, template))
