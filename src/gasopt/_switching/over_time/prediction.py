@@ -60,7 +60,7 @@ class _Arc:
         self.trials, self.view, self.arc, self.case = trials, view, arc, view.topology.case
         discretization, hours = trials.emitted.discretization, trials.emitted.variables.hours
         self.seconds, self.weights = discretization.times[levels], discretization.weights[levels]
-        self.price = trials.price * trials.hours[levels]
+        self.price = trial.emphasis / 2 * trials.price * trials.hours[levels]
         self.reach = max(trial.widest, tuning.LEAST_REACH)
         self.rise, self.flow = -view.drop(arc), view.flow(arc)
         self.gaps, self.marginals = (

@@ -68,7 +68,8 @@ class TimedSearch:
             if tried == tuning.CONSTANT_TRIALS or not (best := self._best()):
                 return
             cuts = [self._cut(trial, best) for trial in self._factors]
-            if not (found := self.master.best(cuts, self._switching_costs(), within)):
+            found = self.master.best(cuts, self._switching_costs(), within)
+            if not found or found[1] > self._merit(best) + 100:
                 return
             self._try(found[0], best)
 
@@ -120,8 +121,11 @@ class TimedSearch:
             if found := master.best(cuts, self._switching_costs(), within):
                 if found[1] < wanted:
                     return found[0]
-                closest = found
-        return closest[0] if closest and is_repair else None
+                closest = closest or found
+        # The cuts are no proof, so the next moves are tried all the same.
+        if not is_repair:
+            closest = master.best(cuts, self._switching_costs(), [(states - 1, factors), *no_more])
+        return closest[0] if closest else None
 
     def _cut(self, trial: Trial, best: Trial) -> Cut:
         """Its gains are scaled down to about what it takes to get back to the best trial.

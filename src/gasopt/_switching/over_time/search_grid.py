@@ -32,12 +32,14 @@ def search_grid(run: OpenRun, plan: Sequence[States]) -> Grid:
 
 
 def _grid(run: OpenRun, ramp_times: np.ndarray) -> Grid:
-    """Kinks join it if they are few, and well apart from its other times."""
+    """Kinks join it if they are few, well apart from its other times, and outside the ramps."""
     problem, system = run.problem, run.problem.system
     edges = np.r_[system.start, system.switching_times, system.case.horizon]
     knots = np.r_[problem.control_times, ramp_times, settling_starts(system.case, system.start)]
     kinks = np.r_[knots_of(problem), kinks_of(system)]
     kinks = np.unique(kinks[np.abs(np.subtract.outer(kinks, knots)).min(axis=1) > tuning.CLOSE_KINK])
+    longest = 3600 * max(map(run.choices.ramp_hours, run.choices.options), default=0.0)
+    kinks = kinks[np.abs(np.subtract.outer(kinks, problem.control_times)).min(axis=1) > longest]
     knots = np.r_[knots, kinks if len(kinks) <= len(knots) else []]
     step, cells = (edges[-1] - edges[0]) / tuning.SEARCH_STEPS, _cells(run)
     template = Block(edges, edges, step, np.full(len(cells), M2), cells)

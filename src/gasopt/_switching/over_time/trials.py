@@ -29,9 +29,10 @@ class Trial:
     setting: np.ndarray  # of the discrete variables
     values: np.ndarray  # of the others
     cost: float
-    penalty: float  # what closing its gaps would cost, to first order: twice their price
+    penalty: float  # what closing its gaps would cost, to first order
     widest: float  # of them, in pressure tolerances
     gaps: dict[GapKey, float]
+    emphasis: float  # the factor on the gaps' price in that
     marginals: dict[GapKey, float]  # the cost of one unit more across or through the arc
 
 
@@ -84,14 +85,16 @@ class Trials:
         # A switching that is far off takes IPOPT long, and its last iterate shows that well enough.
         if not (attempt.solved or (attempt.iterations and widest > tuning.PROMISING_GAP)):
             return None
+        emphasis = 2 * (tuning.EMPHASIS if widest > tuning.PROMISING_GAP else 1.0)
         return Trial(
             setting,
             np.array([variable.value or 0.0 for variable in self.variables]),
             pyo.value(self.cost - self._charge),
-            2 * pyo.value(self.penalty),
+            emphasis * pyo.value(self.penalty),
             widest,
             gaps,
-            {key: -2 * self._factors[key] * gap for key, gap in gaps.items()},
+            emphasis,
+            {key: -emphasis * self._factors[key] * gap for key, gap in gaps.items()},
         )
 
     def load(self, setting: np.ndarray, values: np.ndarray) -> None:

@@ -19,10 +19,11 @@ NEAR_INTERVALS = 2  # else those within so many intervals of the first plan's
 
 # The gaps, in pressure tolerances
 STIFFNESS = 400.0  # of rise that drive the whole throughput through an arc: 20 bar on a main line
-GAP_PRICE = 0.002  # usual costs for each squared, over an hour; the usual prices then leave 0.1
+GAP_PRICE = 0.002  # usual costs for each squared, over an hour; the usual prices leave 0.1
 LEAST_GAP_HOURS = 0.25  # or a gap would hide in a short step
 NO_GAP = 1.0
 PROMISING_GAP = 3.0  # the coarse grid may be off by so much
+EMPHASIS = 10.0  # on wider gaps in the search; in the NLP such a price would cause wild moves
 TRIAL_OPTIONS: dict[str, float | str] = {"constr_viol_tol": 1e-5, "mu_init": 0.1, "max_iter": 60}
 
 # The predictions
