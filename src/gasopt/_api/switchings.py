@@ -10,13 +10,15 @@ from gasopt._api.run import Decision, broken_elements
 from gasopt._errors import GasoptError
 from gasopt._interrupt import Stopped
 from gasopt._network.case import Case
+from gasopt._network.inputs import arc_spec
 from gasopt._network.state import State
 from gasopt._optimization.formulation import Hook
 from gasopt._status import Verdict
 from gasopt._switching import tuning
 from gasopt._switching.completion import completed
 from gasopt._switching.over_time.completion import settled_case
-from gasopt._switching.over_time.model import OpenRun
+from gasopt._switching.over_time.first_plan import Plan, stationary_plan
+from gasopt._switching.over_time.model import OpenRun, state_a
 from gasopt._switching.over_time.search import TimedSearch
 from gasopt._switching.search import Search
 from gasopt._switching.trial import Trial
@@ -28,48 +30,74 @@ class Switchings:
     def __init__(self, given: Case, start: State | None, hook: Hook | None) -> None:
         self.given, self.start, self.hook = given, start, hook
         self.tried: list[Decision] = []
+        self.may_be_blocked = True  # even with the switches cut out
+        self._first: Trial | None = None
+        self._plan: Plan | None = None
 
     def reached(self) -> Sequence[Decision]:
         return [each for each in self.tried if each[0].verdict == Verdict.REACHED]
 
     def cases(self, search: Search, first: Trial | None) -> Iterator[Case]:
         """`first` serves the stationary states A and B, if any switching does."""
-        if first:
-            yield completed(self.given, first)
+        self._first = first
+        from_the_states = self._from_the_states(search, first)
+        sources = [islice(from_the_states, 1), self._from_the_run(), from_the_states]
         if not search.has_states_to_choose:
-            return
-        sources = [self._from_the_run(first), self._from_the_states(search, first)]
-        is_large = len(self.given.network.arcs) > tuning.MANY_ARCS
-        for source in reversed(sources) if is_large else sources:
-            yield from source
+            del sources[1:]
+        elif len(self.given.network.arcs) > tuning.MANY_ARCS:
+            sources = [from_the_states, sources[1]]
+        elif first and self._needs_another_between(first):
+            sources = sources[1:]
+        with suppress(Stopped):
+            for source in sources:
+                yield from source
+
+    def _needs_another_between(self, first: Trial) -> bool:
+        """Then the first is likely to fail, and to find out why takes long."""
+        with suppress(Stopped):
+            self._plan = plan = self._planned(first)
+            open_ = [arc for arc in plan.states[0] if not arc_spec(self.given, arc).state]
+            return plan.confirmed and any(
+                states[arc] != first.points[0].states[arc]
+                for states in plan.states
+                for arc in open_
+            )
+        return False
+
+    def _planned(self, trial: Trial) -> Plan:
+        return self._plan or stationary_plan(
+            self.given, self.start.time if self.start else 0.0, trial
+        )
 
     def _from_the_states(self, search: Search, trial: Trial | None) -> Iterator[Case]:
-        """Other switchings for A and B, which differ near the limits that were broken."""
-        failed = 0
-        for _ in range(tuning.MOST_SWITCHINGS - 1):
+        """Those for A and B. Each differs from the last near the limits that it broke."""
+        for number in range(tuning.MOST_SWITCHINGS):
             if self.reached() or not trial:
                 return
-            search.avoid(trial, broken_elements(self.tried[failed][1]))
-            finding, failed = search.next(), len(self.tried)
-            if trial := finding.trial if finding.verdict == Verdict.REACHED else None:
-                yield completed(self.given, trial)
+            place = len(self.tried)
+            yield completed(self.given, trial)
+            if not self.reached() and number + 1 < tuning.MOST_SWITCHINGS:
+                search.avoid(trial, broken_elements(self.tried[place][1]))
+                finding = search.next()
+                trial = finding.trial if finding.verdict == Verdict.REACHED else None
 
-    def _from_the_run(self, first: Trial | None) -> Iterator[Case]:
+    def _from_the_run(self) -> Iterator[Case]:
         """Those that the search on the whole run finds: for all of it, and then over time."""
         wanted = self.given.optimize.switching
         if self.reached() and wanted != "over time":
             return
-        with suppress(Stopped):
-            try:
-                run = OpenRun(self.given, self.start, self.hook, first)
-            except GasoptError:  # no state A; the verdict on it comes from elsewhere
-                return
-            before = len(self.reached())
-            timed = TimedSearch(run, bool(before) if first else None)
-            phases = [timed.constant] * (wanted != "over time") + [timed.over_time] * (wanted != "once")
-            for trials in phases:
-                cases = filter(None, (settled_case(timed.emitted) for _ in trials()))
-                for case in islice(cases, tuning.MOST_SWITCHINGS - 1):
-                    yield case
-                    if len(self.reached()) > before:
-                        return
+        try:
+            first = self._first or state_a(self.given)
+            run = OpenRun(self.given, self.start, self.hook, first)
+        except GasoptError:  # no state A; the verdict on it comes from elsewhere
+            return
+        before = len(self.reached())
+        timed = TimedSearch(run, self._planned(first).states, bool(before) if self.tried else None)
+        phases = [timed.constant] * (wanted != "over time") + [timed.over_time] * (wanted != "once")
+        for trials in phases:
+            cases = filter(None, (settled_case(timed.emitted) for _ in trials()))
+            for case in islice(cases, tuning.MOST_SWITCHINGS - 1):
+                self.may_be_blocked = False
+                yield case
+                if len(self.reached()) > before:
+                    return

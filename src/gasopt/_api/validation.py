@@ -65,7 +65,12 @@ def _searched(given: Case, optimise: Optimise, start: State | None, hook: Hook |
     for case in switchings.cases(search, first):
         judgement, run = _tried(given, case, optimise)
         first_no = judgement.verdict == Verdict.NOT_REACHED and not tried
-        if first_no and run and _is_no_choice_to_blame(given, search, run):
+        if (
+            first_no
+            and run
+            and switchings.may_be_blocked
+            and _is_no_choice_to_blame(given, search, run)
+        ):
             return judgement, run
         tried.append((judgement, run))
         if should_stop():

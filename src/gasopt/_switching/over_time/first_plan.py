@@ -3,38 +3,65 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gasopt._network.case import Case
+from gasopt._network.inputs import multiples
 from gasopt._network.profile import ArcState
 from gasopt._network.scale import pressure_slack
 from gasopt._switching.over_time import tuning
+from gasopt._switching.point import Point
 from gasopt._switching.search import Search
 from gasopt._switching.snapshot import Snapshot
+from gasopt._switching.trial import Trial, try_switching
 from gasopt._switching.tuning import TRANSIENT_CLEARANCE
 
 States = Mapping[str, ArcState]
 
 
-def stationary_plan(case: Case, edges: np.ndarray, first: States) -> list[States]:
-    """For each interval between the `edges`, the switching of the typical instant that is most like it.
+@dataclass(frozen=True)
+class Plan:
+    """The states in each control interval. It is `confirmed` if they serve their typical instant."""
 
-    State A has the `first`. Each further instant is the one least like all before it.
+    states: list[States]
+    confirmed: bool
+
+
+def stationary_plan(case: Case, start: float, first: Trial) -> Plan:
+    """Each interval gets the switching of the typical instant that is most like it.
+
+    The `first` switching has been tried in state A, and perhaps in B. Each further instant is the
+    one that is least like all before it.
     """
-    times = np.r_[0.0, (edges[:-1] + edges[1:]) / 2]
-    conditions = _conditions(case, times)
-    distances, switchings = [np.abs(conditions - conditions[0]).sum(axis=1)], [first]
-    for _ in range(tuning.MOST_INSTANTS):
-        unlike = np.min(distances, axis=0)
-        if unlike.max() <= max(tuning.LIKE * distances[0].max(), 1e-9):
+    edges = np.r_[start, multiples(case.optimize.control_step, start, case.horizon), case.horizon]
+    times = np.r_[0.0, (edges[:-1] + edges[1:]) / 2, case.horizon]
+    conditions, point = _conditions(case, times), first.points[0]
+    # Those of a periodic run stand for no instant.
+    known = (0, -1)[: len(first.points)] if case.optimize.end != "periodic" else ()
+    from_a = np.abs(conditions - conditions[0]).sum(axis=1)
+    distances = [np.abs(conditions - conditions[n]).sum(axis=1) for n in known]
+    switchings, confirmed = [point.states] * len(known), True
+    for _ in range(tuning.MOST_INSTANTS + (not known)):
+        unlike = np.min(distances, axis=0) if distances else from_a
+        if distances and unlike.max() <= max(tuning.LIKE * from_a.max(), 1e-9):
             break
         farthest = int(unlike.argmax())
         distances.append(np.abs(conditions - conditions[farthest]).sum(axis=1))
-        snapshot = Snapshot.of(case, float(times[farthest]), optimised=True)
-        trial = Search([snapshot], TRANSIENT_CLEARANCE).next().trial  # or else the closest
-        switchings.append(trial.points[0].states if trial else first)
-    return [switchings[number] for number in np.argmin(distances, axis=0)[1:]]
+        trial = _at_rest(Snapshot.of(case, float(times[farthest]), optimised=True), point)
+        switchings.append(trial.points[0].states if trial else point.states)
+        confirmed &= bool(trial and trial.settings)
+    return Plan([switchings[n] for n in np.argmin(distances, axis=0)[1:-1]], confirmed)
+
+
+def _at_rest(snapshot: Snapshot, first: Point) -> Trial | None:
+    """The first switching if it works, or else the search's, or else the closest."""
+    if all(state in snapshot.options[arc] for arc, state in first.states.items()):
+        trial = try_switching([replace(first, snapshot=snapshot)], TRANSIENT_CLEARANCE)
+        if trial.settings:
+            return trial
+    return Search([snapshot], TRANSIENT_CLEARANCE).next().trial
 
 
 def _conditions(case: Case, times: np.ndarray) -> np.ndarray:

@@ -67,7 +67,11 @@ class Master:
         self._milp.tried.add(self._linear(self.flips(setting)) >= 1)
 
     def best(
-        self, cuts: Sequence[Cut], costs: np.ndarray, within: Sequence[Cut] = (), untried: bool = True
+        self,
+        cuts: Sequence[Cut],
+        costs: np.ndarray,
+        within: Sequence[Cut] = (),
+        untried: bool = True,
     ) -> tuple[np.ndarray, float] | None:
         """The setting with the least `costs` plus the largest of the cuts, and that sum.
 

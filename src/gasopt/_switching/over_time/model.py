@@ -65,7 +65,7 @@ class OpenRun:
         hook: Hook | None,
         trial: Trial | None = None,
     ) -> None:
-        trial = trial or _state_a(given)
+        trial = trial or state_a(given)
         self.first: Point = trial.points[0]
         options = {
             name: states
@@ -115,7 +115,7 @@ class OpenRun:
         return np.r_[discretization.layouts[0].adopted(layout, state), inputs]
 
 
-def _state_a(given: Case) -> Trial:
+def state_a(given: Case) -> Trial:
     """The stationary search's, or else the closest."""
     search = search_for(replace(at_rest_case(given), horizon=0.0), optimised=True)
     finding = search.next()

@@ -38,15 +38,21 @@ def predict(trials: Trials, trial: Trial) -> tuple[dict[Place, float], dict[Plac
         layouts = emitted.discretization.layouts
         if not (levels := [n for n in variables.governed if layouts[n].topology is topology]):
             continue
-        view = View(topology, list(np.array([variables.values(n)[layouts[n].ports] for n in levels]).T))
+        view = View(
+            topology, list(np.array([variables.values(n)[layouts[n].ports] for n in levels]).T)
+        )
         for arc in sorted(topology.free):
             one, options = _Arc(trials, trial, view, arc, levels), emitted.choices.options[arc]
-            has = {s: np.array([disjuncts[arc, s, n].binary.value for n in levels]) for s in options}
+            has = {
+                s: np.array([disjuncts[arc, s, n].binary.value for n in levels]) for s in options
+            }
             now = one.penalty + has.get("active", 0.0) * one.running_cost()
             for state in options:
                 costs, passed = one.costs_in(state)
                 places = [(arc, state, level) for level in levels]
-                changes |= dict(zip(places, (1 - has[state]) * (costs.min(axis=0) - now), strict=True))
+                changes |= dict(
+                    zip(places, (1 - has[state]) * (costs.min(axis=0) - now), strict=True)
+                )
                 breaches |= dict(zip(places, passed.min(axis=0), strict=True))
     return changes, breaches
 

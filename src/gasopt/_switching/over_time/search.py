@@ -18,7 +18,7 @@ from gasopt._optimization.bounds import Shifts
 from gasopt._optimization.model import uncollected
 from gasopt._optimization.relaxation import terminal_room
 from gasopt._switching.over_time import tuning
-from gasopt._switching.over_time.first_plan import States, stationary_plan
+from gasopt._switching.over_time.first_plan import States
 from gasopt._switching.over_time.master import Cut, Master
 from gasopt._switching.over_time.model import OpenRun
 from gasopt._switching.over_time.prediction import predict
@@ -32,10 +32,9 @@ class TimedSearch:
     While a trial is yielded, the model has its values. To ask for another is to refute it.
     """
 
-    def __init__(self, run: OpenRun, first_is_reached: bool | None) -> None:
+    def __init__(self, run: OpenRun, plan: list[States], first_is_reached: bool | None) -> None:
         """It may be known whether state A's switching reaches the nomination."""
         held = [run.first.states] * (len(run.problem.control_times) - 1)
-        plan = stationary_plan(run.choices.given, run.problem.control_times, run.first.states)
         with uncollected():
             self.emitted = emitted = run.on(search_grid(run, plan))
             own = {id(each) for each in emitted.model.component_objects(pyo.Constraint)}
@@ -49,7 +48,8 @@ class TimedSearch:
         self._breaches = np.zeros(len(self.master.variables))  # as the first trial predicts them
         self._closings = self._needless_closings([*plan, run.first.states])
         self._refuted: set[Trial] = set()
-        self._first = None if first_is_reached is None else self._most_like(held)
+        self._held = self._most_like(held)
+        self._first = None if first_is_reached is None else self._held
         self._known = self._try(self._first, None) if first_is_reached else None
         self._try(self._most_like(plan), None)
 
@@ -60,6 +60,8 @@ class TimedSearch:
         if self._first is not None:
             states, factors = self.master.flips(self._first)
             within.append((1 - states, -factors))
+        else:
+            self._try(self._held, None)
         for tried in range(tuning.CONSTANT_TRIALS + 1):
             for trial in [each for each in self._factors if each not in self._refuted]:
                 is_new = self._first is None or self._flips(trial, self._first)
@@ -114,7 +116,9 @@ class TimedSearch:
         wider = max(2 * radius, tuning.FIRST_RADIUS)
         rungs = [(radius, 2), (wider, 2), (radius, 1), (states, 2), (wider, 1), (states, 1)]
         rungs += [(wider, 0), (states, 0)] * is_repair
-        wanted = merit - max(self._change_cost(), is_repair * tuning.REPAIR_GAIN * best.penalty / self._unit)
+        wanted = merit - max(
+            self._change_cost(), is_repair * tuning.REPAIR_GAIN * best.penalty / self._unit
+        )
         closest = None
         for flips, kept in rungs:
             within = [(states - flips, factors), *no_more[:kept]]
@@ -168,7 +172,9 @@ class TimedSearch:
         needed |= {s.arc for g in choices.given.decisions for d in g.decisions for s in d.switches}
         needless = {arc for arc in choices.options if choices.ramp_hours(arc)} - needed
         places = self.emitted.disjunctions.of_states
-        return self.master.factors({p: 1.0 for p in places if p[1] == "closed" and p[0] in needless})
+        return self.master.factors(
+            {p: 1.0 for p in places if p[1] == "closed" and p[0] in needless}
+        )
 
     @property
     def _allowed_gap(self) -> float:

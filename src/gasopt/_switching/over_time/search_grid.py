@@ -37,7 +37,9 @@ def _grid(run: OpenRun, ramp_times: np.ndarray) -> Grid:
     edges = np.r_[system.start, system.switching_times, system.case.horizon]
     knots = np.r_[problem.control_times, ramp_times, settling_starts(system.case, system.start)]
     kinks = np.r_[knots_of(problem), kinks_of(system)]
-    kinks = np.unique(kinks[np.abs(np.subtract.outer(kinks, knots)).min(axis=1) > tuning.CLOSE_KINK])
+    kinks = np.unique(
+        kinks[np.abs(np.subtract.outer(kinks, knots)).min(axis=1) > tuning.CLOSE_KINK]
+    )
     longest = 3600 * max(map(run.choices.ramp_hours, run.choices.options), default=0.0)
     kinks = kinks[np.abs(np.subtract.outer(kinks, problem.control_times)).min(axis=1) > longest]
     knots = np.r_[knots, kinks if len(kinks) <= len(knots) else []]
