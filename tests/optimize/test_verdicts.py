@@ -243,3 +243,12 @@ def test_a_flow_that_held_pressures_drive_is_kept_to_its_bound():
     result = gasopt.optimize(case_of({"p": pipe("S", "T", 150)}, nodes, horizon="12 h", gas=gas))
     assert result.verdict == "not reached"
     assert result.violations.value.iloc[0] == pytest.approx(130.0, rel=0.01)
+
+
+@pytest.mark.parametrize(("supply", "verdict"), [(79.5, "reached"), (78, "not reached")])
+def test_a_state_b_whose_flows_do_not_balance(supply, verdict):
+    """The supply may be 1 % off its nomination, and the linepack may drift by as much."""
+    nodes = {"S": held(60) | {"nominated_injection": f"{supply} m3/s"}, "T": takes(60, 80)}
+    result = gasopt.optimize(case_of({"p": pipe("S", "T")}, nodes, horizon="8 h"), tol=1e-2)
+    assert result.verdict == verdict
+    assert ("the exits take 2 m3/s more" in result.message) == (verdict == "not reached")

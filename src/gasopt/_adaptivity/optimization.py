@@ -115,6 +115,8 @@ class Optimization:
         guess = self.guess = self._guess(grid)
         margins = Margins(self.problem.limits, guess)
         self.problem = self.problem.having_seen(margins)
+        if self.problem.imbalance:
+            return Answer(guess, self._verify(guess), blocked=True)
         unavoidable = self._unavoidable(guess, margins)
         optimum = None if unavoidable else self._optimise(guess)
         if optimum and not optimum.solved and self._tightened.amounts:  # no room to tighten

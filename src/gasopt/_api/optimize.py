@@ -35,6 +35,7 @@ from gasopt._discretization.initial_grids import every
 from gasopt._errors import Fault, InputError, listing
 from gasopt._interrupt import stoppable
 from gasopt._network.case import Case
+from gasopt._network.shutting import shutting_arcs
 from gasopt._network.state import State
 from gasopt._optimization.formulation import Hook, formulate
 from gasopt._optimization.solvers import FULL_SPACE, REDUCED_SPACE, Solver
@@ -43,6 +44,7 @@ from gasopt._results.prices import price_tables
 from gasopt._results.schedule import schedule_of
 from gasopt._results.tables import Records
 from gasopt._simulation.margins import Margins
+from gasopt._simulation.modes import mode_changes
 from gasopt._units import Duration, durations
 
 if TYPE_CHECKING:
@@ -111,7 +113,7 @@ def optimize(
     report = Progress(progress)
 
     def run_of(whole: Case, known_violations: Mapping[str, float], after: Run | None = None) -> Run:
-        problem = formulate(System(whole, start), hook, given)
+        problem = formulate(System(whole, start, shutting=shutting_arcs(whole)), hook, given)
         reported = every(problem.system, output_step, "output_step") if output_step else None
         accuracy = Accuracy(tol, None, abs_tol, reported)
         nearby = after.outcome.solution.trajectory if after and after.outcome.solution else None
@@ -197,6 +199,9 @@ def _describe(draft: Draft, task: Optimization, outcome: Outcome[Answer]) -> Non
         draft.add_run(run, levels, answer.check.errors)
     draft.estimated_error = None
     draft.add_limits(problem.limits, answer.violations)
+    if problem.system.shutting:
+        draft.add_modes(mode_changes(run))
+    draft.add_waves(answer.check.errors)
     inputs = run.discretization.inputs
     moved = [
         k

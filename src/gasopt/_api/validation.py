@@ -148,7 +148,8 @@ def _is_no_choice_to_blame(given: Case, search: Search, run: Run) -> bool:
         for limit in map(limits.__getitem__, involved)
     )
     ranged = any(spec.ranged for spec in given.nodes.values())
-    return not (search.has_states_to_choose or by_drives or ranged) or _blocks_anyway(given, run)
+    has_choice = (search.has_states_to_choose or by_drives) and not run.task.problem.imbalance
+    return not (has_choice or ranged) or _blocks_anyway(given, run)
 
 
 def _blocks_anyway(given: Case, run: Run | None) -> bool:

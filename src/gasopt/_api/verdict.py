@@ -66,6 +66,13 @@ def judged(
 def _why_not(answer: Answer, problem: Formulation, given: Case, opposing: Sequence[str]) -> str:
     check, relaxation, periodic = answer.check, answer.relaxation, problem.system.periodic
     assert check
+    if surplus := problem.imbalance:
+        return (
+            f"The flows of state B do not balance: the exits take {abs(surplus):.3g} m3/s "
+            f"{'less' if surplus > 0 else 'more'} than the entries give, so it cannot be at rest. "
+            'Change a flow, or set `end = "linepack"` under [optimize]. The tables show the first '
+            "guess."
+        )
     sentences = [f"At best, {listing(answer.violations, 3, '; ')}."] if check.violations else []
     if relaxation and relaxation.share < 1:
         sentences = ["No limit is to blame: the pipes cannot carry the gas."]

@@ -7,7 +7,7 @@ The linepack has no allowance, which would be gas for free.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from gasopt._limits import tuning
@@ -68,6 +68,27 @@ def terminal_limits(
     allowed = max(settings.flow_slack * throughput, tuning.IMBALANCE_FLOORS * flow_floor(case))
     imbalance = Gauge("network", "linepack drift", "m3/s", _net_injection, allowed)
     yield from band(imbalance, Profile.constant(0.0), 0.0, "settling")
+
+
+def final_imbalance(last: Topology, limits: Sequence[Limit], tracked: Iterable[str]) -> float:
+    """The m³/s by which B feeds in more than it takes out, if the allowances cannot cover that.
+
+    Then no run ends at rest in it, on any grid. Otherwise it is zero.
+    """
+    nodes = [*last.pressure_group, *(key.element for key in last.injecting)]
+    flows = {node: node_spec(last.case, node).injection for node in nodes}
+    at_rest = any(limit.origin == "settling" for limit in limits)
+    if not at_rest or not all(map(flows.get, last.pressure_group)):
+        return 0.0
+    surplus = sum(float(flow(last.case.horizon)) for flow in flows.values() if flow)
+    free = {*last.pressure_group, *tracked}
+    allowed = sum(
+        limit.gauge.absolute_tol  # half of the allowance, on each of its two sides
+        for limit in limits
+        if limit.gauge.read is _net_injection
+        or (limit.origin == "target" and limit.gauge.element in free)
+    )
+    return surplus if abs(surplus) > allowed else 0.0
 
 
 def _linepack_limits(last: Topology) -> Iterator[Limit]:

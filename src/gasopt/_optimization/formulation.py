@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pyomo.core as pyo
@@ -14,7 +15,7 @@ from gasopt._errors import Fault, InputError
 from gasopt._limits.budget import RiskBudget
 from gasopt._limits.limit import LOWER, Limit
 from gasopt._limits.path import limits_of, node_flow_gauge, supply_limits
-from gasopt._limits.terminal import terminal_limits
+from gasopt._limits.terminal import final_imbalance, terminal_limits
 from gasopt._network.case import Case
 from gasopt._network.inputs import Inputs, Key, arc_spec, inputs_of, node_spec
 from gasopt._network.profile import Profile
@@ -62,6 +63,13 @@ class Formulation:
         numbers = np.flatnonzero(margins.margins.min(axis=1, initial=np.inf) < 0).tolist()
         more = frozenset(filter(self.is_out_of_reach, numbers))
         return replace(self, passed=self.passed | more) if more else self
+
+    @cached_property
+    def imbalance(self) -> float:
+        """See `final_imbalance`. A hook may set any flow free."""
+        tracked = [key.element for key in self.controls if key.kind == "injection"]
+        last = self.system.topologies[-1]
+        return 0.0 if self.hook else final_imbalance(last, self.limits, tracked)
 
     @property
     def control_count(self) -> int:

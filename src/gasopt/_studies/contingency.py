@@ -10,6 +10,7 @@ import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
+from gasopt._discretization.discretization import System
 from gasopt._errors import listing
 from gasopt._interrupt import should_stop, stoppable
 from gasopt._network.case import ArcSpec, Case
@@ -17,7 +18,9 @@ from gasopt._network.inputs import arc_spec, format_time
 from gasopt._network.network import Station
 from gasopt._network.open_settings import leaves_settings_open
 from gasopt._network.profile import ArcState, Schedule
+from gasopt._network.shutting import standbys
 from gasopt._network.state import State
+from gasopt._optimization.formulation import formulate
 from gasopt._status import Status, Verdict
 from gasopt._studies.rows import Recipe, Row
 from gasopt._studies.trips import cut_off_row, with_station_released
@@ -53,7 +56,7 @@ class Contingency:
         row, gentle = None, self._run_down(kept)
         settled = all(len(each) == 1 for each in self._state_b(self.given).options.values())
         cut_off = cut_off_row(recipe, kept, self.trip)
-        if settled and gentle is kept:
+        if (settled and gentle is kept) or self._cannot_end_at_rest(recipe):
             return cut_off or recipe.run(kept)
         unswitched = _search(self._state_b(replace(kept, decisions=())))
         if not cut_off and unswitched.verdict != Verdict.NOT_REACHED:
@@ -72,6 +75,13 @@ class Contingency:
             if switched and (switched.verdict == Verdict.REACHED or row is None):
                 return _unproven(switched)
         return _unproven(row or cut_off or recipe.run(kept))
+
+    def _cannot_end_at_rest(self, recipe: Recipe) -> bool:
+        """No switching mends a state B whose flows do not balance."""
+        if recipe.options.get("hook") or any(spec.ranged for spec in self.given.nodes.values()):
+            return False
+        system = System(self.settled, shutting=standbys(self.settled))
+        return bool(formulate(system, given=self.given).imbalance)
 
     def _run_down(self, case: Case) -> Case:
         """With a stop that ends at the trip, which spares the verifying run a water hammer.
