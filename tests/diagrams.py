@@ -3,15 +3,14 @@
 from itertools import product
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval, polyval2d
 
 SPLITS = {1: 1, 2: 801, 3: 81}  # trials of each share, by the number of machines
 MOVES = (0.0, 0.001, 0.0025, 0.005, 0.01, 0.02)
 
 
 def biquadratic(coefficients, x, y):
-    return np.polynomial.polynomial.polyval2d(
-        *np.broadcast_arrays(x, y), np.reshape(coefficients, (3, 3))
-    )
+    return polyval2d(*np.broadcast_arrays(x, y), np.reshape(coefficients, (3, 3)))
 
 
 def machine_runs(machine, flow, head, ratio, kg_per_s, celsius):
@@ -20,14 +19,13 @@ def machine_runs(machine, flow, head, ratio, kg_per_s, celsius):
         inside = ratio <= machine.ratio_max
         most = machine.torque_max * 2 * np.pi * speed / 60
     else:
-        speeds = np.linspace(machine.speed_min, machine.speed_max, 200)
-        heads = biquadratic(machine.head_fit, flow[:, None], speeds)
-        speed = speeds[np.abs(heads - head[:, None]).argmin(axis=1)]
+        constant, linear, square = polyval(flow, np.reshape(machine.head_fit, (3, 3)))
+        with np.errstate(all="ignore"):  # the root at which the head rises with the speed
+            root = np.sqrt(linear**2 + 4 * square * (head - constant))
+            speed = 2 * (head - constant) / (linear + root)
         efficiency, most = biquadratic(machine.efficiency_fit, flow, speed), np.inf
-        surge, choke = (np.polyval(c[::-1], flow) for c in (machine.surge_line, machine.choke_line))
-        inside = (np.maximum(heads[:, 0], choke) <= head) & (
-            head <= np.minimum(heads[:, -1], surge)
-        )
+        surge, choke = (polyval(flow, c) for c in (machine.surge_line, machine.choke_line))
+        inside = (choke <= head) & (head <= surge)
     power, drive = kg_per_s * head / efficiency, machine.drive
     most = np.minimum(most, biquadratic(drive.power_limit, celsius, speed))
     in_range = (machine.speed_min <= speed) & (speed <= machine.speed_max)
@@ -63,7 +61,7 @@ def least_move(case, row):
     machines = case.machines[row.station]
     (configuration,) = (c for c in machines.configurations if c.id == row.configuration)
     kg_per_s = case.gas.norm_density * (row.flow_m3_per_s + row.recycle_m3_per_s)
-    rise = row.discharge_bar - row.suction_bar
+    rise = max(row.discharge_bar - row.suction_bar, 0.0)
     for move in MOVES:
         for more_flow, more_rise in product({1 - move, 1, 1 + move}, repeat=2):
             discharge = row.suction_bar + more_rise * rise

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -70,8 +71,8 @@ class _Search:
         self.tried: list[tuple[Plan, Decision]] = []
 
     def best(self) -> Decision:
-        for price in tuning.DISTANCE_PRICES[self.is_hopeless :]:
-            self._try(self.planner.plan(price))
+        for plan in islice(self.planner.plans(), 1 if self.is_hopeless else None):
+            self._try(plan)
         while not (self._reached() or self.is_hopeless) and self._try_another():
             pass
         if reached := self._reached():
@@ -102,10 +103,10 @@ class _Search:
         if len(self.tried) >= tuning.MOST_PLANS or should_stop() or not (run and answer):
             return False
         self.planner.look_at(answer.trajectory)
-        if self._try(self.planner.plan(tuning.DISTANCE_PRICES[-1])):
+        if any(map(self._try, self.planner.plans())):
             return True
         self.planner.avoid(plan, [*_in_the_way(run, answer), *plan])
-        return self._try(self.planner.plan(tuning.DISTANCE_PRICES[-1]))
+        return any(map(self._try, self.planner.plans()))
 
     def _charged(self, run: Run | None) -> float:
         """The cost, with the preference for few changes."""

@@ -108,12 +108,12 @@ STATION_LOSS_FACTOR = 1.5  # by which a loss at its inlet or outlet may change a
 # Configurations over time
 MOST_PLANS = 6  # whose transient is optimised before the verdict is "undecided"
 CHANGE_PREFERENCE = 0.005  # of the cost: what a change has to save, beyond its start cost
-# Moving a point by 1 % costs about twice that. At the second price, nearness is all that counts.
-DISTANCE_PRICES = (2.0, 1000.0)
+DISTANCE_PRICE = 10.0  # % of the mean cost rate, for each % that a point has to move
+NEARNESS_PRICE = 1000.0  # the same where nearness is all that counts
+RAISING_SHARE = 0.03  # of that price for more head, which is paid in power and seldom blocked
 GIVEN_POINT_WEIGHT = 1e4  # what is given, like a first state, outweighs all other points
 FAILURE_DISTANCE = 0.5  # added where a configuration has failed, so that most others are nearer
 WELL_INSIDE = 0.02  # a point this deep in a diagram is not within the slack of a true edge
 LEAST_RAMPS = 2.0  # ramp times that a configuration stays, so that it is never only starting
-POOR_EFFICIENCY = 0.5  # the least that is believed of a machine outside its diagram
 FUEL_TIE_BREAK = 1e-6  # per MWh; it decides where the objective has neither power nor fuel
 COMMITMENT_NODES = 200  # of a station's MILP, which mostly needs none
