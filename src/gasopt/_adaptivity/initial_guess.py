@@ -60,7 +60,13 @@ def adopted_grid(problem: Formulation, grid: Grid) -> Grid:
     return replace(grid, blocks=tuple(block for (block,) in parts))
 
 
-def first_grid(problem: Formulation, accuracy: Accuracy, order: int, adapted: bool = True) -> Grid:
+def first_grid(
+    problem: Formulation,
+    accuracy: Accuracy,
+    order: int,
+    adapted: bool = True,
+    growth: float = tuning.GUESS_GROWTH,
+) -> Grid:
     """`adapted` by cheap simulations of the first guess, so that one or two large solves follow."""
     system, marker, kinks = problem.system, marker_for(problem), kinks_of(problem.system)
     knots = np.r_[knots_of(problem), _behind(kinks, problem.control_times)]
@@ -86,7 +92,7 @@ def first_grid(problem: Formulation, accuracy: Accuracy, order: int, adapted: bo
         task,
         grid,
         marker,
-        max(tuning.SMALL_GRID, tuning.GUESS_GROWTH * system.size(grid)),
+        max(tuning.SMALL_GRID, growth * system.size(grid)),
         tuning.GUESS_ROUNDS,
     ).solution
     return grid if errors is None or errors.trajectory.collapse else errors.discretization.grid

@@ -13,6 +13,7 @@ import numpy as np
 
 from gasopt._adaptivity import tuning
 from gasopt._adaptivity.initial_guess import simulated_guess
+from gasopt._adaptivity.loop import Estimate
 from gasopt._adaptivity.optimization import Answer, Optimization
 from gasopt._adaptivity.verification import Verification, verify
 from gasopt._discretization.discretization import System
@@ -68,30 +69,42 @@ class Replanning(Optimization):
         self.problem = replace(self.problem, passed=passed)
         self.last = self._inherited = replace(earlier, prices=prices)
 
+    def estimate(self, answer: Answer) -> Estimate:
+        """What had to be allowed on this grid may be the grid's fault, so the next starts anew."""
+        estimate = super().estimate(answer)
+        if estimate.needs:
+            self._grace = None
+            self._allow(Shifts())
+        return estimate
+
     def _guess(self, grid: Grid) -> Trajectory:
         if self.last and self.last is self._inherited:
             return simulated_guess(self.problem, grid, self.problem.first_guess)
         return super()._guess(grid)
 
     def _unavoidable(self, guess: Trajectory, margins: Margins) -> dict[int, float]:
-        """What is passed before the controls can act has until the first control time."""
-        system = self.problem.system
-        if not self.recovery_time and system.state is None:
+        if not self.recovery_time and self.problem.system.state is None:
             return super()._unavoidable(guess, margins)
         if self.problem.first_level and self._grace is None:
-            begin, regained = self.problem.control_times[:2]
-            # Only an earlier plan tells what is about to happen; any other guess is arbitrary.
-            is_plan = self.recovery_time and system.state and not guess.collapse
-            soon = guess.times <= ((begin + regained) / 2 if is_plan else begin) + SAME_TIME
-            margin = Margins(self._from_the_start, guess).margins
-            worst = margin[:, soon | (guess.times < regained - SAME_TIME) & bool(is_plan)].min(
-                axis=1
-            )
-            numbers = np.flatnonzero(margin[:, soon].min(axis=1) < 0).tolist()
-            amounts = {n: np.array([tuning.GRACE * worst[n], 0.0]) for n in numbers}
-            self._grace = Shifts(np.array([regained - 1.0, regained]), amounts)
+            if self.last is not self._inherited:
+                grid = guess.discretization.grid
+                guess = simulated_guess(self.problem, grid, self.problem.first_guess)
+            self._grace = self._graces(guess)
             self._allow(self._grace)
         return {}
+
+    def _graces(self, guess: Trajectory) -> Shifts:
+        """What is passed before the controls can act has until the first control time."""
+        begin, regained = self.problem.control_times[:2]
+        margins = Margins(self._from_the_start, guess).margins
+        soon = worst = margins[:, 0]
+        # Only an earlier plan tells what is about to happen; any other guess is arbitrary.
+        if self.recovery_time and self.problem.system.state and not guess.collapse:
+            soon = margins[:, guess.times < (begin + regained) / 2 + SAME_TIME].min(axis=1)
+            worst = margins[:, guess.times < regained - SAME_TIME].min(axis=1)
+        numbers = np.flatnonzero(soon < 0).tolist()
+        amounts = {number: np.array([tuning.GRACE * worst[number], 0.0]) for number in numbers}
+        return Shifts(np.array([regained - 1.0, regained]), amounts)
 
     def _relax(self, guess: Trajectory, unavoidable: dict[int, float]) -> Relaxation | Answer:
         problem, solver = self.problem, self.solver.full_space()
@@ -101,14 +114,17 @@ class Replanning(Optimization):
         if found.attempt.solved and not found.blocking:
             self._allow(found.shifts)
             if self.waived or self.missed_ends:  # the cost then hangs on the room that is left
-                self.accuracy = replace(self.accuracy, tol=None)
+                tol = max(self.accuracy.tol or 0.0, tuning.RECOVERY_TOL)
+                self.accuracy = replace(self.accuracy, tol=tol, abs_tol=tol * self.accuracy.floor)
             return found
         if not self.recovery_time:
             return super()._relax(guess, unavoidable)
         if not found.attempt.solved:
             return self._failed(guess, found.attempt)
-        blocking = Margins([problem.limits[n] for n in found.blocking], found.trajectory)
-        return Answer(guess, failure=f"at best, {listing(blocking.violations(), 2, '; ')}")
+        answer = Answer(found.trajectory, self._verify(found.trajectory), relaxation=found)
+        if all(answer.excesses[1][number] <= 1 for number in found.blocking):
+            return answer  # the grid is to blame
+        return Answer(guess, failure=f"at best, {listing(answer.violations, 2, '; ')}")
 
     def _failed(self, guess: Trajectory, attempt: Attempt) -> Answer:
         if self.last is self._inherited:

@@ -58,6 +58,7 @@ VERIFYING_ACCURACY = 0.25  # of the pressure tolerance, which leaves the rest to
 
 # The plans of a rolling horizon
 GRACE = 1.5  # times what the guess passes a limit by, since a finer grid may see more
+RECOVERY_TOL = 0.1  # of the cost of a plan that has next to no room, which no grid makes accurate
 WAIVED_FROM = 0.9  # tolerances; a limit that is relaxed by less can still be verified
 
 # The first grid of an optimisation

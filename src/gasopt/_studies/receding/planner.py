@@ -18,6 +18,7 @@ from gasopt._discretization.grid import Grid
 from gasopt._errors import GasoptError, InputError
 from gasopt._interrupt import check_for_stop
 from gasopt._network.case import Case
+from gasopt._network.configurations import real_machines
 from gasopt._network.field import Field
 from gasopt._network.inputs import arc_spec, node_spec, states_at, switching_times
 from gasopt._network.periodic import closed_up
@@ -64,7 +65,7 @@ class Planner:
         now, case = start.time if start else 0.0, self.outlook.case
         periodic = case.optimize.end == "periodic" and start is None
         seen = case if periodic else self.outlook.at(now, measured=start is not None)
-        found, self._searched = self._search(seen, seen, start), now
+        found, self._searched = self._search(seen, seen, start, Course()), now
         if not (found.is_reached or periodic) and found.course:
             again = self._replan(seen, found.course, start)
             found = again if again.is_reached else found
@@ -102,20 +103,20 @@ class Planner:
     def _switched(self, seen: Case, course: Course, kept: Course, state: State) -> Proposal | None:
         """Search for all that is not `kept`, and plan under what is found, if that is new."""
         with suppress(InputError):  # it may not fit the set points or the state at hand
-            found = self._search(seen, _present(kept, seen, state.time).applied(seen), state)
+            found = self._search(seen, _present(kept, seen, state.time).applied(seen), state, kept)
             joined = found.course and course.switched(found.course, seen, state.time)
             if found.is_reached and joined and _lists(joined) != _lists(course):
                 return self._replan(seen, joined, state, found.run)
         return None
 
-    def _search(self, seen: Case, opened: Case, state: State | None) -> Proposal:
+    def _search(self, seen: Case, opened: Case, state: State | None, course: Course) -> Proposal:
         def optimise(whole: Case, known: Mapping[str, float], after: Run | None = None) -> Run:
-            problem = self._problem(seen, whole, state)
+            problem = self._problem(seen, whole, state, course)
             nearby = after.outcome.solution.trajectory if after and after.outcome.solution else None
             task = Replanning(problem, self.solver, self.accuracy, None, known, nearby)
             if nearby:
                 return self._run(task, adopted_grid(task.problem, nearby.discretization.grid))
-            return self._run(task, first_grid(task.problem, self.accuracy, 2))
+            return self._run(task, self._grid(task.problem, self.last))
 
         return _proposal(seen, validate(opened, optimise, state, self.hook))
 
@@ -124,16 +125,12 @@ class Planner:
     ) -> Proposal:
         now = state.time if state else 0.0
         whole = self.with_fields(_present(course, seen, now).applied(seen), course)
-        problem = self._problem(seen, whole, state)
-        given = problem.system.inputs
-        planned = {key: course.inputs[key] for key in problem.controls if key in course.inputs}
-        planned |= {
-            k: added(given[k], p) for k, p in course.offsets.items() if k in problem.controls
-        }
-        problem = replace(problem, first_guess={**problem.first_guess, **planned})
+        problem, earlier = self._problem(seen, whole, state, course), after or self.last
         task = Replanning(problem, self.solver, self.accuracy, recovery_time=self.outlook.memory)
+        if earlier and earlier.task.last:
+            task.inherit(earlier.task.last)
         try:
-            run = self._run(task, self._grid(task, after or self.last))
+            run = self._run(task, self._grid(task.problem, earlier))
         except InputError:
             raise
         except GasoptError as failure:
@@ -144,29 +141,37 @@ class Planner:
             return Proposal(Judgement(Verdict.UNDECIDED, Status.FAILED, message), run)
         return _proposal(seen, (judged(run.outcome, task.problem, seen), run))
 
-    def _grid(self, task: Replanning, earlier: Run | None) -> Grid:
-        """That of an earlier optimisation, whose multipliers the task gets too."""
-        system, answer = task.problem.system, earlier and earlier.outcome.solution
-        if answer and answer.optimum:
-            task.inherit(answer.optimum)
-            old = answer.trajectory.discretization
+    def _grid(self, problem: Formulation, earlier: Run | None) -> Grid:
+        if earlier and earlier.task.last:
+            old = earlier.task.last.trajectory.discretization
             size = old.system.size(old.grid) / (old.case.horizon - old.system.start)
             self._fresh_size = self._fresh_size or size
             if size < tuning.GRID_GROWTH * self._fresh_size:
-                return carried_grid(system, old.grid, knots_of(task.problem))
+                return carried_grid(problem.system, old.grid, knots_of(problem))
         self._fresh_size = 0.0
-        return first_grid(task.problem, self.accuracy, 2)
+        return first_grid(problem, self.accuracy, 2, growth=tuning.FIRST_GROWTH)
 
     def _run(self, task: Replanning, grid: Grid) -> Run:
-        return Run(task, task.run(grid, self.size_limit, lambda _: None))
+        limit = self.size_limit
+        if self.last and not task.recovery_time:  # a later search must not hold up the run
+            limit = min(limit, tuning.SEARCH_GROWTH * task.problem.system.size(grid))
+        return Run(task, task.run(grid, limit, lambda _: None))
 
-    def _problem(self, seen: Case, whole: Case, state: State | None) -> Formulation:
+    def _problem(self, seen: Case, whole: Case, state: State | None, course: Course) -> Formulation:
+        """Its first guess is the course."""
         now = state.time if state else 0.0
         if (named := whole.optimize.controls) is not None:  # some may not run in this look-ahead
             running = [n for n in named if n in whole.network.nodes or _runs(whole, n, now)]
             whole = replace(whole, optimize=replace(whole.optimize, controls=tuple(running)))
         problem = formulate(System(whole, state), self.hook, seen)
-        return replace(problem, limits=[*self.outlook.ended(problem, self.first)])
+        given = problem.system.inputs
+        planned = {
+            key: added(given[key], offset) for key, offset in course.offsets.items() if key in given
+        }
+        planned |= course.inputs
+        guess = {key: planned[key] for key in problem.controls if key in planned}
+        limits = list(self.outlook.ended(problem, self.first))
+        return replace(problem, first_guess={**problem.first_guess, **guess}, limits=limits)
 
 
 def _proposal(seen: Case, decision: Decision) -> Proposal:
@@ -193,10 +198,12 @@ def _reopened(course: Course, seen: Case, is_reached: bool) -> list[Course]:
     levels = {key: p for key, p in course.inputs.items() if key.kind.endswith("pressure")}
     given = {key: p for key, p in course.inputs.items() if arc_spec(seen, key.element).mode}
     without_states = replace(without_configurations, states={}, decisions={}, inputs=levels | given)
+    machines = (real_machines(seen, name) for name in course.configurations)
+    has_choice = any(each and len(each.configurations) > 1 for each in machines)
     switches = any(len(states.times) > 1 for states in course.states.values())
     wanted, searches = (
         seen.optimize.switching,
-        [without_configurations] * bool(course.configurations),
+        [without_configurations] * has_choice,
     )
     if not course.states or wanted == "once":
         return searches

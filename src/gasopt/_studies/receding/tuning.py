@@ -5,6 +5,8 @@ RECOVERY = 0.25  # within it a limit may be passed; a later breach can be forese
 SEARCH_EVERY = 0.5  # so that the hours to be run have been part of a search for their switching
 SEARCH_AGAIN = 0.125  # after a search that failed, since the next look-ahead is much the same
 
+FIRST_GROWTH = 8.0  # of the coarsest grid, by simulations; it pays, since many plans use the result
+SEARCH_GROWTH = 4.5  # of the carried grid, in a search: enough for one doubling of cells and steps
 GRID_GROWTH = 2.5  # refinement is never undone, so a carried grid this much finer begins anew
 TOL_AS_RUN = 1e-3  # as in `simulate`; it is one simulation, so it need not be as rough as a plan
 CLOSING_TIME = 1.5  # of the time that the simulations of all steps took, to simulate the whole
