@@ -77,6 +77,8 @@ class Rows:
             table.formulas, table.starts, strict=False
         ):
             block = matrix[:, start : start + operands.shape[1]].tocoo()
+            if not block.nnz:
+                continue
             used, term = np.unique(block.col, return_inverse=True)
             uses = _matrix((rows[block.row], term, block.data), (self.count, len(used)))
             form = of_law(law, constant, len(operands), len(parameters))
