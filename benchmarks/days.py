@@ -4,11 +4,14 @@ GASOPT_DATA=… python benchmarks/days.py [--count 100] [--jobs 2] [--out DIR]
 """
 
 import argparse
+import threading
+from contextlib import contextmanager, suppress
 from datetime import date, timedelta
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 import gasopt
 
@@ -35,6 +38,26 @@ def changes(case, count):
 
 def day_of(file):
     return date.fromisoformat(Path(file).stem)
+
+
+@contextmanager
+def watching_memory():
+    """Fills a list with the resident MB of this process and of its largest child."""
+    readings, over, process = [], threading.Event(), psutil.Process()
+
+    def watch():
+        while not over.wait(0.25):
+            with suppress(psutil.NoSuchProcess):
+                sizes = [child.memory_info().rss for child in process.children(recursive=True)]
+                readings.append((process.memory_info().rss / 1e6, max(sizes, default=0) / 1e6))
+
+    watcher = threading.Thread(target=watch)
+    watcher.start()
+    try:
+        yield readings
+    finally:
+        over.set()
+        watcher.join()
 
 
 def print_table(header, rows):

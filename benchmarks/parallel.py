@@ -4,35 +4,12 @@ GASOPT_DATA=… python benchmarks/parallel.py [--count 40] [--command simulate]
 """
 
 import argparse
-import threading
-from contextlib import contextmanager, suppress
 
 import numpy as np
-import psutil
-from days import changes, hourly_case, print_table
+from days import changes, hourly_case, print_table, watching_memory
 from distributed import LocalCluster
 
 import gasopt
-
-
-@contextmanager
-def watching_memory():
-    """Fills a list with the resident MB of this process and of its largest child."""
-    readings, over, process = [], threading.Event(), psutil.Process()
-
-    def watch():
-        while not over.wait(0.25):
-            with suppress(psutil.NoSuchProcess):
-                sizes = [child.memory_info().rss for child in process.children(recursive=True)]
-                readings.append((process.memory_info().rss / 1e6, max(sizes, default=0) / 1e6))
-
-    watcher = threading.Thread(target=watch)
-    watcher.start()
-    try:
-        yield readings
-    finally:
-        over.set()
-        watcher.join()
 
 
 def by_quarter(readings):

@@ -140,18 +140,21 @@ def simulations(release, repeats, truth):
         )
 
 
-def batches(release, repeats, truth):
-    days = partial(workload, "greek_batch", count=100)
+def batches(release, repeats, truth, count=100):
+    days = partial(workload, "greek_batch", count=count)
     now, before = side_by_side(days(jobs=2), release, 1)
     met = now.decided and before.seconds >= 3 * now.seconds
-    row("100 Greek days on two workers", now, before, gain(now, before), "3 ×", met)
+    row(f"{count} Greek days on two workers", now, before, gain(now, before), "3 ×", met)
     alone = timed(days(jobs=1))
     met = now.decided and alone.seconds >= 1.8 * now.seconds
     row("the same on one worker", alone, "", f"two: {gain(now, alone)}", "1.8 ×", met)
+    early, late = alone.answer.get("held", (np.nan, np.nan))
+    held = f"{early:.0f} MB in the second quarter, {late:.0f} MB in the last"
+    row("that worker's memory", "", "", held, "flat, within 15 %", late <= 1.15 * early)
 
 
-def all_days(release, repeats, truth):
-    _within("All Greek days on two workers", workload("greek_batch", count=None, jobs=2), 1800)
+def all_days(release, repeats, truth, count=None):
+    _within("All Greek days on two workers", workload("greek_batch", count=count, jobs=2), 1800)
 
 
 def stationary(release, repeats, truth):

@@ -8,6 +8,7 @@ import time
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
+from statistics import median
 
 import gasopt
 
@@ -124,14 +125,17 @@ def one_run(command, name, **options):
 
 def greek_batch(count, jobs):
     """Changes from one day's file to the next, with state A open; all of them without a count."""
-    from days import changes, hourly_case
+    from days import changes, hourly_case, watching_memory
 
     case, folder = hourly_case(), Path(os.environ["GASOPT_DATA"], "GasLib-134", "nominations")
     pairs = changes(case, count) if count else list(pairwise(sorted(folder.glob("*.scn"))))
-    verdicts = gasopt.batch(case, pairs, tol=1e-2, jobs=jobs, progress=False).table.verdict
+    with watching_memory() as readings:
+        verdicts = gasopt.batch(case, pairs, tol=1e-2, jobs=jobs, progress=False).table.verdict
     counts = ", ".join(f"{number} {verdict}" for verdict, number in verdicts.value_counts().items())
     decided = verdicts.isin(["reached", "not reached"]).all()
-    return {"status": "ok" if decided else "undecided", "counts": counts}
+    workers, quarter = [worker for _, worker in readings], len(readings) // 4
+    held = [median(part) for part in (workers[quarter : 2 * quarter], workers[-quarter:])]
+    return {"status": "ok" if decided else "undecided", "counts": counts, "held": held}
 
 
 def uniform_simulation(name, dt, dx):

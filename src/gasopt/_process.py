@@ -27,8 +27,17 @@ def tune_process() -> None:
     gc.set_threshold(100_000)
     sys.modules.setdefault(_UNUSED, _Unused(_UNUSED))
     # MUMPS frees its workspace after each iteration, and glibc would hand every page back.
+    _call_glibc("mallopt", _M_MMAP_MAX, 0)
+    _call_glibc("mallopt", _M_TRIM_THRESHOLD, _KEPT_BYTES)
+
+
+def release_memory() -> None:
+    """Between a worker's tasks, so that it does not keep what its largest one took."""
+    gc.collect()  # a model is full of cycles
+    _call_glibc("malloc_trim", 0)
+
+
+def _call_glibc(function: str, *arguments: int) -> None:
     if sys.platform == "linux":
         with suppress(AttributeError):  # another C library
-            mallopt = ctypes.CDLL(None).mallopt
-            mallopt(_M_MMAP_MAX, 0)
-            mallopt(_M_TRIM_THRESHOLD, _KEPT_BYTES)
+            getattr(ctypes.CDLL(None), function)(*arguments)

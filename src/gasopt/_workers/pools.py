@@ -23,7 +23,7 @@ from threadpoolctl import threadpool_limits
 
 from gasopt._checks import check_count
 from gasopt._errors import Fault, InputError
-from gasopt._process import tune_process
+from gasopt._process import release_memory, tune_process
 
 T = TypeVar("T")
 
@@ -140,7 +140,7 @@ class _Processes(Pool):
 
     def _assign(self, worker: _Process, task: Callable[[], T]) -> Future[T]:
         future = worker.executor.submit(task)
-        worker.executor.submit(gc.collect)  # a model is full of cycles; so memory stays flat
+        worker.executor.submit(release_memory)
         self._busy[future] = worker
         return future
 
