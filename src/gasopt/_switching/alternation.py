@@ -56,9 +56,12 @@ class Alternation:
         self.penalties = Penalties(lp, self.reals, conditions)
 
     def run(
-        self, steps: int, start: Iterate | None, banned: Sequence[Linear], hold_bounds: bool
+        self, patience: int, start: Iterate | None, banned: Sequence[Linear], hold_bounds: bool
     ) -> Iterate | None:
-        """The first iterate that fits, or else the best. Only bounds that it holds get dearer."""
+        """The first iterate that fits, or else the best once `patience` steps bring no progress.
+
+        Unless it holds the pressure bounds, their price stays, and only the states have to fit.
+        """
         barred = abs(self.binaries.matrix(banned)[0]).sum(axis=0) > 0
         self.choice.set_bounds(np.arange(len(barred)), 0.0, 1.0 - barred)
         self.tangents.restart(start.centres if start else self.tangents.centres)
@@ -71,7 +74,8 @@ class Alternation:
             holds = np.maximum(holds, self.when @ (start.choices * ~barred))
         # Without a price, gas would circle through open valves, and none would seem easy to close.
         idle = self.is_flow * tuning.IDLE_WEIGHT * self.first_weights
-        for _ in range(steps):
+        last_step, goal = self.steps + patience, np.inf
+        while self.steps < last_step:
             self.steps += 1
             if not (
                 solved := self.penalties.solve(np.maximum(weights * holds, idle), self.tolerance)
@@ -100,6 +104,8 @@ class Alternation:
                 best, least = found, shortfall
             if not shortfall:
                 break
+            if shortfall < goal:
+                last_step, goal = self.steps + patience, tuning.PROGRESS * shortfall
         return best
 
     def load(self, iterate: Iterate) -> None:

@@ -11,7 +11,7 @@ import pyomo.core as pyo
 from gasopt._switching import tuning
 from gasopt._switching.alternation import Alternation, Iterate
 from gasopt._switching.milp import Milp
-from gasopt._switching.milp_flows import Elasticity
+from gasopt._switching.milp_balances import Elasticity
 from gasopt._switching.penalties import PenaltyProgram
 from gasopt._switching.point import Point
 from gasopt._switching.program import Linear
@@ -45,6 +45,7 @@ class Descent(Milp):
     def __init__(self, snapshots: Sequence[Snapshot], near: Sequence[Point] = ()) -> None:
         super().__init__(snapshots, False, Elasticity(tuning.FAR), near)
         self._near = near
+        self._patience = tuning.PATIENCE + snapshots[0].size // tuning.SIZE_PER_STEP
 
     @cached_property
     def _alternation(self) -> Alternation:
@@ -54,13 +55,13 @@ class Descent(Milp):
 
     def fitting(self) -> list[Candidate]:
         """Those that keep every limit, the cheapest first."""
-        first = self._run(tuning.MOST_STEPS, None, [], hold_bounds=True)
+        first = self._run(self._patience, None, [], hold_bounds=True)
         found = self._improved(first, hold_bounds=True) if first and not first.shortfall else []
         return sorted((each for each in found if not each.shortfall), key=lambda each: each.power)
 
     def closest(self) -> Candidate | None:
         """The one that breaks the pressure bounds least."""
-        first = self._run(tuning.MOST_STEPS, None, [], hold_bounds=False)
+        first = self._run(self._patience, None, [], hold_bounds=False)
         found = self._improved(first, hold_bounds=False) if first else []
         return min(found, key=lambda each: each.shortfall, default=None)
 
@@ -75,7 +76,7 @@ class Descent(Milp):
                 break
             tried.add(id(ban))
             if other := self._run(
-                tuning.NEIGHBOUR_STEPS, best.iterate, [*banned, ban], hold_bounds
+                tuning.NEIGHBOUR_PATIENCE, best.iterate, [*banned, ban], hold_bounds
             ):
                 found.append(other)
                 if other.beats(best):
@@ -95,11 +96,11 @@ class Descent(Milp):
             yield from (each for each in options if len(options) > 1 and pyo.value(each))
 
     def _run(
-        self, steps: int, start: Iterate | None, banned: Sequence[Linear], hold_bounds: bool
+        self, patience: int, start: Iterate | None, banned: Sequence[Linear], hold_bounds: bool
     ) -> Candidate | None:
         if self.program.impossible:
             return None
-        if not (iterate := self._alternation.run(steps, start, banned, hold_bounds)):
+        if not (iterate := self._alternation.run(patience, start, banned, hold_bounds)):
             return None
         self._alternation.load(iterate)
         points = self.points()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import pyomo.core as pyo
 
@@ -35,11 +35,24 @@ class LeastPower:
         return (1 - tuning.POWER_GAP) * self.best.power
 
     def search(self) -> None:
-        if self.best.power and self.snapshot.has_choices:
-            self._descend()
-            self._branch()
-        else:
+        if not (self.best.power and self.snapshot.has_choices):
             self._bound = self.best.power
+            return
+        self._descend()
+        if self.snapshot.size <= tuning.SMALL:
+            self._branch()
+        elif self.best.power and self.snapshot.loops <= tuning.MOST_LOOPS:
+            self._bound_main_stations()
+
+    def _bound_main_stations(self) -> None:
+        """SCIP gets further with a few steps just below the heads that take most of the power."""
+        (point,) = self.best.points
+        heads = {
+            name: [share * point.view.head(name) for share in tuning.HEAD_SHARES]
+            for name in point.stations()
+            if point.power(name) >= tuning.MAIN_SHARE * max(map(point.power, point.stations()))
+        }
+        self._bound = _PowerMilp(self.snapshot, heads).minimise(self._worthwhile)
 
     def _descend(self) -> None:
         """Try what the simplified laws hold to be cheaper than the best is under the same laws."""
@@ -52,14 +65,12 @@ class LeastPower:
 
     def _branch(self) -> None:
         """Try the switchings in the order of their relaxed power, while that is below the best."""
-        nodes = min(tuning.NODE_WORK // self.snapshot.size, tuning.POWER_NODES)
-        if not self.best.power or nodes < tuning.STALL_NODES:
-            return
-        milp, in_doubt = _PowerMilp(self.snapshot), math.inf
+        heads = dict.fromkeys(self.snapshot.options, tuning.FIRST_HEADS)
+        milp, in_doubt = _PowerMilp(self.snapshot, heads), math.inf
         for trial in self._tried:
             milp.exclude(trial.points)
         while self.best.power:
-            bound = milp.minimise(self._worthwhile, nodes)
+            bound = milp.minimise(self._worthwhile)
             self._bound = max(self._bound, min(bound, in_doubt))
             if milp.outcome != "found" or self._trials_left <= 0:
                 return
@@ -81,23 +92,25 @@ class LeastPower:
 
 
 class _PowerMilp(Milp):
-    """A relaxation: no switching that is left in it needs less power than its least."""
+    """A relaxation: no switching left in it needs less power. Only stations with `heads` count."""
 
-    def __init__(self, snapshot: Snapshot) -> None:
+    def __init__(self, snapshot: Snapshot, heads: Mapping[str, Sequence[float]]) -> None:
         super().__init__([snapshot], relaxed=True)
         (flows,), arcs = self.flows, snapshot.case.network.arcs
-        stations = (arcs[name] for name in flows.station_flows)
-        self.steps = [HeadSteps(flows, arc) for arc in stations if isinstance(arc, Station)]
+        stations = (arcs[name] for name in flows.station_flows if name in heads)
+        self.steps = [
+            HeadSteps(flows, arc, heads[arc.id]) for arc in stations if isinstance(arc, Station)
+        ]
 
     @property
     def power(self) -> float:
         return sum(pyo.value(steps.power) for steps in self.steps)
 
-    def minimise(self, below: float, nodes: int) -> float:
+    def minimise(self, below: float) -> float:
         """Load a solution with less power than `below`, if one turns up. Return the lower bound."""
         self.enclose([*self.enclosures, *self.steps])
         power = sum(steps.power for steps in self.steps)
-        self.outcome, bound = self.program.minimise(power, below, nodes)
+        self.outcome, bound = self.program.minimise(power, below, tuning.POWER_NODES)
         return bound
 
     def refine_steps(self, tolerance: float) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 from typing import Protocol, TypeVar
 
@@ -11,7 +12,8 @@ from gasopt._network.decisions import DecisionGroup
 from gasopt._network.network import Station
 from gasopt._network.scale import flow_floor
 from gasopt._switching import tuning
-from gasopt._switching.milp_flows import Elasticity, Flows
+from gasopt._switching.milp_balances import Elasticity
+from gasopt._switching.milp_flows import Flows
 from gasopt._switching.point import Point
 from gasopt._switching.program import Linear, Outcome, Program
 from gasopt._switching.snapshot import Snapshot
@@ -100,6 +102,11 @@ class Milp:
         self.enclose(self.enclosures)
         self.outcome = self.program.solve(insist)
         return self.outcome
+
+    def fails_without_branching(self) -> bool:
+        """Whether SCIP's presolve and first LP already show that it has no solution."""
+        self.enclose(self.enclosures)
+        return self.program.minimise(0.0, math.inf, nodes=0)[0] == "infeasible"
 
     def enclose(self, curves: Sequence[Curve]) -> None:
         model = self.program.model

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_right
+from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
 
@@ -23,7 +24,7 @@ from gasopt._switching.potential import Line
 class HeadSteps:
     """`power` is in MW, at its configuration's best efficiency. The steps follow where it runs."""
 
-    def __init__(self, flows: Flows, station: Station) -> None:
+    def __init__(self, flows: Flows, station: Station, heads: Sequence[float]) -> None:
         self.flows, self.station, case = flows, station, flows.snapshot.case
         self.through = flows.station_flows[station.id].x
         self.inlet, self.outlet = flows.potential(station.tail), flows.potential(station.head)
@@ -33,7 +34,7 @@ class HeadSteps:
         self._pressures = np.linspace(max(low, tuning.VALID_PRESSURES[0]), high, 33)
         machines = flows.snapshot.machines(station.id)
         self._cooled = bool(machines and any(len(c.stages) > 1 for c in machines.configurations))
-        self.heads = list(tuning.FIRST_HEADS)
+        self.heads = list(heads)
 
     def _highest_outlet(self, head: float) -> Line:
         """A line in the inlet's potential, above the outlet's at this head."""

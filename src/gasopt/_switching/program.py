@@ -164,8 +164,8 @@ class Program:
             return "infeasible", below
         self.model.del_component("cost")
         self.model.cost = pyo.Objective(expr=cost)
-        limits = {"limits/totalnodes": nodes, "limits/gap": tuning.POWER_GAP / 2}
-        return bounded_with_scip(self.model, _BOUNDING | limits, below)
+        limits = {"limits/totalnodes": max(nodes, 1), "limits/gap": tuning.POWER_GAP / 2}
+        return bounded_with_scip(self.model, (_BOUNDING if nodes else _DIVING) | limits, below)
 
     def _scip(self, limits: dict[str, int]) -> Outcome:
         gap = {"limits/absgap": 0.1 if self.elastic else 0.5}

@@ -16,7 +16,7 @@ from gasopt._switching import tuning
 from gasopt._switching.descent import Descent
 from gasopt._switching.least_power import LeastPower
 from gasopt._switching.milp import Milp
-from gasopt._switching.milp_flows import Elasticity
+from gasopt._switching.milp_balances import Elasticity
 from gasopt._switching.point import Blocker, Point
 from gasopt._switching.setpoints import best_setpoints
 from gasopt._switching.snapshot import Snapshot
@@ -88,7 +88,7 @@ class Search:
             reason = (
                 "A solver failed on a switching that may work."
                 if self._in_doubt
-                else f"{len(self.trials)} switchings were tried, and the rest not ruled out."
+                else "No switching was found that works, but not all are ruled out."
             )
         except Stopped as stop:
             reason = f"The search ended because {stop}."
@@ -129,8 +129,8 @@ class Search:
     def _steps(self) -> Iterator[Trial]:
         """From the cheapest way of finding a switching to the surest."""
         first = self.snapshots[0]
-        large = first.size > tuning.LARGE
-        if not (first.case.decisions or self._avoided or (large and first.has_choices)):
+        many = sum(len(states) > 1 for states in first.options.values()) > tuning.MANY_SWITCHES
+        if not (first.case.decisions or self._avoided or many):
             trial = yield from self._try([_all_open(snapshot) for snapshot in self.snapshots])
             if not first.has_choices:
                 self._in_doubt = not (trial.blockers or trial.settings)
@@ -141,14 +141,25 @@ class Search:
             yield from self._try_each_alone()
             if self._proven:
                 return
-        if first.loops > tuning.MANY_LOOPS:
+        if not self._can_branch:
+            hopeless = Milp(self.snapshots, relaxed=True).fails_without_branching()
+            self._proven = hopeless or self._is_beyond_switches()
+        elif first.loops > tuning.MANY_LOOPS:
             self._proven = Milp(self.snapshots, relaxed=True).solve(insist=False) == "infeasible"
-        if not (self._proven or large) and (yield from self._exhaust(self._milp(relaxed=False))):
+        if (
+            self._can_branch
+            and not self._proven
+            and (yield from self._exhaust(self._milp(relaxed=False)))
+        ):
             milp = self._milp(relaxed=True)
             self._proven = milp.solve() == "infeasible" or self._is_beyond_switches()
             self._proven = self._proven or ((yield from self._exhaust(milp)) and not self._in_doubt)
         if not any(trial.settings for trial in self.trials):
             yield from self._explain()
+
+    @property
+    def _can_branch(self) -> bool:
+        return self.snapshots[0].loops <= tuning.MOST_LOOPS
 
     def _try_each_alone(self) -> Iterator[Trial]:
         """One state is searched much faster than two. Its switching may serve both, or be none."""
@@ -203,25 +214,30 @@ class Search:
         return milp.outcome == "infeasible"
 
     def _explain(self) -> Iterator[Trial]:
-        """Find a state that breaks few limits, and by little. Few elastic ones make it quick."""
+        """Find a state that breaks few limits, and by little."""
+        before = len(self.trials)
+        if self.snapshots[0].size > tuning.SMALL or not self._can_branch:
+            candidate = self._without_tried(Descent(self.snapshots)).closest()
+            yield from self._try(candidate.points) if candidate else ()
+        if self._can_branch and not any(trial.blockers for trial in self.trials[before:]):
+            yield from self._explain_by_branching()
+        for _ in range(tuning.POLISHES * self._can_branch):
+            if closest := self._closest():
+                blocked = frozenset(blocker.element for blocker in closest.blockers)
+                reach = tuning.POLISH_REACH * closest.blockers[0].excess
+                yield from self._try_elastic(Elasticity(reach, blocked), insist=False)
+            if self._closest() is closest:
+                return
+
+    def _explain_by_branching(self) -> Iterator[Trial]:
+        """Few elastic limits make it quick."""
         nodes, before = self.snapshots[0].case.network.nodes, len(self.trials)
-        if self.snapshots[0].size > tuning.LARGE:
-            if candidate := self._without_tried(Descent(self.snapshots)).closest():
-                yield from self._try(candidate.points)
-            return
         ends = (frozenset(n for n in nodes if nodes[n].kind == kind) for kind in ("entry", "exit"))
         for only in ends:
             yield from self._try_elastic(Elasticity(tuning.FAR / 2, only), insist=False)
         yield from self._try_elastic(Elasticity(tuning.FAR), insist=not self._closest())
         if len(self.trials) == before or not self._closest():
             yield from self._try_elastic(Elasticity(math.inf), insist=not self._closest())
-        for _ in range(tuning.POLISHES):
-            if closest := self._closest():
-                blocked = frozenset(blocker.element for blocker in closest.blockers)
-                reach = tuning.PROGRESS * closest.blockers[0].excess
-                yield from self._try_elastic(Elasticity(reach, blocked), insist=False)
-            if self._closest() is closest:
-                return
 
     def _is_closest(self) -> bool:
         closest = self._closest()

@@ -3,13 +3,16 @@
 # The search
 MANY_LOOPS = 30  # beyond them SCIP is slow to find a switching, so it first looks for a proof
 ARCS_PER_LOOP = 10  # that a loop counts for in the size of a network
-LARGE = 3000  # the size from which branching finds nothing, and a trial takes many seconds
+MOST_LOOPS = 100  # beyond them branching finds nothing in minutes
+MANY_SWITCHES = 100  # beyond them everything open does not work, and IPOPT is slow to say so
+SMALL = 400  # the size up to which SCIP is quick to find the cheapest and the closest state
 DESCENTS, CANDIDATES = 2, 2  # before SCIP is asked, and the switchings that are tried from each
 MOST_PROPOSALS = 40  # from one MILP; one that needs more is far off the physics
 PROPOSALS_ALONE = 2  # for one state alone, before both are searched together
 PROGRESS = 0.8  # a trial comes closer if it leaves less than this share of the violation
 REFINEMENTS = 2  # of the enclosures, before a proposal is tried all the same
 POLISHES = 2  # further tries at a closer state, once one explains a "no"
+POLISH_REACH = 0.95  # of its worst violation, that such a try may leave
 # Errors of the linearised flow laws in bar: good enough to search, to explain, and for a trial.
 ACCURATE, ROUGH, PROMISING = 0.05, 0.5, 8.0
 FAR = 60.0  # bar by which an elastic MILP lets pressures pass their bounds
@@ -36,8 +39,8 @@ TRUSTED_PRESSURE = 250.0  # bar; beyond it the potential takes z as constant
 USUAL_FLUX = 150.0  # kg/(m² s), at which friction that follows the Reynolds number is taken
 
 # The alternation. Its costs count against 1 for each bar beyond a pressure bound.
-MOST_STEPS = 80  # of a first run; where a switching is found at all, 10 to 40 are usual
-NEIGHBOUR_STEPS = 20  # of a run that only has to mend one forbidden choice
+PATIENCE, SIZE_PER_STEP = 30, 40  # steps without progress that end a run; more on large networks
+NEIGHBOUR_PATIENCE = 12  # the same for a run that only has to mend one forbidden choice
 IMPROVING_STEPS = 250  # of all those runs together
 FITS = 0.01  # bar or m³/s by which a condition may be broken; the NLP takes up that much
 UNPAID = 0.2  # of that: a row that is broken by more joins the LP
@@ -57,7 +60,9 @@ POWER_GAP = 1e-3  # a switching has to save this share to count as cheaper
 CLEAR_GAIN = 0.01  # the share that the simplified laws have to promise, for they are off by as much
 NEARBY_FLOW = 1.5  # the factor by which a station's flow may rise, where that optimum is sought
 POWER_TRIALS, TRIAL_WORK = 14, 1500  # trials: at most the first, and the second over the size
-POWER_NODES, NODE_WORK = 1000, 800_000  # the same for SCIP's nodes in one solve
+POWER_NODES = 1000  # of SCIP in one solve
+MAIN_SHARE = 0.2  # of the power of the largest, below which a station adds little to the bound
+HEAD_SHARES = 0.5, 0.7, 0.9  # of a main station's head; a relaxation seldom proves more
 FIRST_HEADS = 2.0, 5.0, 10.0, 15.0, 20.0, 30.0, 45.0, 70.0, 100.0  # kJ/kg, the steps of the bound
 SUBSTEPS, STEP_ERROR = 4, 0.01  # a step is divided while it hides this share of the power
 ON_A_STEP = 1e-5  # SCIP's tolerance: a potential that passes a step by less has not passed it
