@@ -23,7 +23,7 @@ States = Mapping[str, ArcState]
 
 @dataclass(frozen=True)
 class Plan:
-    """The states in each control interval. It is `confirmed` if they serve their typical instant."""
+    """The states in each control interval, `confirmed` if they serve their typical instant."""
 
     states: list[States]
     confirmed: bool

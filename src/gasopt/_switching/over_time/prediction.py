@@ -32,7 +32,9 @@ def predict(trials: Trials, trial: Trial) -> tuple[dict[Place, float], dict[Plac
 
     The model has to hold the trial's values. No state that the trial has changes the cost.
     """
-    emitted, changes, breaches = trials.emitted, {}, {}
+    emitted = trials.emitted
+    changes: dict[Place, float] = {}
+    breaches: dict[Place, float] = {}
     variables, disjuncts = emitted.variables, emitted.disjunctions.of_states
     for topology, _ in emitted.discretization.spans():
         layouts = emitted.discretization.layouts
