@@ -150,10 +150,13 @@ def test_a_flow_leaves_the_middle_of_its_range_only_if_it_has_to():
 
 
 @pytest.mark.parametrize(
-    ("behind", "verdict"),
-    [(held(62), "undecided"), (takes(60) | {"pressure_min": "62 bar"}, "not reached")],
+    ("behind", "verdicts"),
+    [
+        (held(62), ("undecided", "reached")),  # only an optimisation lets it shut
+        (takes(60) | {"pressure_min": "62 bar"}, ("not reached", "not reached")),
+    ],
 )
-def test_a_check_valve_that_might_shut_makes_no_no(behind, verdict):
+def test_a_check_valve_that_might_shut_makes_no_no(behind, verdicts):
     arcs = {"p": pipe("S", "a"), "c": arc("check valve", "a", "T")}
     case = case_of(arcs, {"S": held(60), "T": behind})
-    assert (gasopt.steady(case).verdict, gasopt.optimize(case, tol=0.1).verdict) == (verdict,) * 2
+    assert (gasopt.steady(case).verdict, gasopt.optimize(case, tol=0.1).verdict) == verdicts

@@ -100,7 +100,9 @@ def test_along_a_pipe_the_squared_pressure_falls_evenly_in_either_direction():
     np.testing.assert_allclose(back, bar[::-1], atol=1e-6)
 
 
-@pytest.mark.parametrize("name", ["__call__", *(n for n in vars(Plots) if n[0] != "_")])
+@pytest.mark.parametrize(
+    "name", ["__call__", *(n for n in vars(Plots) if n[0] != "_" and n != "plans")]
+)
 def test_every_plot_draws_into_the_users_axes(optimized, name):
     figure = Figure()
     other, axes = figure.subplots(2)

@@ -202,14 +202,14 @@ def test_supersonic_flow_is_not_ok():
 @pytest.mark.parametrize(
     ("kind", "setpoint", "flows", "cause"),
     [
-        ("compressor station", {"head": "10 kJ/kg"}, (40, -10), "prescribed head"),
-        ("control valve", {"pressure_drop": "2 bar"}, (40, -10), "prescribed pressure drop"),
-        ("control valve", {"outlet_pressure": "65 bar"}, (40, 50), "prescribed outlet pressure"),
+        ("compressor station", {"head": "10 kJ/kg"}, (40, -10), "shut"),
+        ("control valve", {"pressure_drop": "2 bar"}, (40, -10), "shut"),
+        ("control valve", {"outlet_pressure": "65 bar"}, (40, 50), "wide open"),
         (
             "compressor station",
             {"outlet_pressure": "40 bar"},
             (40, 50),
-            "prescribed outlet pressure",
+            "at zero head",
         ),
     ],
 )
@@ -217,7 +217,7 @@ def test_what_no_regulator_can_do_is_a_broken_bound(kind, setpoint, flows, cause
     arcs = {"r": arc(kind, "S", "b"), "p": pipe("b", "T")}
     result = gasopt.simulate(case_of(arcs, BASE | {"T": takes(*flows)}, {"r": setpoint}))
     assert result.status == "ok"
-    assert f"{cause} at r" in result.summary()["violations"][0]
+    assert result.summary()["violations"][0].startswith(f"r is {cause} at")
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ import gasopt
 from gasopt._physics import laws
 from gasopt._physics.stations import realise
 from gasopt._physics.stations.fuel import fuel_fit
-from gasopt._results.configurations import fuel_notes
+from gasopt._results.configurations import fit_notes
 from gasopt._results.tables import Records
 from gasopt._switching.milp import Milp
 from gasopt._switching.snapshot import Snapshot
@@ -182,7 +182,7 @@ def test_a_poor_fit_is_noted():
     stations = {"station": np.array(["works"] * 2), "fuel_MW": np.array([10.0, np.nan])}
     for smooth, noted in ((10.2, False), (12.0, True)):
         table = Records(stations | {"smooth_fuel_MW": np.full(2, smooth)})
-        assert any("20% above" in note for note in fuel_notes(case, table)) == noted
+        assert any("20% above" in note for note in fit_notes(case, table)) == noted
 
 
 def test_what_drawing_needs_is_checked():

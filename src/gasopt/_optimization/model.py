@@ -202,7 +202,8 @@ class Emitted:
             return
         model = self.with_views()
         before = Inventory(model)
-        self.problem.hook(model)
+        with self._nominated_inputs():
+            self.problem.hook(model)
         check_arc_states(model, self.problem.system.case)
         self.hook_limits = before.additions()
         if any(isinstance(part, DerivativeVar) for part in model.component_objects(DerivativeVar)):
@@ -210,6 +211,23 @@ class Emitted:
 
             scheme = pyomo.environ.TransformationFactory("dae.finite_difference")
             scheme.apply_to(model, wrt=model.t, nfe=len(model.t) - 1, scheme="BACKWARD")
+
+    @contextmanager
+    def _nominated_inputs(self) -> Iterator[None]:
+        """A guess holds what the hook set free before, which it must not take for the case's."""
+        problem, variables, guessed = self.problem, self.variables, []
+        times = self.discretization.times[variables.free]
+        for column, (key, profile) in enumerate(problem.system.inputs.items()):
+            is_chosen = key in problem.controls or key in problem.open_inputs
+            if not is_chosen and self.discretization.inputs[key] is not profile:
+                series = variables.column(column, variables.free)
+                for variable, nominated in zip(series, profile(times).tolist(), strict=True):
+                    guessed.append((variable, variable.value))
+                    variable.value = nominated
+        yield
+        for variable, value in guessed:
+            if not variable.fixed:
+                variable.value = value
 
     def with_views(self) -> pyo.Block:
         """The model, with expressions under every id of the user's. Most solves need none."""
