@@ -38,7 +38,7 @@ def sold(m, value):
         (floor, 60, "mine[T] constraint min", [3, 4, 5], 1, {}),
         (exact, 30, "mine constraint equal", [np.nan], 1, {}),
         (sold, 2, "mine bound max", [np.nan], 1, {}),
-        (capped, 22, "head[cs] bound max", [2], -1, {}),
+        (capped, 21, "head[cs] bound max", [2], -1, {}),
     ],
 )
 def test_a_price_agrees_with_finite_differences(hook, value, name, hours, sign, options):
@@ -47,12 +47,16 @@ def test_a_price_agrees_with_finite_differences(hook, value, name, hours, sign, 
             hook(m, value)
             m.idle = pyo.Constraint(expr=m.pressure["T", 4] <= 90)
 
-        return gasopt.optimize(line(), tol=0.05, hook=both, **options)
+        # A limit that is tightened would move with the value, and so add its price to the slope.
+        wide = {"pressure_slack": "0.5 bar", "settle_pressure": "0.5 bar", "flow_slack": 0.05}
+        result = gasopt.optimize(line(optimize=wide), tol=0.05, hook=both, **options)
+        assert len(result.rounds) == 1
+        return result
 
-    below, above = optimum(value - 0.1), optimum(value + 0.1)
+    below, above = optimum(value - 0.02), optimum(value + 0.02)
     rows, others = (each.shadow_prices.query("origin == 'hook'") for each in (above, below))
     assert name in above.summary()["active_bounds"] and set(rows.element) == {name.split()[0]}
     assert list(rows.time_s / 3600) == pytest.approx(hours, nan_ok=True)
-    slope = (above.objective - below.objective) / 0.2
+    slope = (above.objective - below.objective) / 0.04
     mean = (rows.price_per_unit.sum() + others.price_per_unit.sum()) / 2
-    assert mean == pytest.approx(sign * slope, rel=0.01)
+    assert mean == pytest.approx(sign * slope, rel=1e-3)
