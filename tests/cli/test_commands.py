@@ -11,6 +11,7 @@ import pytest
 
 import gasopt as package
 from gasopt._cli.commands import COMMANDS
+from gasopt._uncertainty.monte_carlo import RiskOptions
 
 
 def test_simulate_meets_the_reference_and_writes_its_files(gasopt, loop):
@@ -161,10 +162,12 @@ def test_version_and_help(gasopt):
     assert gasopt("optimise").code == 2
 
 
-@pytest.mark.parametrize("name", ["optimize", "simulate", "steady", "risk"])
+@pytest.mark.parametrize("name", ["optimize", "simulate", "rolling", "steady", "risk"])
 def test_every_option_is_a_keyword_of_the_function(name):
-    options = set(COMMANDS[name].options.split())
-    keywords = set(inspect.signature(getattr(package, name)).parameters)
+    options, function = set(COMMANDS[name].options.split()), getattr(package, name)
+    keywords = set(inspect.signature(function).parameters)
+    if function.__annotations__.get("uncertainty") == "Unpack[RiskOptions]":
+        keywords |= RiskOptions.__annotations__.keys() & re.findall(r"\w+", function.__doc__)
     assert options - keywords <= {"out", "report"}
 
 

@@ -94,7 +94,10 @@ def optimize(
             multipliers. By default cheap simulations adapt the first grid, which saves rounds.
         reliability: Keep all bounds together with this probability, under the uncertain demand
             of `risk`. Its fresh days confirm the result.
-        uncertainty: With a reliability, the options of `risk`, such as `sigma` and `samples`.
+        sigma, correlation, correlation_time, step: With a reliability, the errors of the
+            withdrawals, as in `risk` and with its defaults.
+        samples, seed, confidence, pressure_tol, flow_tol: Likewise, the fresh days.
+        jobs, executor, scheduler: Likewise, where those days run.
     """
     started, given = time.perf_counter(), as_case(case)
     window, output_step, time_limit = durations(
