@@ -67,7 +67,15 @@ def test_no_private_module_imports_the_public_one():
         ("gasopt._api.simulate", {"pyomo", "pandas", "matplotlib", "pyscipopt", "openpyxl"}),
         (
             "gasopt._api.optimize",
-            {"scipy.stats", "scipy.optimize", "pandas", "matplotlib", "openpyxl"},
+            {
+                "scipy.stats",
+                "scipy.optimize",
+                "scipy.linalg",
+                "highspy",
+                "pandas",
+                "matplotlib",
+                "openpyxl",
+            },
         ),
     ],
 )

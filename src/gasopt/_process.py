@@ -5,10 +5,15 @@ from __future__ import annotations
 import ctypes
 import gc
 import sys
+from collections.abc import Sequence
 from contextlib import suppress
+from importlib.machinery import ModuleSpec, PathFinder
+from importlib.util import LazyLoader
 from types import ModuleType
 
 _UNUSED = "cyipopt.scipy_interface"
+# SciPy and Pyomo import these parts of numpy, but do not use them here.
+_SELDOM_USED = {f"numpy.{part}" for part in ("f2py", "fft", "polynomial", "random", "testing")}
 _M_TRIM_THRESHOLD, _M_MMAP_MAX = -1, -4
 _KEPT_BYTES = 256 << 20
 
@@ -21,11 +26,25 @@ class _Unused(ModuleType):
             raise AttributeError(name)
 
 
+class _OnFirstUse:
+    """A finder that has some modules load only once something is asked of them."""
+
+    @staticmethod
+    def find_spec(
+        name: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        spec = PathFinder.find_spec(name, path) if name in _SELDOM_USED else None
+        if spec and spec.loader:
+            spec.loader = LazyLoader(spec.loader)
+        return spec
+
+
 def tune_process() -> None:
     """Call it before the libraries are loaded."""
     # Imports and models make many objects and little garbage.
     gc.set_threshold(100_000)
     sys.modules.setdefault(_UNUSED, _Unused(_UNUSED))
+    sys.meta_path.insert(0, _OnFirstUse)
     # MUMPS frees its workspace after each iteration, and glibc would hand every page back.
     _call_glibc("mallopt", _M_MMAP_MAX, 0)
     _call_glibc("mallopt", _M_TRIM_THRESHOLD, _KEPT_BYTES)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-import highspy
 import numpy as np
 from pyomo.core.base.var import VarData
 from pyomo.repn import generate_standard_repn
@@ -42,7 +41,10 @@ class Highs:
     """Each solve starts from the last one's basis."""
 
     def __init__(self) -> None:
+        import highspy
+
         self.solver = highspy.Highs()
+        self._solved = highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kModelEmpty
         self.solver.setOptionValue("output_flag", False)
         # Devex pricing; steepest edge would compute its weights afresh after every change.
         self.solver.setOptionValue("simplex_dual_edge_weight_strategy", 1)
@@ -93,7 +95,6 @@ class Highs:
         self.solver.setOptionValue("time_limit", self.solver.getRunTime() + max(seconds_left(), 0))
         self.solver.run()
         check_for_stop()
-        solved = (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kModelEmpty)
-        if self.solver.getModelStatus() not in solved:
+        if self.solver.getModelStatus() not in self._solved:
             return None
         return np.array(self.solver.getSolution().col_value)

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 from pyomo.core.base.var import VarData
 from scipy import sparse
-from scipy.spatial import ConvexHull
 
 from gasopt._switching import tuning
 from gasopt._switching.highs import Columns, Highs
@@ -42,6 +41,8 @@ class PenaltyProgram(Program):
     def in_one_hull(
         self, point: Sequence[VarData], hulls: Hulls, prices: Sequence[float], elastic: bool
     ) -> None:
+        from scipy.spatial import ConvexHull
+
         for vertices, when in hulls:
             if len(vertices) > len(point):
                 facets = -ConvexHull(vertices * prices, qhull_options="QJ").equations

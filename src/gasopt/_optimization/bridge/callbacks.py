@@ -45,6 +45,8 @@ class Callbacks:
     def __init__(
         self, every: Rows, kept: np.ndarray, basis: sparse.csr_array, origin: np.ndarray
     ) -> None:
+        # SciPy keeps the widest type of index that it meets, in all that is made of this matrix.
+        basis.indices, basis.indptr = sparse.safely_cast_index_arrays(basis)
         self.every, self.kept, self.basis, self.origin = every, kept, basis, origin
         self._cache: dict[str, tuple[np.ndarray, np.ndarray]] = {}
 

@@ -105,12 +105,12 @@ class Presolved(Callbacks):
         self.rows = np.delete(
             np.arange(len(problem.rows)), np.r_[self._gone, numbers[left[repeats]]]
         )
-        self._to_x, self._offset = to_x[:size, self.columns], to_x[:size, [size]].toarray().ravel()
-        basis, origin = problem.basis @ self._to_x, problem.basis @ self._offset + problem.origin
+        basis = problem.basis @ to_x[:size, self.columns]
+        origin = problem.basis @ to_x[:size, [size]].toarray().ravel() + problem.origin
         super().__init__(problem.every, problem.kept[self.rows], basis, origin)
 
     def point(self, y: np.ndarray) -> np.ndarray:
-        return self._to_x @ y + self._offset
+        return self._problem.basis.T @ (self.basis @ y + self.origin)
 
     def multipliers(self, y: np.ndarray, kept: np.ndarray) -> np.ndarray:
         """Those of all rows: the Lagrangian is stationary in the defined variables too."""
