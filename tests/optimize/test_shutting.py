@@ -27,6 +27,12 @@ def test_a_station_whose_demand_falls_to_zero(station):
     assert result.arc_flow_m3_per_s["cs"].min() == 0
 
 
+def test_a_station_that_is_meant_to_shut_breaks_no_day():
+    case = line(flows=(60, 0), minimum=50)
+    assert gasopt.simulate(case).violations.quantity.tolist() == ["prescribed head"]
+    assert gasopt.risk(case, samples=1, jobs=1, pressure_tol=0.2).probability == 0
+
+
 def test_a_least_flow_forbids_it():
     result = gasopt.optimize(line(flows=(60, 0), arcs={"cs": {"field": FIELD}}), tol=1e-2)
     assert (result.verdict, result.violations.quantity[0]) == ("not reached", "volume flow")

@@ -11,6 +11,7 @@ import gasopt
 from gasopt._cli.session import run
 
 PRICE = [["3 h", 1], ["4 h", 3], ["6 h", 3], ["7 h", 1]]
+DEAR_MORNING = [["0 h", 1], ["0.5 h", 10], ["2 h", 10], ["3 h", 1]]
 STEPS = {"every": "2 h", "lookahead": "4 h"}
 
 
@@ -109,6 +110,20 @@ def test_a_periodic_case_starts_in_its_periodic_state_and_looks_beyond_its_end()
     assert list(result.plans.until_s[1:] / 3600) == [6, 8, 10]
     assert result.objective == pytest.approx(best.objective, rel=1e-2)
     assert np.abs(result.pressure_bar.iloc[0] - best.pressure_bar.iloc[0]).max() < 0.1
+
+
+def test_a_station_shuts_while_nothing_is_taken():
+    """The later look-aheads show no flow that stops, and cost next to nothing."""
+    result = gasopt.rolling(line(flows=(60, 0)), **STEPS)
+    assert (result.status, result.summary()["failed_steps"]) == ("ok", 0), result.message
+    assert "shut" in set(result.modes["mode"]) and result.plans.rounds.max() <= 3
+
+
+def test_an_open_state_a_is_charged_for_the_run_and_not_for_one_plan():
+    case = day(arcs={"cs": {"head": None, "state": "active"}}, objective={"power": DEAR_MORNING})
+    result = gasopt.rolling(case, every="2 h", lookahead="2 h")
+    whole = gasopt.optimize(case, tol=1e-2)
+    assert result.controls.iloc[0, 0] == pytest.approx(whole.controls.iloc[0, 0], rel=1e-2)
 
 
 def test_ctrl_c_gives_the_run_so_far_and_the_journal_resumes_it(perfect, tmp_path):

@@ -35,9 +35,8 @@ from gasopt._discretization.initial_grids import every
 from gasopt._errors import Fault, InputError, listing
 from gasopt._interrupt import stoppable
 from gasopt._network.case import Case
-from gasopt._network.shutting import shutting_arcs
 from gasopt._network.state import State
-from gasopt._optimization.formulation import Hook, formulate
+from gasopt._optimization.formulation import Hook, formulate, optimised_system
 from gasopt._optimization.solvers import FULL_SPACE, REDUCED_SPACE, Solver
 from gasopt._results.physical_tables import controls_table
 from gasopt._results.prices import price_tables
@@ -116,7 +115,7 @@ def optimize(
     report = Progress(progress)
 
     def run_of(whole: Case, known_violations: Mapping[str, float], after: Run | None = None) -> Run:
-        problem = formulate(System(whole, start, shutting=shutting_arcs(whole)), hook, given)
+        problem = formulate(optimised_system(whole, start), hook, given)
         reported = every(problem.system, output_step, "output_step") if output_step else None
         accuracy = Accuracy(tol, None, abs_tol, reported)
         nearby = after.outcome.solution.trajectory if after and after.outcome.solution else None

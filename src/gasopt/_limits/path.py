@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -42,13 +42,16 @@ def prescribed_limits(case: Case) -> Iterator[Limit]:
     yield from _setpoint_limits(case)
 
 
-def simulated_limits(case: Case) -> list[Limit]:
-    """Where arcs act by themselves, they keep the laws of physics but may miss their set points."""
+def simulated_limits(case: Case, shutting: Container[str] = ()) -> list[Limit]:
+    """Where arcs act by themselves, they keep the laws of physics but may miss their set points.
+
+    The arcs that are meant to be `shutting` miss nothing by that.
+    """
     limits = [limit for limit in limits_of(case) if limit.origin != "physics"]
-    return [*limits, *_setpoint_limits(case)]
+    return [*limits, *_setpoint_limits(case, shutting)]
 
 
-def _setpoint_limits(case: Case) -> Iterator[Limit]:
+def _setpoint_limits(case: Case, shutting: Container[str] = ()) -> Iterator[Limit]:
     def regulated(view: View, arc: str, mode: str) -> Value | None:
         """Of stations side by side, the head or ratio that counts is their leader's."""
         follows = view.topology.acting and arc in view.topology.leaders
@@ -59,8 +62,10 @@ def _setpoint_limits(case: Case) -> Iterator[Limit]:
             read = _while_active(partial(regulated, mode=mode))
             quantity = "prescribed " + mode.replace("_", " ")
             gauge = Gauge.of(case, name, quantity, SETPOINT_UNITS[mode], read)
+            locked_up = LOWER if mode == "pressure_drop" else UPPER
             for limit in gauge.between(arc.setpoint, arc.setpoint, "prescribed"):
-                yield replace(limit, ramp=ramp_of(case, name))
+                if not (name in shutting and limit.side == locked_up):
+                    yield replace(limit, ramp=ramp_of(case, name))
 
 
 def supply_limits(case: Case, node: str, throughput: float) -> Iterator[Limit]:

@@ -14,20 +14,38 @@ import numpy as np
 from gasopt._network.case import Case
 from gasopt._network.disjoint_sets import DisjointSets
 from gasopt._network.inputs import arc_spec, node_spec, states_at, switching_times
-from gasopt._network.network import CheckValve, Regulator
+from gasopt._network.network import Arc, CheckValve, Regulator
 from gasopt._network.open_settings import junctions, may_shut
 from gasopt._network.profile import ArcState
+from gasopt._network.scale import flow_floor
+from gasopt._network.state import State
 
 # Of its peak. A flow that falls this far swings through zero as the pipes settle.
 _STOPPED = 0.05
 
 
-def shutting_arcs(case: Case) -> frozenset[str]:
+def shutting_arcs(case: Case, start: State | None = None) -> frozenset[str]:
     """Of a case whose switching is given."""
-    found = {*may_shut(case), *standbys(case)}
+    found = {*may_shut(case), *standbys(case), *(_standing(case, start) if start else ())}
     for span in pairwise([0.0, *switching_times(case, 0.0), case.horizon]):
         found.update(_stopping(case, states_at(case, span[0]), span))
     return frozenset(name for name in found if _runs_without_flow(case, name))
+
+
+def _standing(case: Case, state: State) -> Iterator[str]:
+    """The arcs whose flow has stopped before the run, so that the case need not show it."""
+    for name in _one_way(case, states_at(case, state.time)):
+        if state.arc_flow.get(name, np.inf) <= flow_floor(case):
+            yield name
+
+
+def _one_way(case: Case, states: Mapping[str, ArcState]) -> dict[str, Arc]:
+    return {
+        name: arc
+        for name, arc in case.network.arcs.items()
+        if (isinstance(arc, CheckValve) and states.get(name) != "closed")
+        or (isinstance(arc, Regulator) and states[name] == "active")
+    }
 
 
 def _runs_without_flow(case: Case, arc: str) -> bool:
@@ -59,12 +77,7 @@ def _stopping(
 ) -> Iterator[str]:
     """The arcs behind which the demand stops, or before which the supply does."""
     arcs = [arc for arc in case.network.arcs.values() if states.get(arc.id) != "closed"]
-    one_way = {
-        arc.id: arc
-        for arc in arcs
-        if isinstance(arc, CheckValve)
-        or (isinstance(arc, Regulator) and states[arc.id] == "active")
-    }
+    one_way = _one_way(case, states)
     zone = DisjointSets((arc.tail, arc.head) for arc in arcs if arc.id not in one_way)
     ends = {name: (zone[arc.tail], zone[arc.head]) for name, arc in one_way.items()}
     for sign, free_kind in ((-1, "entry"), (1, "exit")):

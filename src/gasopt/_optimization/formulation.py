@@ -19,6 +19,8 @@ from gasopt._limits.terminal import final_imbalance, terminal_limits
 from gasopt._network.case import Case
 from gasopt._network.inputs import Inputs, Key, arc_spec, inputs_of, node_spec
 from gasopt._network.profile import Profile
+from gasopt._network.shutting import shutting_arcs
+from gasopt._network.state import State
 from gasopt._optimization import tuning
 from gasopt._simulation.functional import Functional, functional_of, optimised_objective
 from gasopt._simulation.margins import Margins
@@ -41,6 +43,7 @@ class Formulation:
     open_inputs: tuple[Key, ...] = ()
     passed: frozenset[int] = frozenset()  # the far limits that some run has passed all the same
     budget: RiskBudget | None = None
+    first_state_time: float | None = None  # for which an open state A is charged, if not the run's
 
     @property
     def first_level(self) -> int:
@@ -74,6 +77,11 @@ class Formulation:
     @property
     def control_count(self) -> int:
         return len(self.controls) * (len(self.control_times) - 1)
+
+
+def optimised_system(case: Case, start: State | None) -> System:
+    """Its regulators hold their set points, but those whose flow stops may shut."""
+    return System(case, start, shutting=shutting_arcs(case, start))
 
 
 def formulate(system: System, hook: Hook | None = None, given: Case | None = None) -> Formulation:

@@ -141,7 +141,8 @@ class Emitted:
             self.own_rates[level] = pyo.quicksum(terms)
             model.cost_rate[time] = self.own_rates[level]
         # Else an open state A would pack the line for free.
-        hours = float(times[-1] - times[0]) / 3600 if 0 in variables.governed else 0.0
+        charged = self.problem.first_state_time or float(times[-1] - times[0])
+        hours = charged / 3600 if 0 in variables.governed else 0.0
         model.first_state_cost = pyo.Expression(
             expr=hours * model.cost_rate[model.t.first()] if hours else 0.0,
             doc="an open state A's cost rate, as if it had run for the whole horizon",

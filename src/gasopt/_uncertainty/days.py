@@ -24,6 +24,7 @@ from gasopt._limits.path import simulated_limits
 from gasopt._network.case import Case
 from gasopt._network.inputs import Inputs, find_times, kink_times, states_at, times_between
 from gasopt._network.open_settings import junctions
+from gasopt._network.shutting import shutting_arcs
 from gasopt._network.state import State
 from gasopt._results.states import state_at
 from gasopt._simulation.functional import Functional
@@ -152,7 +153,7 @@ class Ensemble:
 
 
 def counted_limits(case: Case) -> list[Limit]:
-    """A standby is meant to stay shut below the pressure that its neighbour holds."""
+    """An arc whose flow stops is meant to shut, and so is one whose neighbour holds more."""
     junction, arcs = junctions(case, states_at(case, 0.0)), case.network.arcs
     outlets = {
         name: junction[arcs[name].head]
@@ -160,10 +161,8 @@ def counted_limits(case: Case) -> list[Limit]:
         if spec.mode == "outlet_pressure"
     }
     feeds = Counter(outlets.values())
-    unwanted = {
-        f"{arc} prescribed outlet pressure max" for arc, at in outlets.items() if feeds[at] > 1
-    }
-    return [limit for limit in simulated_limits(case) if limit.name not in unwanted]
+    side_by_side = {arc for arc, at in outlets.items() if feeds[at] > 1}
+    return simulated_limits(case, shutting_arcs(case) | side_by_side)
 
 
 def _is_least_pressure(limit: Limit) -> bool:

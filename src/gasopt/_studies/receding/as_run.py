@@ -18,6 +18,7 @@ from gasopt._limits.path import simulated_limits
 from gasopt._limits.terminal import terminal_limits
 from gasopt._network.case import Case
 from gasopt._network.inputs import format_time, inputs_of, multiples
+from gasopt._network.shutting import shutting_arcs
 from gasopt._network.state import State
 from gasopt._results.physical_tables import controls_table
 from gasopt._results.schedule import schedule_of
@@ -67,9 +68,9 @@ def day_as_run(
     errors, estimate = outcome.solution, outcome.rounds[-1].estimate
     assert errors
     run, is_whole = errors.trajectory, not (stop or errors.trajectory.collapse)
-    limits = simulated_limits(case) + (
-        _end_limits(outlook.case, outlook.actual, run) if is_whole else []
-    )
+    as_forecast = replace(case, nodes=outlook.forecast.nodes)
+    limits = simulated_limits(case, shutting_arcs(case, start) | shutting_arcs(as_forecast))
+    limits += _end_limits(outlook.case, outlook.actual, run) if is_whole else []
     with np.errstate(all="ignore"):
         draft.add_run(run, levels_at(run, reported), errors)
         violations = supersonic_flow(run) + Margins(limits, run).violations()

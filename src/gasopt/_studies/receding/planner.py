@@ -13,7 +13,6 @@ from gasopt._api.prepare import with_fields
 from gasopt._api.run import Decision, Run
 from gasopt._api.validation import validate
 from gasopt._api.verdict import Judgement, judged
-from gasopt._discretization.discretization import System
 from gasopt._discretization.grid import Grid
 from gasopt._errors import GasoptError, InputError
 from gasopt._interrupt import check_for_stop
@@ -24,7 +23,7 @@ from gasopt._network.inputs import arc_spec, node_spec, states_at, switching_tim
 from gasopt._network.periodic import closed_up
 from gasopt._network.profile import Profile
 from gasopt._network.state import State
-from gasopt._optimization.formulation import Formulation, Hook, formulate
+from gasopt._optimization.formulation import Formulation, Hook, formulate, optimised_system
 from gasopt._optimization.solvers import Solver
 from gasopt._status import Status, Verdict
 from gasopt._studies.receding import tuning
@@ -58,6 +57,7 @@ class Planner:
     last: Run | None = field(default=None, init=False)
     _fields: dict[str, Field] = field(default_factory=dict, init=False)
     _searched: float = field(default=0.0, init=False)
+    _usual_cost: float = field(default=0.0, init=False)
     _fresh_size: float = field(default=0.0, init=False)  # values a second, on a grid begun anew
 
     def opening(self, start: State | None) -> Proposal:
@@ -71,8 +71,9 @@ class Planner:
             found = again if again.is_reached else found
         return self._taken(found)
 
-    def next(self, course: Course, state: State) -> Proposal:
-        seen = self.outlook.at(state.time, measured=True)
+    def next(self, course: Course, state: State, usual_cost: float) -> Proposal:
+        """An error within the tolerance of a step's `usual_cost` is lost in the cost of the run."""
+        seen, self._usual_cost = self.outlook.at(state.time, measured=True), usual_cost
         best = self._replan(seen, course, state)
         wait = tuning.SEARCH_EVERY if best.is_reached else tuning.SEARCH_AGAIN
         if state.time >= self._searched + wait * self.outlook.lookahead:
@@ -113,7 +114,7 @@ class Planner:
         def optimise(whole: Case, known: Mapping[str, float], after: Run | None = None) -> Run:
             problem = self._problem(seen, whole, state, course)
             nearby = after.outcome.solution.trajectory if after and after.outcome.solution else None
-            task = Replanning(problem, self.solver, self.accuracy, None, known, nearby)
+            task = Replanning(problem, *self._tolerances(), None, known, nearby)
             if nearby:
                 return self._run(task, adopted_grid(task.problem, nearby.discretization.grid))
             return self._run(task, self._grid(task.problem, self.last))
@@ -126,7 +127,7 @@ class Planner:
         now = state.time if state else 0.0
         whole = self.with_fields(_present(course, seen, now).applied(seen), course)
         problem, earlier = self._problem(seen, whole, state, course), after or self.last
-        task = Replanning(problem, self.solver, self.accuracy, recovery_time=self.outlook.memory)
+        task = Replanning(problem, *self._tolerances(), recovery_time=self.outlook.memory)
         if earlier and earlier.task.last:
             task.inherit(earlier.task.last)
         try:
@@ -141,6 +142,11 @@ class Planner:
             return Proposal(Judgement(Verdict.UNDECIDED, Status.FAILED, message), run)
         return _proposal(seen, (judged(run.outcome, task.problem, seen), run))
 
+    def _tolerances(self) -> tuple[Solver, Accuracy]:
+        floor = max(self.accuracy.floor, self._usual_cost)
+        accuracy = replace(self.accuracy, abs_tol=floor * self.solver.tol)
+        return replace(self.solver, floor=floor), accuracy
+
     def _grid(self, problem: Formulation, earlier: Run | None) -> Grid:
         if earlier and earlier.task.last:
             old = earlier.task.last.trajectory.discretization
@@ -149,7 +155,7 @@ class Planner:
             if size < tuning.GRID_GROWTH * self._fresh_size:
                 return carried_grid(problem.system, old.grid, knots_of(problem))
         self._fresh_size = 0.0
-        return first_grid(problem, self.accuracy, 2, growth=tuning.FIRST_GROWTH)
+        return first_grid(problem, self._tolerances()[1], 2, growth=tuning.FIRST_GROWTH)
 
     def _run(self, task: Replanning, grid: Grid) -> Run:
         limit = self.size_limit
@@ -163,7 +169,7 @@ class Planner:
         if (named := whole.optimize.controls) is not None:  # some may not run in this look-ahead
             running = [n for n in named if n in whole.network.nodes or _runs(whole, n, now)]
             whole = replace(whole, optimize=replace(whole.optimize, controls=tuple(running)))
-        problem = formulate(System(whole, state), self.hook, seen)
+        problem = formulate(optimised_system(whole, state), self.hook, seen)
         given = problem.system.inputs
         planned = {
             key: added(given[key], offset) for key, offset in course.offsets.items() if key in given
@@ -171,7 +177,10 @@ class Planner:
         planned |= course.inputs
         guess = {key: planned[key] for key in problem.controls if key in planned}
         limits = list(self.outlook.ended(problem, self.first))
-        return replace(problem, first_guess={**problem.first_guess, **guess}, limits=limits)
+        # For the run and not the look-ahead, or state A would be packed more than `optimize` may.
+        charged = min(self.outlook.case.horizon, tuning.LONGEST_CHARGE * self.outlook.lookahead)
+        guess = {**problem.first_guess, **guess}
+        return replace(problem, first_guess=guess, limits=limits, first_state_time=charged)
 
 
 def _proposal(seen: Case, decision: Decision) -> Proposal:

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from statistics import fmean
 
 import numpy as np
 
@@ -226,7 +227,8 @@ class _Loop:
             return None
         self.planner.first = self.planner.first or state_at(errors, 0)
         self._state = state_at(errors, len(errors.trajectory.times) - 1)
-        return self.planner.next(self.course, self._state)
+        rates = [abs(s.objective) / (s.until - s.time) for s in self.steps if s.objective]
+        return self.planner.next(self.course, self._state, self.every * fmean(rates or [0.0]))
 
 
 def _step(proposal: Proposal, now: float, planner: Planner, seconds: float) -> Step:

@@ -4,6 +4,8 @@
 RECOVERY = 0.25  # within it a limit may be passed; a later breach can be foreseen, and is a failure
 SEARCH_EVERY = 0.5  # so that the hours to be run have been part of a search for their switching
 SEARCH_AGAIN = 0.125  # after a search that failed, since the next look-ahead is much the same
+# Of an open state A. A longer run dilutes what A can save, and the charge's error takes refining.
+LONGEST_CHARGE = 4.0
 
 FIRST_GROWTH = 8.0  # of the coarsest grid, by simulations; it pays, since many plans use the result
 SEARCH_GROWTH = 4.5  # of the carried grid, in a search: enough for one doubling of cells and steps
