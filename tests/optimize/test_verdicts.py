@@ -68,6 +68,23 @@ def test_greek_network(gaslib):
     assert result.pressure_bar["node_ld45"].min() == pytest.approx(61, abs=0.05)
 
 
+def test_flows_that_dip_between_the_levels_are_lifted_on_the_first_grid(gaslib):
+    """A control valve all but shuts, and an entry sits on its bound in state A."""
+    days = gaslib / "GasLib-134" / "nominations"
+    case = gasopt.vary(
+        gasopt.load_case(ROOT / "instances" / "greek.toml"),
+        nomination={"start": str(days / "2014-07-23.scn"), "target": str(days / "2014-07-24.scn")},
+        arcs={
+            "cs": {"head": None, "state": "active"},
+            "controlValve_br65": {"pressure_drop": None, "state": "active"},
+        },
+        optimize={"control_step": "1 h"},
+    )
+    result = reached(case, tol=1e-2)
+    assert len(result.rounds) > 1 and result.rounds.steps.nunique() == 1
+    assert result.arc_flow_m3_per_s["controlValve_br65"].min() > -0.01
+
+
 @pytest.mark.parametrize(("tol", "order"), [(1e-2, 2), (1e-3, 2), (2e-4, 2), (3e-3, 1)])
 def test_optimal_value_is_within_tolerance(tol, order, true):
     assert reached(line(), tol=tol, order=order).objective == pytest.approx(true, rel=tol)

@@ -109,5 +109,7 @@ def _passed_between_levels(optimum: Optimum, check: Verification, shared: np.nda
         dips = np.nan_to_num(margins[:, shared] - nearby_minimum(margins, shared, 0.5), posinf=0.0)
     costs = np.zeros(len(shared))
     for (number, level), price in optimum.prices.items():
-        costs[level] += price * dips[number, level]
+        # The nomination sets the flows of a stationary state A, so their prices are arbitrary.
+        if level or not check.limits[number].is_on_flow:
+            costs[level] += price * dips[number, level]
     return costs

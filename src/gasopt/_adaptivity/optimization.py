@@ -9,6 +9,7 @@ TIGHTEN  the limits that the verifying run passes, and solve again.
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -101,6 +102,7 @@ class Optimization:
     _tightened: Shifts = field(default_factory=Shifts, init=False)
     _usable: dict[int, float] = field(default_factory=dict, init=False)  # after tightening
     _tightenings: int = field(default=0, init=False)
+    _misses: Counter[int] = field(default_factory=Counter, init=False)  # tightenings of each limit
     _group_size: float = field(default=1.0, init=False)  # of merged pipes, against the usual one
     _doubts: int = field(default=0, init=False)
 
@@ -146,7 +148,7 @@ class Optimization:
             in_doubt = self._doubts <= tuning.MOST_DOUBTS
             return Estimate(grid, again=self._finer(grid) if in_doubt else None)
         if tol and error.relative > tol:
-            self._tightened, self._tightenings = Shifts(), 0
+            self._tightened, self._tightenings, self._misses = Shifts(), 0, Counter()
             if abs(error.merging) > tuning.MERGING_SHARE * tol * error.scale:
                 self._group_size /= tuning.GROUP_SPLIT
                 if replace(error, merging=0.0).relative <= tol:
@@ -281,7 +283,11 @@ class Optimization:
         return any(stuck) or self._breaks_given_start(check)
 
     def tighten(self, answer: Answer) -> None:
-        """Move each limit inwards by about as much as the verifying run passes it."""
+        """Move each limit inwards by about as much as the verifying run passes it.
+
+        The optimum moves with the limit, and takes its dip along. So a limit that is passed again
+        is moved further than that.
+        """
         coarse, check = answer.trajectory.discretization, answer.check
         assert check
         true, shared = check.true, shared_levels(check.run.discretization, coarse)
@@ -291,7 +297,12 @@ class Optimization:
         used = [self._usable.get(n, tuning.TOLERANCE_USED) for n in range(len(true.limits))]
         short += np.array(used)[:, None] * true.tolerances
         amounts = np.maximum(-nearby_minimum(short[numbers], shared, 1.0), 0.0)
+        on_flow = [true.limits[n].is_on_flow for n in numbers.tolist()]
+        amounts[on_flow, 0] = np.maximum(-short[numbers[on_flow], 0], 0.0)  # state A has no room
         amounts[[self.problem.is_out_of_reach(n) for n in numbers.tolist()]] = 0.0  # it only joins
+        again = [self._misses[n] for n in numbers.tolist()]
+        amounts *= np.minimum(tuning.OVERSHOOT ** np.array(again), tuning.MOST_OVERSHOOT)[:, None]
+        self._misses.update(numbers[amounts.any(axis=1)].tolist())
         self.problem = self.problem.having_seen(true)
         self._tightened += Shifts(coarse.times, dict(zip(numbers.tolist(), amounts, strict=True)))
         self._tightenings += 1

@@ -49,6 +49,7 @@ MERGING_SHARE = 0.2  # of the tolerance; if merged pipes cause more of a miss, t
 GROUP_SPLIT = 3.0  # by this factor in their delay
 PATIENCE = 8  # IPOPT's iterations without progress before the elastic problem is asked instead
 MOST_TIGHTENINGS = 3  # on one grid; if the verifying run still passes a limit, the grid is at fault
+OVERSHOOT, MOST_OVERSHOOT = 2.0, 4.0  # a plain tightening removes only half to 2/3 of a dip
 TOLERANCE_USED = 0.3  # of a limit's feasibility tolerance, that a tightened run may still take
 NEARLY_PASSED = 0.7  # of that tolerance; a limit that takes more is tightened with the broken ones
 MOST_DOUBTS = 2  # refinements to settle whether a limit really blocks

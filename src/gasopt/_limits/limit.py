@@ -127,9 +127,13 @@ class Limit:
         return self.origin in TERMINAL
 
     @property
+    def is_on_flow(self) -> bool:
+        return self.gauge.unit == "m3/s"
+
+    @property
     def wants_clearance(self) -> bool:
         """Flows are mostly set by the nomination, and may well lie on their bounds."""
-        is_flow = self.gauge.unit == "m3/s" and self.origin != "physics"
+        is_flow = self.is_on_flow and self.origin != "physics"
         return not is_flow and self.origin != "prescribed"
 
     @property
