@@ -6,10 +6,8 @@ import numpy as np
 import pyomo.core as pyo
 
 from gasopt._limits.budget import RiskBudget, log_tail
-from gasopt._network.inputs import Key
 from gasopt._optimization import tuning
 from gasopt._optimization.bounds import Imposed, limited_value
-from gasopt._optimization.formulation import Formulation
 from gasopt._optimization.model import Emitted
 
 
@@ -45,22 +43,12 @@ def add_risk_budget(emitted: Emitted, budget: RiskBudget) -> None:
     block.overdraft = pyo.Var(bounds=(0, None), initialize=0.0)
     block.budget = pyo.Constraint(expr=block.spent - tuning.OVERDRAFT_UNIT * block.overdraft <= 1)
     (goal,) = model.component_data_objects(pyo.Objective, active=True)
-    moves = budget.smoothing * emitted.roughness(_making_waves(problem))
+    moves = budget.smoothing * emitted.roughness(problem.controls)
     overdraft = budget.penalty * tuning.OVERDRAFT_UNIT * block.overdraft
     emitted.penalty = int(goal.sense) * (overdraft + moves)
     goal.expr = goal.expr + emitted.penalty
     if model.component("ipopt_zL_in") is not None:
         _warm_start(emitted, budget, int(goal.sense))
-
-
-def _making_waves(problem: Formulation) -> list[Key]:
-    """The controls, but for small flows."""
-    least = tuning.SMALL_FLOW * problem.throughput
-    return [
-        key
-        for key in problem.controls
-        if key.kind != "injection" or max(map(abs, problem.first_guess[key].values)) > least
-    ]
 
 
 def _warm_start(emitted: Emitted, budget: RiskBudget, sense: int) -> None:

@@ -29,7 +29,6 @@ LAST_BARRIER, LAST_BARRIERS = 0.1, 10.0
 
 # A chance constraint
 LEAST_MULTIPLE = -0.5  # deviations; the limits themselves keep it near 0, and the parabola turns
-SMALL_FLOW = 0.03  # of the throughput; smoothing the many smaller ones would only take time
 OVERDRAFT_UNIT = 1e-3  # of the budget, so that a start pushed off zero costs next to nothing
 
 # The elastic problems. Their unit is this many feasibility tolerances, which is 1 bar by default.

@@ -43,6 +43,7 @@ class ChanceConstrained:
         self._solves, self._price, self._calming = 0, 0.0, 1.0
         self._overlaps: dict[int, tuple[np.ndarray, np.ndarray]] = {}  # levels and values
         self._freed: set[int] = set()
+        self._has_stalled = False
         numbers = exposed_limits(task.problem, demand)
         self._calibrated = np.zeros(len(numbers), bool)
         grid = _meeting(answer.trajectory.discretization.grid, demand.times)
@@ -100,7 +101,9 @@ class ChanceConstrained:
         )
         if self.overdrawn:  # its multipliers are those of the penalty, so the cost has no estimate
             stalls = was_overdrawn and self.risk > (1 - tuning.SETTLED) * before
-            if is_last or (stalls and is_verified and not (calms or is_freed)):
+            # Some terminal limit is always the next in the way, so freeing gets one try.
+            has_hope, self._has_stalled = calms or (is_freed and not self._has_stalled), stalls
+            if is_last or (stalls and is_verified and not has_hope):
                 return Estimate(grid, objective=answer.error)
         elif is_last or self._meets_the_aim(answer.error.scale):
             return self.task.estimate(answer)
