@@ -26,14 +26,20 @@ class Planted:
 
 
 def plant(seed, gaslib=True):
-    """Every third day gets two limits that contradict a pipe's law. Every fourth is on GasLib."""
-    chance = random.Random(seed)
+    """Every third day gets two limits that contradict a pipe's law. Every fourth is on GasLib.
+
+    On every fifth of the others, the station starts or stops.
+    """
+    chance, on_gaslib = random.Random(seed), gaslib and seed % 4 == 3
+    switched = seed % 5 == 1 and not on_gaslib
     for attempt in count():
-        name = chance.choice(GASLIB) if gaslib and seed % 4 == 3 else None
+        name = chance.choice(GASLIB) if on_gaslib else None
         network, tables, flows = _gaslib(chance, name) if name else _network(chance)
         nodes, source = _day(chance, flows)
         settings = _settings(chance, network, busy=0.4 / (1 + attempt / 20))
-        level = chance.choice(["pressure", "initial_pressure"])
+        if switched:
+            nodes, settings["works"] = _switched_day(chance, flows)
+        level = "pressure" if switched else chance.choice(["pressure", "initial_pressure"])
         start = {level: f"{chance.uniform(40, 75):.2f} bar"}
         if level == "pressure":
             nodes[source] = start
@@ -41,14 +47,15 @@ def plant(seed, gaslib=True):
         run = _simulated(network, tables, nodes | {source: nodes[source] | start}, settings)
         if run is not None:
             break
-    pressure, follows = run.pressure_bar.dropna(axis=1), chance.random() < 0.4
+    pressure, follows = run.pressure_bar.dropna(axis=1), chance.random() < 0.4 or switched
     for node in pressure:
         if chance.random() < 0.8 and "pressure" not in nodes.get(node, {}):
             nodes[node] = nodes.get(node, {}) | _band(chance, pressure[node], follows)
     impossible = seed % 3 == 2 and _contradict(chance, network, nodes, run)
     case = gasopt.build_case(network, nodes=nodes, **tables)
     verdict = "not reached" if impossible else "reached"
-    return Planted(f"GasLib-{name}" if name else "random", case, verdict, run.objective)
+    kind = f"GasLib-{name}" if name else "start or stop" if switched else "random"
+    return Planted(kind, case, verdict, run.objective)
 
 
 def _band(chance, pressure, follows):
@@ -120,6 +127,27 @@ def _day(chance, flows):
     }, source
 
 
+def _switched_day(chance, flows):
+    """The station runs while the flows are high. Bands that follow the pressures then ask for it."""
+    runs = chance.choice([(False, True), (True, False), (False, True, False)])
+    hours = [chance.randint(3, 5), chance.randint(9, 11)][: len(runs) - 1]
+    low = chance.uniform(0.3, 0.6)
+    course = [
+        (hour + side, 1.0 if runs[number + (side > 0)] else low)
+        for number, hour in enumerate(hours)
+        for side in (-1, 1)
+    ]
+    nodes = {
+        node: {"injection": [[f"{t} h", f"{share * flow} m3/s"] for t, share in course]}
+        for node, flow in flows.items()
+    }
+    states = zip((0, *hours), runs, strict=True)
+    return nodes, {
+        "state": [[f"{t} h", "active" if on else "bypass"] for t, on in states],
+        "head": f"{chance.uniform(10, 35)} kJ/kg",
+    }
+
+
 def _settings(chance, network, busy):
     settings, stations = {}, [a for a in network.arcs.values() if a.kind == "compressor station"]
     for name, arc in network.arcs.items():
@@ -158,6 +186,9 @@ def _simulated(network, tables, nodes, settings):
 def _machines_run(network, file, case, run):
     machines = read_stations(file, network)
     for name, points in run.stations.groupby("station"):
+        spec = case.arcs[name]
+        for switch in spec.state.times[1:] if spec.state else ():
+            points = points[abs(points.time_s - switch) >= spec.ramp_time]
         at = points.suction_bar, points.head_kJ_per_kg, points.volume_flow_m3_per_s
         if None in realise(machines[name], case.gas, *at, rounds=6).configuration:
             return False

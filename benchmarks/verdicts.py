@@ -65,7 +65,10 @@ def main():
             f"{days.seconds.median():.1f}",
             f"{days.seconds.max():.1f}",
         ]
-        for name, days in table.groupby("planted")
+        for name, days in (
+            *table.groupby("planted"),
+            ("of all, with a start or a stop", table[table.network == "start or stop"]),
+        )
     ]
     print_table(header.split(", "), rows)
     odd = table[table.wrong | table.dearer | ~table.status.isin(["ok", "not reached"])]

@@ -29,7 +29,7 @@ def test_gaslib_days_are_reached_untuned(gaslib, name, scale):
     assert flows.iloc[-1].tolist() == pytest.approx((scale * flows.iloc[0]).tolist(), rel=1e-6)
 
 
-@pytest.mark.parametrize("seed", [0, 2, 4, 5])
+@pytest.mark.parametrize("seed", [0, 1, 2, 4, 5])
 def test_planted_days(seed):
     row = verdicts.answer(seed, gaslib=False)
     assert row["verdict"] == row["planted"] and not (row["wrong"] or row["dearer"])
@@ -88,12 +88,6 @@ def peaked(peak, **settings):
 def test_another_switching_is_tried_if_the_first_fails():
     result = gasopt.optimize(peaked(100), tol=1e-2)
     assert (result.verdict, result.schedule["arcs"]["cs"]["state"]) == ("reached", "active")
-
-
-def test_a_day_that_needs_a_start_is_not_called_unreachable():
-    field = [[f"{head} kJ/kg", "1.1 m3/s", "3 m3/s"] for head in (5, 40)]
-    result = gasopt.optimize(peaked(100, field=field), tol=1e-2)
-    assert result.verdict != "not reached"
 
 
 def test_a_contradiction_that_no_switch_touches_is_not_reached():

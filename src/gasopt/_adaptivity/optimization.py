@@ -190,10 +190,11 @@ class Optimization:
 
     def _optimise(self, guess: Trajectory) -> Optimum:
         optimum = self._solved(guess, self.window, self.last, tuning.PATIENCE)
-        if not optimum.solved and self.last and self.solver.takes_duals:  # a warm start can jam
-            self._group_size = 0.0
-            return self._solved(guess, self.window, None, tuning.PATIENCE)
-        return optimum
+        if optimum.solved or not (self.last and self.solver.takes_duals):
+            return optimum
+        # A warm start can jam, above all with moves that only a coarser grid allowed.
+        fresh = simulated_guess(self.problem, guess.discretization.grid, self.problem.first_guess)
+        return self._solved(guess if fresh.collapse else fresh, self.window, None, tuning.PATIENCE)
 
     def _optimise_within_tolerance(self, relaxation: Relaxation) -> Optimum:
         """Whole, because an early window may have led into a dead end."""

@@ -173,6 +173,8 @@ def _not_found(given: Case) -> str:
 
 def _undecided(given: Case, has_states: bool, judgement: Judgement, run: Run | None) -> Decision:
     """A "no" under gasopt's own choices, with what was not searched."""
+    if judgement.status == Status.FAILED and has_states:
+        return judgement._replace(message=f"{_not_found(given)} {judgement.message}"), run
     if judgement.verdict != Verdict.NOT_REACHED:
         return judgement, run
     if has_states:
