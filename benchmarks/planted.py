@@ -128,7 +128,7 @@ def _day(chance, flows):
 
 
 def _switched_day(chance, flows):
-    """The station runs while the flows are high. Bands that follow the pressures then ask for it."""
+    """The station runs while the flows are high. Bands that follow the pressures ask for that."""
     runs = chance.choice([(False, True), (True, False), (False, True, False)])
     hours = [chance.randint(3, 5), chance.randint(9, 11)][: len(runs) - 1]
     low = chance.uniform(0.3, 0.6)

@@ -50,3 +50,10 @@ def test_solver_comparison():
     table = run("solver_comparison").table
     objectives = table.groupby("case").objective
     assert table.solved.all() and (objectives.max() / objectives.min()).max() < 1.001
+
+
+def test_switching():
+    script = run("switching")
+    assert script.result.status == "ok" and script.lower <= script.cost
+    assert tuple(script.result.switching.time_s[1:] / 3600) == script.hours
+    assert script.result.objective == pytest.approx(script.cost, rel=0.15)

@@ -1,12 +1,11 @@
 """What each state asks of a free arc, as products with its binary z.
 
-    open or in bypass   z × rise = 0
-    closed              z × flow = 0
-    active              z × (regulated quantity − setpoint) = 0
-    each limit g ≥ 0    z × g ≥ 0, in the states in which it holds
+    z_open × rise + z_closed × flow + z_active × (regulated quantity − setpoint) = 0
+    z × g ≥ z − 1, for each limit g ≥ 0 in the states in which it holds
 
-So no constant has to bound the pressures and flows. The arc sees the network's rise and flow less a
-*gap* each. These are elastic variables for the search, and otherwise fixed at 0.
+So no constant has to bound the pressures and flows. Each setting of the binaries leaves one
+equation for each unknown, and room inside the limits that are off. The arc sees the network's rise
+and flow less a *gap* each. These are elastic variables for the search, and otherwise fixed at 0.
 """
 
 from __future__ import annotations
@@ -94,7 +93,7 @@ class Disjunctions:
         self.variables, self.logic, model = variables, logic, variables.model
         self.model = model
         model.gap = pyo.Var(pyo.Any, dense=False, initialize=0.0)
-        model.state_law = pyo.Constraint(pyo.Any, doc="what each state asks of its arc")
+        model.state_limit = pyo.Constraint(pyo.Any, doc="the limits of an arc in each state")
         self.of_states: dict[tuple[str, ArcState, int], Disjunct] = {}
         self.of_decisions: list[Disjunct] = []
         self.running: dict[int, dict[str, tuple[Value, View]]] = defaultdict(dict)
@@ -126,9 +125,9 @@ class Disjunctions:
 
     def _add_arc(self, arc: str, level: int, view: View) -> None:
         model, hours = self.model, self.variables.hours[level]
-        model.link_law[arc, hours].deactivate()
         rise = self._own(arc, "rise", level, -view.drop(arc))
         flow = self._own(arc, "flow", level, view.flow(arc))
+        laws = []
         for state in self.logic.choices.options[arc]:
             binary, own = self.logic.acts(arc, state, hours), seen_in(state, view, arc, rise, flow)
             law = flow if state == "closed" else rise
@@ -136,13 +135,15 @@ class Disjunctions:
                 mode = arc_spec(view.topology.case, arc).mode or ""
                 law = own.regulated(arc, mode) - view.input(Key("setpoint", arc))
                 self.running[level][arc] = binary, own
-            rows = [model.state_law.add((arc, state, "law", hours), binary * law == 0)]
+            laws.append(binary * law)
+            rows = []
             for limit, margin in self.margins(arc, view, own, 3600 * hours):
                 index = arc, state, f"{limit.gauge.quantity} {limit.end}", hours
-                while index in model.state_law:  # the case and the machines may each set one
+                while index in model.state_limit:  # the case and the machines may each set one
                     index = arc, state, f"{index[2]}'", hours
-                rows.append(model.state_law.add(index, binary * margin >= 0))
+                rows.append(model.state_limit.add(index, binary * margin >= binary - 1))
             self.of_states[arc, state, level] = Disjunct(binary, rows)
+        model.link_law[arc, hours].set_value(pyo.quicksum(laws) == 0)
 
     def _add_directions(self, level: int, view: View) -> None:
         """Those that come with the decisions."""
@@ -151,12 +152,12 @@ class Disjunctions:
             for decision in group.decisions:
                 taken = model.decision[group.id, decision.id, self.logic.interval_of(hours)]
                 rows = [
-                    model.state_law.add(
+                    model.state_limit.add(
                         (switch.arc, group.id, decision.id, hours),
                         taken
                         * switch.direction
                         * self._own(switch.arc, "flow", level, view.flow(switch.arc))
-                        >= 0,
+                        >= taken - 1,
                     )
                     for switch in decision.switches
                     if switch.direction

@@ -9,7 +9,7 @@ from itertools import pairwise, product
 import pyomo.core as pyo
 from pyomo.core.base.var import VarData
 
-from gasopt._network.case import Case
+from gasopt._network.case import ArcSpec, Case
 from gasopt._network.decisions import DecisionGroup
 from gasopt._network.inputs import SAME_TIME, arc_spec
 from gasopt._network.network import Station
@@ -67,7 +67,8 @@ class Logic:
             self._add_least_times(arc)
         for group in choices.given.decisions:
             self._add_decisions(group)
-        model.start_cost = pyo.Expression(expr=sum(c * switch for switch, c in self.start_costs()))
+        costs = (spec.start_cost * switch for switch, spec in self.starts())
+        model.start_cost = pyo.Expression(expr=sum(costs))
 
     def interval_of(self, hours: float) -> float:
         """A level belongs to the interval that it ends."""
@@ -93,10 +94,10 @@ class Logic:
         self._require(acts == model.arc_state[arc, state, now] + sign * sum(ramping))
         return acts
 
-    def start_costs(self) -> Iterator[tuple[VarData, float]]:
+    def starts(self) -> Iterator[tuple[VarData, ArcSpec]]:
         for (arc, old, new, _), switch in self.model.switch.items():
             if is_on(new) and not is_on(old):
-                yield switch, arc_spec(self.choices.given, arc).start_cost
+                yield switch, arc_spec(self.choices.given, arc)
 
     def changes(self) -> Iterator[tuple[VarData, bool]]:
         """Each change of state that can happen, and whether it is sudden."""

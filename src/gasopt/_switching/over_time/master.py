@@ -8,6 +8,7 @@ import numpy as np
 import pyomo.core as pyo
 from pyomo.core.expr.visitor import identify_variables
 
+from gasopt._network.starts import is_on
 from gasopt._switching.over_time import tuning
 from gasopt._switching.over_time.model import SwitchedModel
 from gasopt._switching.over_time.prediction import Place
@@ -29,12 +30,18 @@ class Master:
             for place, disjunct in emitted.disjunctions.of_states.items()
         }
         self._binaries = np.array([v.is_binary() for v in self.variables], dtype=float)
+        on = {id(binary) for (_, state, _), binary in model.arc_state.items() if is_on(state)}
+        self._on = np.array([id(variable) in on for variable in self.variables], dtype=float)
         self.changes = np.zeros(len(self.variables))  # weighted by how unwelcome they are
         for switch, sudden in emitted.logic.changes():
             self.changes[self._column[id(switch)]] = tuning.SUDDEN_CHANGE if sudden else 1.0
         self.start_costs = np.zeros(len(self.variables))
-        for switch, cost in emitted.logic.start_costs():
-            self.start_costs[self._column[id(switch)]] = cost
+        self.starts = np.zeros(len(self.variables))  # those with a cost or a least time
+        for switch, spec in emitted.logic.starts():
+            self.start_costs[self._column[id(switch)]] = spec.start_cost
+            self.starts[self._column[id(switch)]] = any(
+                (spec.start_cost, spec.min_up, spec.min_down)
+            )
         self._milp = pyo.ConcreteModel()
         self._milp.rules, self._milp.bound = pyo.ConstraintList(), pyo.Var()
         self._milp.tried = pyo.ConstraintList()
@@ -61,6 +68,11 @@ class Master:
         """How many of its states and decisions another setting does not have."""
         ones = setting * self._binaries
         return float(ones.sum()), -ones
+
+    def bridging(self, setting: np.ndarray) -> list[Cut]:
+        """That another setting has all on that this one has, and saves a start."""
+        on = setting * self._on
+        return [(float(on.sum()), -on), (1 - self.starts @ setting, self.starts)]
 
     def exclude(self, setting: np.ndarray) -> None:
         self._unfix()

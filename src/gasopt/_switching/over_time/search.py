@@ -7,6 +7,7 @@ PROPOSE  the setting near the best trial for which the cuts promise most, while 
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 
@@ -48,6 +49,7 @@ class TimedSearch:
         self._breaches = np.zeros(len(self.master.variables))  # as the first trial predicts them
         self._closings = self._needless_closings([*plan, run.first.states])
         self._refuted: set[Trial] = set()
+        self._bridges: Counter[int] = Counter()  # those tried, by the number of starts
         self._held = self._most_like(held)
         self._first = None if first_is_reached is None else self._held
         self._known = self._try(self._first, None) if first_is_reached else None
@@ -97,6 +99,8 @@ class TimedSearch:
         radius, repairs = tuning.FIRST_RADIUS, tuning.MOST_REPAIRS
         while best := self._best():
             is_repair = best.widest > self._allowed_gap
+            if not is_repair and self._try_a_bridge(best):
+                continue
             if not (repairs if is_repair else improvements):
                 return
             repairs, improvements = repairs - is_repair, improvements - (not is_repair)
@@ -105,6 +109,16 @@ class TimedSearch:
             self._try(setting, best)
             flips = self._flips(best, setting)
             radius = max(flips // 2 if self._best() is best else 2 * flips, 1)
+
+    def _try_a_bridge(self, best: Trial) -> bool:
+        """To run through a pause is a move too wide for the cuts, so it is tried in any case."""
+        starts = round(self.master.starts @ best.setting)
+        self._bridges[starts] += 1
+        if not starts or self._bridges[starts] > tuning.BRIDGES:
+            return False
+        cuts = [self._cut(trial, best) for trial in self._factors]
+        found = self.master.best(cuts, self._switching_costs(), self.master.bridging(best.setting))
+        return bool(found and self._try(found[0], best))
 
     def _proposal(self, best: Trial, radius: int, is_repair: bool) -> np.ndarray | None:
         """Near before far, other times before more changes, and needless closings last."""
@@ -161,7 +175,8 @@ class TimedSearch:
             (arc, state, level): float(state != wanted[logic.interval_of(hours[level])][arc])
             for arc, state, level in self.emitted.disjunctions.of_states
         }
-        cut, costs = (0.0, self.master.factors(unlike)), tuning.CHANGE_COST * self.master.changes
+        cut = 0.0, self.master.factors(unlike) + len(hours) * self._closings
+        costs = tuning.CHANGE_COST * self.master.changes
         found = self.master.best([cut], costs, untried=False)
         return found[0] if found else None
 

@@ -42,6 +42,7 @@ BREACH = 20.0  # tolerances over all levels, beyond which an arc cannot keep one
 MOST_REPAIRS = 12  # trials from a best one that has gaps
 REPAIR_GAIN = 0.3  # of the gaps' cost; a repair that promises less looks further
 WORK, IMPROVEMENTS = 30_000, (4, 40)  # variables over all other trials, and their least and most
+BRIDGES = 2  # trials that save a start; one may well begin with the station on
 FIRST_RADIUS = 4
 CUT_RADIUS = 12  # a cut holds only near its trial
 OPTIMISM = 2.0  # so that a failed move can be tried again together with one that makes up for it
