@@ -17,12 +17,17 @@ NOTEBOOKS = sorted(Path(__file__).parent.glob("*.ipynb"))
 COLOURS = 128  # of a picture, which makes it a third of the size
 
 
+def needs_gaslib(path):
+    return nbformat.read(path, as_version=4).metadata.get("needs_gaslib", False)
+
+
 def executed(path):
-    """Run in an empty folder, without GasLib, by a kernel of this very Python."""
+    """Run in an empty folder, by a kernel of this very Python. GasLib is there only if needed."""
     notebook = nbformat.read(path, as_version=4)
+    data = os.path.abspath(os.environ["GASOPT_DATA"]) if needs_gaslib(path) else ""
     with TemporaryDirectory() as folder:
         install(prefix=folder, kernel_name="gasopt")
-        with patch.dict(os.environ, JUPYTER_PATH=f"{folder}/share/jupyter", GASOPT_DATA=""):
+        with patch.dict(os.environ, JUPYTER_PATH=f"{folder}/share/jupyter", GASOPT_DATA=data):
             client = NotebookClient(notebook, kernel_name="gasopt", timeout=600)
             client.execute(cwd=folder)
     return notebook

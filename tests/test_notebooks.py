@@ -25,5 +25,7 @@ def test_a_notebook_is_kept_with_small_outputs(path):
 
 
 @each_notebook
-def test_a_notebook_runs_anywhere_on_bundled_data(path):
+def test_a_notebook_runs_anywhere(path, request):
+    if REFRESH["needs_gaslib"](path):
+        request.getfixturevalue("gaslib")
     assert_complete(REFRESH["executed"](path))
