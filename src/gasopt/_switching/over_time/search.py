@@ -85,7 +85,7 @@ class TimedSearch:
             with suppress(Stopped), stoppable(tuning.SHARE_OF_TIME * seconds_left()):
                 self._descend(count)
             best, count = self._best(), count // 2
-            if not best or best.widest > self._allowed_gap or best is self._known:
+            if not best or self._needs_repair(best) or best is self._known:
                 return
             yield self._offered(best)
 
@@ -98,7 +98,7 @@ class TimedSearch:
         """The radius counts the states that may differ from the best trial's."""
         radius, repairs = tuning.FIRST_RADIUS, tuning.MOST_REPAIRS
         while best := self._best():
-            is_repair = best.widest > self._allowed_gap
+            is_repair = self._needs_repair(best)
             if not is_repair and self._try_a_bridge(best):
                 continue
             if not (repairs if is_repair else improvements):
@@ -142,7 +142,9 @@ class TimedSearch:
                 closest = closest or found
         # The cuts are no proof, so the next moves are tried all the same.
         if not is_repair:
-            closest = master.best(cuts, self._switching_costs(), [(states - 1, factors), *no_more])
+            at_an_end = no_more[1][0] - 1, master.changes  # only there does a flip add one change
+            within = [(states - 1, factors), no_more[0], at_an_end]
+            closest = master.best(cuts, self._switching_costs(), within)
         return closest[0] if closest else None
 
     def _cut(self, trial: Trial, best: Trial) -> Cut:
@@ -191,15 +193,17 @@ class TimedSearch:
             {p: 1.0 for p in places if p[1] == "closed" and p[0] in needless}
         )
 
-    @property
-    def _allowed_gap(self) -> float:
+    def _needs_repair(self, trial: Trial) -> bool:
         """One trial with a small gap gets the benefit of the doubt."""
-        doubted = any(trial.widest > tuning.NO_GAP for trial in self._refuted)
-        return tuning.NO_GAP if doubted else tuning.PROMISING_GAP
+        doubted = any(each.widest > tuning.NO_GAP for each in self._refuted)
+        allowed = tuning.NO_GAP if doubted else tuning.PROMISING_GAP
+        return trial in self._refuted or trial.widest > allowed
 
     def _best(self) -> Trial | None:
-        left = (trial for trial in self._factors if trial not in self._refuted)
-        return min(left, key=lambda t: (t.widest > self._allowed_gap, self._merit(t)), default=None)
+        """If none works, a refuted one may well be the nearest to one that does."""
+        return min(
+            self._factors, key=lambda t: (self._needs_repair(t), self._merit(t)), default=None
+        )
 
     def _flips(self, trial: Trial, setting: np.ndarray) -> int:
         states, factors = self.master.flips(trial.setting)
