@@ -92,7 +92,7 @@ class Switchings:
         except GasoptError:  # no state A; the verdict on it comes from elsewhere
             return
         before = len(self.reached())
-        timed = TimedSearch(run, self._planned(first).states, bool(before) if self.tried else None)
+        timed = TimedSearch(run, self._planned(first), bool(before) if self.tried else None)
         phases = [timed.constant] * (wanted != "over time") + [timed.over_time] * (wanted != "once")
         for trials in phases:
             cases = filter(None, (settled_case(timed.emitted) for _ in trials()))

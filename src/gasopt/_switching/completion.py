@@ -37,7 +37,8 @@ def search_for(case: Case, optimised: bool) -> Search:
     first, last = (snapshot.case for snapshot in snapshots)
     same = (first.nodes, first.arcs) == (last.nodes, last.arcs)
     kinds = {"linepack": _WithoutStateB, "periodic": _WithoutEitherState} if optimised else {}
-    return kinds.get(case.optimize.end, Search)(snapshots[: 2 - same], tuning.TRANSIENT_CLEARANCE)
+    kind, may_differ = kinds.get(case.optimize.end, Search), case.optimize.switching != "once"
+    return kind(snapshots[: 2 - same], tuning.TRANSIENT_CLEARANCE, optimised and may_differ)
 
 
 def _mean_and_peak(case: Case) -> list[Snapshot]:

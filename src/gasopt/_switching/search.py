@@ -38,11 +38,16 @@ class Finding:
 
 
 class Search:
-    """For one switching that serves all snapshots, at `clearance` from the limits where it can."""
+    """For one switching that serves all snapshots, at `clearance` from the limits where it can.
 
-    def __init__(self, snapshots: Sequence[Snapshot], clearance: float) -> None:
+    If they `may_differ` in their switchings, it is not worth proving that no one serves all.
+    """
+
+    def __init__(
+        self, snapshots: Sequence[Snapshot], clearance: float, may_differ: bool = False
+    ) -> None:
         _check_decisions(snapshots[0])
-        self.clearance = clearance
+        self.clearance, self._may_differ = clearance, may_differ
         self._begin(snapshots)
 
     def _begin(self, snapshots: Sequence[Snapshot]) -> None:
@@ -138,8 +143,11 @@ class Search:
                 return
         yield from self._descend()
         if len(self.snapshots) > 1:
-            yield from self._try_each_alone()
+            each_has_one = yield from self._try_each_alone()
             if self._proven:
+                return
+            if each_has_one and self._may_differ and self.has_states_to_choose:
+                yield from self._exhaust(self._milp(relaxed=False)) if self._can_branch else ()
                 return
         if not self._can_branch:
             hopeless = Milp(self.snapshots, relaxed=True).fails_without_branching()
@@ -161,8 +169,9 @@ class Search:
     def _can_branch(self) -> bool:
         return self.snapshots[0].loops <= tuning.MOST_LOOPS
 
-    def _try_each_alone(self) -> Iterator[Trial]:
-        """One state is searched much faster than two. Its switching may serve both, or be none."""
+    def _try_each_alone(self) -> Generator[Trial, None, bool]:
+        """One state is searched much faster than two. True if each has a switching of its own."""
+        each_has_one = True
         for snapshot in reversed(self.snapshots):
             alone = Search([snapshot], self.clearance)
             alone._avoided = self._avoided
@@ -170,12 +179,14 @@ class Search:
                 finding = alone._next()
                 if finding.verdict == Verdict.NOT_REACHED and not (number or self._avoided):
                     self.snapshots, self.trials, self._proven = [snapshot], alone.trials, True
-                    return
+                    return False
                 if finding.verdict != Verdict.REACHED or not finding.trial:
+                    each_has_one &= number > 0
                     break
                 point = finding.trial.points[0]
                 if all(trial.points[-1].states != point.states for trial in self.trials):
                     yield from self._try([_transferred(point, each) for each in self.snapshots])
+        return each_has_one
 
     def _descend(self) -> Iterator[Trial]:
         """Each round's model is accurate at the pressures of the trial that failed before it."""

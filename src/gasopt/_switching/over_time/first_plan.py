@@ -27,6 +27,7 @@ class Plan:
 
     states: list[States]
     confirmed: bool
+    plainer: list[list[States]]  # from fewer instants, since one in a transient may mislead
 
 
 def stationary_plan(case: Case, start: float, first: Trial) -> Plan:
@@ -52,7 +53,11 @@ def stationary_plan(case: Case, start: float, first: Trial) -> Plan:
         trial = _at_rest(Snapshot.of(case, float(times[farthest]), optimised=True), point)
         switchings.append(trial.points[0].states if trial else point.states)
         confirmed &= bool(trial and trial.settings)
-    return Plan([switchings[n] for n in np.argmin(distances, axis=0)[1:-1]], confirmed)
+    *plainer, states = (
+        [switchings[n] for n in np.argmin(distances[: count + 1], axis=0)[1:-1]]
+        for count in range(len(distances))
+    )
+    return Plan(states, confirmed, plainer[1:])
 
 
 def _at_rest(snapshot: Snapshot, first: Point) -> Trial | None:

@@ -35,6 +35,7 @@ class Master:
         self.changes = np.zeros(len(self.variables))  # weighted by how unwelcome they are
         for switch, sudden in emitted.logic.changes():
             self.changes[self._column[id(switch)]] = tuning.SUDDEN_CHANGE if sudden else 1.0
+        self.sudden = (self.changes > 1).astype(float)
         self.start_costs = np.zeros(len(self.variables))
         self.starts = np.zeros(len(self.variables))  # those with a cost or a least time
         for switch, spec in emitted.logic.starts():

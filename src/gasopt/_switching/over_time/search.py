@@ -19,7 +19,7 @@ from gasopt._optimization.bounds import Shifts
 from gasopt._optimization.model import uncollected
 from gasopt._optimization.relaxation import terminal_room
 from gasopt._switching.over_time import tuning
-from gasopt._switching.over_time.first_plan import States
+from gasopt._switching.over_time.first_plan import Plan, States
 from gasopt._switching.over_time.master import Cut, Master
 from gasopt._switching.over_time.model import OpenRun
 from gasopt._switching.over_time.prediction import predict
@@ -33,11 +33,11 @@ class TimedSearch:
     While a trial is yielded, the model has its values. To ask for another is to refute it.
     """
 
-    def __init__(self, run: OpenRun, plan: list[States], first_is_reached: bool | None) -> None:
+    def __init__(self, run: OpenRun, plan: Plan, first_is_reached: bool | None) -> None:
         """It may be known whether state A's switching reaches the nomination."""
         held = [run.first.states] * (len(run.problem.control_times) - 1)
         with uncollected():
-            self.emitted = emitted = run.on(search_grid(run, plan))
+            self.emitted = emitted = run.on(search_grid(run, plan.states))
             own = {id(each) for each in emitted.model.component_objects(pyo.Constraint)}
             emitted.apply_hook()
             added = (c for c in emitted.model.component_objects(pyo.Constraint) if id(c) not in own)
@@ -47,13 +47,16 @@ class TimedSearch:
         self._unit = self.trials.usual_cost / 100
         self._factors: dict[Trial, np.ndarray] = {}  # of their cuts
         self._breaches = np.zeros(len(self.master.variables))  # as the first trial predicts them
-        self._closings = self._needless_closings([*plan, run.first.states])
+        self._closings = self._needless_closings([*plan.states, run.first.states])
         self._refuted: set[Trial] = set()
         self._bridges: Counter[int] = Counter()  # those tried, by the number of starts
         self._held = self._most_like(held)
         self._first = None if first_is_reached is None else self._held
         self._known = self._try(self._first, None) if first_is_reached else None
-        self._try(self._most_like(plan), None)
+        for states in (plan.states, *plan.plainer):
+            self._try(self._most_like(states), None)
+        if (best := self._best()) and self.master.sudden @ best.setting:
+            self._try(self._most_like(plan.states, calm=True), None)
 
     def constant(self) -> Iterator[Trial]:
         """The trials without a change that may work."""
@@ -169,8 +172,8 @@ class TimedSearch:
             self._factors[trial] = changes / self._unit
         return trial
 
-    def _most_like(self, plan: list[States]) -> np.ndarray | None:
-        """The setting that the rules allow, and that is most like a plan."""
+    def _most_like(self, plan: list[States], calm: bool = False) -> np.ndarray | None:
+        """The allowed setting that is most like a plan. A `calm` one has no sudden change."""
         logic, hours = self.emitted.logic, self.emitted.variables.hours
         wanted = dict(zip(logic.intervals, plan, strict=True))
         unlike = {
@@ -179,7 +182,7 @@ class TimedSearch:
         }
         cut = 0.0, self.master.factors(unlike) + len(hours) * self._closings
         costs = tuning.CHANGE_COST * self.master.changes
-        found = self.master.best([cut], costs, untried=False)
+        found = self.master.best([cut], costs, [(0.0, self.master.sudden)] * calm, untried=False)
         return found[0] if found else None
 
     def _needless_closings(self, plan: list[States]) -> np.ndarray:
@@ -216,7 +219,9 @@ class TimedSearch:
         return self._running_cost(trial) + self._switching_costs() @ trial.setting
 
     def _switching_costs(self) -> np.ndarray:
-        return self.master.start_costs / self._unit + self._change_cost() * self.master.changes
+        """Once a trial has been refuted, waves that this grid does not see are suspect."""
+        changes = self.master.changes + tuning.SUSPICION * bool(self._refuted) * self.master.sudden
+        return self.master.start_costs / self._unit + self._change_cost() * changes
 
     def _change_cost(self) -> float:
         """Without a start cost, fewer switchings are still better."""

@@ -36,6 +36,7 @@ HOPELESS = 1e3  # tolerances, for a point at which the laws have no value
 # The search. Its costs are in percent of the usual cost.
 CHANGE_COST = 1e-3  # of the cost, for each ramped start or stop
 SUDDEN_CHANGE = 5.0  # times that, for any other change: it sends a wave through the pipes
+SUSPICION = 100.0  # ramped changes more for it, after a switching has failed on a finer grid
 LEAST_COST = 10.0  # so that changes count on a day that costs nothing
 CONSTANT_TRIALS = 3
 BREACH = 20.0  # tolerances over all levels, beyond which an arc cannot keep one state
