@@ -42,7 +42,7 @@ class _OnFirstUse:
 def tune_process() -> None:
     """Call it before the libraries are loaded."""
     # Imports and models make many objects and little garbage.
-    gc.set_threshold(100_000)
+    gc.set_threshold(600_000, 1, 1)
     sys.modules.setdefault(_UNUSED, _Unused(_UNUSED))
     sys.meta_path.insert(0, _OnFirstUse)
     # MUMPS frees its workspace after each iteration, and glibc would hand every page back.
@@ -51,7 +51,7 @@ def tune_process() -> None:
 
 
 def release_memory() -> None:
-    """Between a worker's tasks, so that it does not keep what its largest one took."""
+    """Between large tasks, so that the process does not keep what the largest one took."""
     gc.collect()  # a model is full of cycles
     _call_glibc("malloc_trim", 0)
 

@@ -13,6 +13,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -37,6 +38,7 @@ from gasopt._optimization.relaxation import (
     least_violation,
 )
 from gasopt._optimization.solvers import Attempt, Solver
+from gasopt._process import release_memory
 from gasopt._simulation.margins import Margins, Violation
 from gasopt._simulation.trajectory import Trajectory
 
@@ -101,7 +103,7 @@ class Optimization:
     _relaxed: Shifts = field(default_factory=Shifts, init=False)  # within their tolerance
     _tightened: Shifts = field(default_factory=Shifts, init=False)
     _usable: dict[int, float] = field(default_factory=dict, init=False)  # after tightening
-    _tightenings: int = field(default=0, init=False)
+    _passed: list[float] = field(default_factory=list, init=False)  # the worst, before each
     _misses: Counter[int] = field(default_factory=Counter, init=False)  # tightenings of each limit
     _group_size: float = field(default=1.0, init=False)  # of merged pipes, against the usual one
     _doubts: int = field(default=0, init=False)
@@ -114,6 +116,8 @@ class Optimization:
 
     def solve(self, grid: Grid) -> Answer:
         """SOLVE, RELAX and VERIFY."""
+        if self.problem.system.size(grid) > tuning.LARGE_MODEL:
+            release_memory()
         guess = self.guess = self._guess(grid)
         margins = Margins(self.problem.limits, guess)
         self.problem = self.problem.having_seen(margins)
@@ -148,7 +152,7 @@ class Optimization:
             in_doubt = self._doubts <= tuning.MOST_DOUBTS
             return Estimate(grid, again=self._finer(grid) if in_doubt else None)
         if tol and error.relative > tol:
-            self._tightened, self._tightenings, self._misses = Shifts(), 0, Counter()
+            self._tightened, self._passed, self._misses = Shifts(), [], Counter()
             if abs(error.merging) > tuning.MERGING_SHARE * tol * error.scale:
                 self._group_size /= tuning.GROUP_SPLIT
                 if replace(error, merging=0.0).relative <= tol:
@@ -156,7 +160,8 @@ class Optimization:
             return Estimate(grid, [Need(error.indicators, error.relative / tol)], error)
         if not answer.check.violations:
             return Estimate(grid, objective=error)
-        if self._tightenings >= tuning.MOST_TIGHTENINGS:
+        steps = pairwise([*self._passed, answer.excesses[1].max(initial=0.0)])
+        if sum(after > before / 2 for before, after in steps) >= tuning.IDLE_TIGHTENINGS:
             return Estimate(grid, objective=error, again=self._finer(grid))
         self.tighten(answer)
         return Estimate(grid, objective=error, again=grid)
@@ -185,7 +190,7 @@ class Optimization:
         return simulated_guess(self.problem, grid, inputs)
 
     def _finer(self, grid: Grid) -> Grid:
-        self._tightened, self._tightenings = Shifts(), 0
+        self._tightened, self._passed = Shifts(), []
         return subdivided(grid, 2, 2)
 
     def _optimise(self, guess: Trajectory) -> Optimum:
@@ -306,4 +311,4 @@ class Optimization:
         self._misses.update(numbers[amounts.any(axis=1)].tolist())
         self.problem = self.problem.having_seen(true)
         self._tightened += Shifts(coarse.times, dict(zip(numbers.tolist(), amounts, strict=True)))
-        self._tightenings += 1
+        self._passed.append(answer.excesses[1].max(initial=0.0))

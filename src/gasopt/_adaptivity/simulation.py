@@ -106,10 +106,10 @@ class Simulation:
         return adapt(self, grid, marker, size_limit, report=report)
 
     def solve(self, grid: Grid) -> ErrorEstimator:
-        trajectory = self._marched(grid)
-        # Only its first state is wanted, and the factors are most of the memory.
+        if self._last:
+            self._last.forget_factors()
+        trajectory = self._last = self._marched(grid)
         self._solves += 1
-        self._last = Trajectory(trajectory.discretization, trajectory.states)
         if len(trajectory.times) == 1:
             assert trajectory.collapse
             if trajectory.collapse.trapped:

@@ -44,11 +44,12 @@ COLLAPSE_TIME = 0.01  # of the horizon; a collapse that moves less on a finer gr
 
 # The verdict
 OPTIMIZATION_SIZE_LIMIT = 1_000_000  # values; a larger NLP takes MUMPS many minutes and gigabytes
+LARGE_MODEL = 100_000  # values; Python would be slow to collect such models of earlier rounds
 OPTIMIZATION_ROUNDS = 12  # each costs an NLP, and two or three are usual
 MERGING_SHARE = 0.2  # of the tolerance; if merged pipes cause more of a miss, their groups shrink
 GROUP_SPLIT = 3.0  # by this factor in their delay
 PATIENCE = 8  # IPOPT's iterations without progress before the elastic problem is asked instead
-MOST_TIGHTENINGS = 3  # on one grid; if the verifying run still passes a limit, the grid is at fault
+IDLE_TIGHTENINGS = 3  # if so many do not halve the worst violation, the grid is at fault
 OVERSHOOT, MOST_OVERSHOOT = 2.0, 4.0  # a plain tightening removes only half to 2/3 of a dip
 TOLERANCE_USED = 0.3  # of a limit's feasibility tolerance, that a tightened run may still take
 NEARLY_PASSED = 0.7  # of that tolerance; a limit that takes more is tightened with the broken ones

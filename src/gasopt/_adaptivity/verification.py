@@ -80,6 +80,7 @@ def verify(coarse: Discretization, limits: list[Limit], reported: np.ndarray) ->
     outcome = task.run(grid, max(SIZE_LIMIT, 2 * system.size(grid)))
     if outcome.stopped or outcome.solution is None:
         raise Stopped(outcome.shortfall)
+    outcome.solution.trajectory.forget_factors()  # its sweeps are done
     doubt = outcome.shortfall
     if collapse := outcome.solution.trajectory.collapse:
         doubt = f"it runs empty at {collapse.node} after {format_time(collapse.time)}"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
@@ -20,6 +20,20 @@ from gasopt._network.periodic import closed_up, floating_zones
 from gasopt._network.scale import flow_floor, pressure_slack
 from gasopt._network.state import State
 from gasopt._network.topology import Topology, topologies_of
+
+
+def _cached_layouts(pipes: Pipes) -> Callable[[Topology, bytes, bytes], Layout]:
+    """Apart from the system, so that no cycle keeps them once it has gone."""
+
+    @lru_cache(maxsize=64)
+    def mesh(cells: bytes) -> Mesh:
+        return Mesh(pipes, np.frombuffer(cells, dtype=int))
+
+    @lru_cache(maxsize=64)
+    def layout(topology: Topology, models: bytes, cells: bytes) -> Layout:
+        return Layout(topology, mesh(cells), np.frombuffer(models, dtype=int))
+
+    return layout
 
 
 class System:
@@ -59,8 +73,7 @@ class System:
             self.shocks = np.union1d(self.shocks, self.start)
         if self.periodic:
             self.shocks = np.union1d(self.shocks, self.shocks - case.horizon)
-        self._mesh = lru_cache(maxsize=64)(self._new_mesh)
-        self._layout = lru_cache(maxsize=64)(self._new_layout)
+        self._layout = _cached_layouts(self.pipes)
 
     def _check_fit(self, state: State) -> None:
         first = self.topologies[0]
@@ -71,12 +84,6 @@ class System:
             cause = f"the state has no values for {', '.join(missing[:5])}"
             cure = "Start from a state of this network, saved under the same switching."
             raise InputError(Fault(self.case.file, "start", cause, cure))
-
-    def _new_mesh(self, cells: bytes) -> Mesh:
-        return Mesh(self.pipes, np.frombuffer(cells, dtype=int))
-
-    def _new_layout(self, topology: Topology, models: bytes, cells: bytes) -> Layout:
-        return Layout(topology, self._mesh(cells), np.frombuffer(models, dtype=int))
 
     def layout(self, topology: Topology, models: np.ndarray, cells: np.ndarray) -> Layout:
         return self._layout(topology, models.astype(int).tobytes(), cells.astype(int).tobytes())

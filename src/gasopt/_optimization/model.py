@@ -38,7 +38,6 @@ from gasopt._simulation.trajectory import Trajectory
 def uncollected() -> Iterator[None]:
     """Python's collector would walk the growing model again and again, and double the time."""
     was_on = gc.isenabled()
-    gc.collect(1)  # so that the model takes the place of what the last simulations left
     gc.disable()
     try:
         yield

@@ -66,6 +66,10 @@ class Trajectory:
             self.kept_factors[level] = factors
         return factors
 
+    def forget_factors(self) -> None:
+        """They are most of its memory, and can be computed again."""
+        self.kept_factors.clear()
+
     def shifted(self, changes: Sequence[np.ndarray]) -> Trajectory:
         """With a table of changes added to the unknowns of each stage."""
         states = [table.copy() for table in self.states]
