@@ -140,6 +140,19 @@ def simulations(release, repeats, truth):
         )
 
 
+def bundled(release, repeats, truth):
+    """With default options."""
+    for verb, names in (
+        ("simulate", ("greek-simulation", "german")),
+        ("optimize", ("three-compressors", "gaslib-40", "german-optimize")),
+    ):
+        for name in names:
+            words = command(verb, ROOT / "instances" / f"{name}.toml")
+            now, before = side_by_side(words, release, repeats)
+            met = now.status == "ok" and now.seconds <= before.seconds
+            row(f"`{verb} {name}.toml`", now, before, gain(now, before), "1 ×", met)
+
+
 def batches(release, repeats, truth, count=100):
     days = partial(workload, "greek_batch", count=count)
     now, before = side_by_side(days(jobs=2), release, 1)
@@ -192,7 +205,16 @@ def _within(work, arguments, seconds, megabytes=None):
 
 GROUPS = {
     group.__name__.replace("_", "-"): group
-    for group in (optimisations, simulations, batches, all_days, stationary, national, growth)
+    for group in (
+        optimisations,
+        simulations,
+        bundled,
+        batches,
+        all_days,
+        stationary,
+        national,
+        growth,
+    )
 }
 
 
