@@ -284,8 +284,7 @@ class Reliability:
             "seed": self.study.seed,
             "confirmation_seconds": self.confirming,
         }
-        if sample.days * (1 - self.asked) < tuning.FEWEST_FAILURES:
-            needed = round(tuning.FEWEST_FAILURES / (1 - self.asked))
+        if sample.days < (needed := round(tuning.FEWEST_FAILURES / (1 - self.asked))):
             draft.notes.append(
                 f"So few days say little of a reliability of {percent(self.asked)}, which thus "
                 f"rests on the linear model. Take {needed:,} samples or more."

@@ -46,7 +46,8 @@ def day_as_run(
 ) -> Result:
     """`case` is the actual one under its course, as far as that was run. `stop` says why not on."""
     outlook, begin = planner.outlook, steps[0].time
-    draft.case = replace(case, notes=tuple(dict.fromkeys([*outlook.case.notes, *case.notes])))
+    own = [f"Of the actual case: {note}" for note in case.notes if note not in outlook.case.notes]
+    draft.case = replace(case, notes=(*outlook.case.notes, *own))
     _add_plans(draft, steps)
     moved = {key for step in steps if step.course for key in step.course.offsets}
     tracked = [
