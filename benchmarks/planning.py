@@ -6,10 +6,12 @@ GASOPT_DATA=… python benchmarks/planning.py [periodic] [rolling]
 import argparse
 import time
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 
 import gasopt
+from gasopt._studies.receding.rolling import _Loop
 
 INSTANCES = Path(__file__).resolve().parents[1] / "instances"
 PRICES = [55, 50, 48, 48, 52, 65, 95, 130, 140, 115, 90, 75]  # of a MWh, from midnight on
@@ -110,15 +112,22 @@ def gaslib_40_days(days=3):
 
 def rolling():
     case = gaslib_40_days()
-    run, seconds = timed(
-        lambda: gasopt.rolling(case, every="1 h", lookahead="24 h", progress=False)
-    )
-    steps = run.plans
+    ends, take = [time.process_time()], _Loop._take
+
+    def clocked(loop, step):
+        ends.append(time.process_time())
+        take(loop, step)
+
+    with patch.object(_Loop, "_take", clocked):
+        run, seconds = timed(
+            lambda: gasopt.rolling(case, every="1 h", lookahead="24 h", progress=False)
+        )
+    steps, cpu = run.plans, np.diff(ends)
     print(f"Three days on GasLib-40: {run.status} in {seconds}, cost {run.objective:.2f}")
     print(
         f"{len(steps)} steps, {run.summary()['failed_steps']} failed: "
-        f"median {steps.seconds.median():.2f} s, "
-        f"longest {steps.seconds.max():.1f} s, median {steps.iterations.median():g} iterations"
+        f"median {steps.seconds.median():.2f} s ({np.median(cpu):.2f} s of CPU), longest "
+        f"{cpu.max():.1f} s of CPU, median {steps.iterations.median():g} iterations"
     )
     whole, seconds = timed(lambda: gasopt.optimize(case, tol=5e-3, progress=False))
     print(
