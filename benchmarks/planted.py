@@ -175,6 +175,8 @@ def _simulated(network, tables, nodes, settings):
             run = gasopt.simulate(case, **grid, output_step=grid["dt"], progress=False)
             if run.status != "ok" or len(run.violations) or run.pressure_bar.min().min() < 5:
                 return None
+            if (run.modes["mode"] == "shut").any():  # in a stop; its bypass then opens with a bang
+                return None
             if not _machines_run(network, tables["compressors"], case, run):
                 return None
     except gasopt.InputError:

@@ -94,10 +94,10 @@ class Switchings:
         before = len(self.reached())
         timed = TimedSearch(run, self._planned(first), bool(before) if self.tried else None)
         phases = [timed.constant] * (wanted != "over time") + [timed.over_time] * (wanted != "once")
-        for trials in phases:
+        for trials in (*phases, timed.closest) if wanted != "once" else phases:
             cases = filter(None, (settled_case(timed.emitted) for _ in trials()))
             for case in islice(cases, tuning.MOST_SWITCHINGS - 1):
-                self.may_be_blocked = False
+                self.may_be_blocked &= trials == timed.closest
                 yield case
                 if len(self.reached()) > before:
                     return

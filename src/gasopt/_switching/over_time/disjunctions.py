@@ -95,7 +95,7 @@ class Disjunctions:
         model.gap = pyo.Var(pyo.Any, dense=False, initialize=0.0)
         model.state_limit = pyo.Constraint(pyo.Any, doc="the limits of an arc in each state")
         self.of_states: dict[tuple[str, ArcState, int], Disjunct] = {}
-        self.of_decisions: list[Disjunct] = []
+        self.others: list[Disjunct] = []  # of decisions and ramps
         self.running: dict[int, dict[str, tuple[Value, View]]] = defaultdict(dict)
         self._limits: dict[str, list[Limit]] = defaultdict(list)
         for number, limit in enumerate(problem.limits):
@@ -144,6 +144,10 @@ class Disjunctions:
                 rows.append(model.state_limit.add(index, binary * margin >= binary - 1))
             self.of_states[arc, state, level] = Disjunct(binary, rows)
         model.link_law[arc, hours].set_value(pyo.quicksum(laws) == 0)
+        if (arc, "active", hours) in model.acts:  # even in a ramp it passes no gas backwards
+            on = model.arc_state[arc, "active", self.logic.interval_of(hours)]
+            row = model.state_limit.add((arc, "ramp", "forward flow", hours), on * flow >= on - 1)
+            self.others.append(Disjunct(on, [row]))
 
     def _add_directions(self, level: int, view: View) -> None:
         """Those that come with the decisions."""
@@ -162,4 +166,4 @@ class Disjunctions:
                     for switch in decision.switches
                     if switch.direction
                 ]
-                self.of_decisions.append(Disjunct(taken, rows))
+                self.others.append(Disjunct(taken, rows))

@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import groupby
 
 import numpy as np
 import pyomo.core as pyo
@@ -54,7 +55,10 @@ class TimedSearch:
         self._first = None if first_is_reached is None else self._held
         self._known = self._try(self._first, None) if first_is_reached else None
         for states in (plan.states, *plan.plainer):
-            self._try(self._most_like(states), None)
+            trial = self._try(self._most_like(states), None)
+            if trial and not self._needs_repair(trial):
+                break
+        self._typical = [list(each)[:1] * len(held) for _, each in groupby(plan.states)]
         if (best := self._best()) and self.master.sudden @ best.setting:
             self._try(self._most_like(plan.states, calm=True), None)
 
@@ -67,6 +71,9 @@ class TimedSearch:
             within.append((1 - states, -factors))
         else:
             self._try(self._held, None)
+        for setting in map(self._most_like, self._typical):
+            if setting is not None and all(c + row @ setting <= 0 for c, row in within):
+                self._try(setting, None)
         for tried in range(tuning.CONSTANT_TRIALS + 1):
             for trial in [each for each in self._factors if each not in self._refuted]:
                 is_new = self._first is None or self._flips(trial, self._first)
@@ -90,6 +97,11 @@ class TimedSearch:
             best, count = self._best(), count // 2
             if not best or self._needs_repair(best) or best is self._known:
                 return
+            yield self._offered(best)
+
+    def closest(self) -> Iterator[Trial]:
+        """The best trial, if none has been offered. It shows what stands in the way."""
+        if (best := self._best()) and not (self._refuted or self._known):
             yield self._offered(best)
 
     def _offered(self, trial: Trial) -> Trial:

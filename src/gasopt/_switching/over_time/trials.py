@@ -75,7 +75,7 @@ class Trials:
         """None if IPOPT fails."""
         model, disjunctions = self.emitted.model, self.emitted.disjunctions
         self.load(setting, near.values if near else self.guess)
-        for disjunct in (*disjunctions.of_states.values(), *disjunctions.of_decisions):
+        for disjunct in (*disjunctions.of_states.values(), *disjunctions.others):
             for row in disjunct.rows:
                 (row.activate if disjunct.binary.value else row.deactivate)()
         with uncollected():
