@@ -23,11 +23,15 @@ States = Mapping[str, ArcState]
 
 @dataclass(frozen=True)
 class Plan:
-    """The states in each control interval, `confirmed` if they serve their typical instant."""
+    """A stationary state for each control interval, `confirmed` if all keep their limits."""
 
-    states: list[States]
+    points: list[Point]
     confirmed: bool
     plainer: list[list[States]]  # from fewer instants, since one in a transient may mislead
+
+    @property
+    def states(self) -> list[States]:
+        return [point.states for point in self.points]
 
 
 def stationary_plan(case: Case, start: float, first: Trial) -> Plan:
@@ -43,7 +47,7 @@ def stationary_plan(case: Case, start: float, first: Trial) -> Plan:
     known = (0, -1)[: len(first.points)] if case.optimize.end != "periodic" else ()
     from_a = np.abs(conditions - conditions[0]).sum(axis=1)
     distances = [np.abs(conditions - conditions[n]).sum(axis=1) for n in known]
-    switchings, confirmed = [point.states] * len(known), True
+    points, confirmed = [first.points[n] for n in known], True
     for _ in range(tuning.MOST_INSTANTS + (not known)):
         unlike = np.min(distances, axis=0) if distances else from_a
         if distances and unlike.max() <= max(tuning.LIKE * from_a.max(), 1e-9):
@@ -51,13 +55,13 @@ def stationary_plan(case: Case, start: float, first: Trial) -> Plan:
         farthest = int(unlike.argmax())
         distances.append(np.abs(conditions - conditions[farthest]).sum(axis=1))
         trial = _at_rest(Snapshot.of(case, float(times[farthest]), optimised=True), point)
-        switchings.append(trial.points[0].states if trial else point.states)
+        points.append(trial.points[0] if trial else point)
         confirmed &= bool(trial and trial.settings)
-    *plainer, states = (
-        [switchings[n] for n in np.argmin(distances[: count + 1], axis=0)[1:-1]]
+    *plainer, plan = (
+        [points[n] for n in np.argmin(distances[: count + 1], axis=0)[1:-1]]
         for count in range(len(distances))
     )
-    return Plan(states, confirmed, plainer[1:])
+    return Plan(plan, confirmed, [[point.states for point in each] for each in plainer[1:]])
 
 
 def _at_rest(snapshot: Snapshot, first: Point) -> Trial | None:

@@ -6,6 +6,7 @@ it to its binaries.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +17,7 @@ from gasopt._discretization.grid import Grid
 from gasopt._discretization.mesh import M2
 from gasopt._errors import GasoptError
 from gasopt._network.case import Case, Mode
-from gasopt._network.inputs import arc_spec, node_spec, times_between
+from gasopt._network.inputs import SAME_TIME, arc_spec, node_spec, times_between
 from gasopt._network.network import Regulator, Station, Valve
 from gasopt._network.periodic import at_rest as at_rest_case
 from gasopt._network.profile import ArcState, Profile, Schedule
@@ -91,28 +92,36 @@ class OpenRun:
         ends = np.add.outer(control_times[:-1], np.r_[-ramps, ramps]).ravel()
         return times_between(ends, system.start + 1e-3, system.case.horizon)
 
-    def on(self, grid: Grid) -> SwitchedModel:
-        """Without the hook and the limits."""
+    def on(self, grid: Grid, points: Sequence[Point] = ()) -> SwitchedModel:
+        """Without the hook and the limits. The guess is state A, or a point for each interval."""
         discretization = Discretization(self.problem.system, grid, self.problem.first_guess)
         saved = self.problem.system.state
-        first = first_state(discretization)[0] if saved else self._first_level(discretization)
-        return SwitchedModel(self.problem, at_rest(discretization, first), self.choices)
+        first = first_state(discretization)[0] if saved else _level(discretization, self.first)
+        guess = at_rest(discretization, first)
+        intervals = np.searchsorted(self.problem.control_times, guess.times - SAME_TIME) - 1
+        for point in {id(each): each for each in points}.values():
+            resting = at_rest(discretization, _level(discretization, point)).levels
+            for level in range(1, len(intervals)):
+                if points[intervals[level]] is point:
+                    guess.levels[level][:] = resting[level]
+        return SwitchedModel(self.problem, guess, self.choices)
 
-    def _first_level(self, discretization: Discretization) -> np.ndarray:
-        system, point = discretization.system, self.first
-        ones, usual = np.ones(len(system.pipes), dtype=int), np.mean([*point.pressure.values()])
-        layout, inputs = (
-            system.layout(system.topologies[0], M2 * ones, ones),
-            discretization.input_values[0],
-        )
-        state = np.r_[np.zeros(layout.size), inputs]
-        for (kind, name), port in layout.topology.port.items():
-            if kind == "junction":
-                state[layout.ports[port]] = point.pressure.get(name, usual)
-            elif kind in ("link", "inflow", "outflow", "supply"):
-                values = point.injection if kind == "supply" else point.flow
-                state[layout.ports[port]] = values.get(name, 0.0)
-        return np.r_[discretization.layouts[0].adopted(layout, state), inputs]
+
+def _level(discretization: Discretization, point: Point) -> np.ndarray:
+    system = discretization.system
+    ones, usual = np.ones(len(system.pipes), dtype=int), np.mean([*point.pressure.values()])
+    layout, inputs = (
+        system.layout(system.topologies[0], M2 * ones, ones),
+        discretization.input_values[0],
+    )
+    state = np.r_[np.zeros(layout.size), inputs]
+    for (kind, name), port in layout.topology.port.items():
+        if kind == "junction":
+            state[layout.ports[port]] = point.pressure.get(name, usual)
+        elif kind in ("link", "inflow", "outflow", "supply"):
+            values = point.injection if kind == "supply" else point.flow
+            state[layout.ports[port]] = values.get(name, 0.0)
+    return np.r_[discretization.layouts[0].adopted(layout, state), inputs]
 
 
 def state_a(given: Case) -> Trial:

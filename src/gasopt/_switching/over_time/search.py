@@ -38,7 +38,7 @@ class TimedSearch:
         """It may be known whether state A's switching reaches the nomination."""
         held = [run.first.states] * (len(run.problem.control_times) - 1)
         with uncollected():
-            self.emitted = emitted = run.on(search_grid(run, plan.states))
+            self.emitted = emitted = run.on(search_grid(run, plan.states), plan.points)
             own = {id(each) for each in emitted.model.component_objects(pyo.Constraint)}
             emitted.apply_hook()
             added = (c for c in emitted.model.component_objects(pyo.Constraint) if id(c) not in own)
