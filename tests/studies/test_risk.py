@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from builders import line
 from scipy.stats import binomtest, norm
 
 import gasopt
@@ -170,3 +171,11 @@ def test_wrong_options_are_refused(pipe, options, complaint):
 def test_a_time_limit_ends_the_study(case, threads):
     result = gasopt.risk(case, samples=10**5, time_limit=0.2, executor=threads)
     assert result.status == "unfinished" and "time limit" in str(result)
+
+
+@pytest.mark.parametrize(("beyond", "broken"), [(-0.002, 0), (0.002, 1)])
+def test_the_error_that_all_days_share_turns_no_verdict(beyond, broken, threads):
+    least = gasopt.simulate(line(), pressure_tol=5e-4).pressure_bar["T"].min()
+    case = line(minimum=least + 0.05 + beyond)
+    rough = {"pressure_tol": 1.0, "flow_tol": 0.5, "step": "8 h"}
+    assert gasopt.risk(case, sigma=0, samples=2, executor=threads, **rough).probability == broken

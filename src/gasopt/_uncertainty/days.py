@@ -56,6 +56,7 @@ class Ensemble:
     grid: Grid
     lowest: np.ndarray | None = None  # the least pressure of each node on the pilot days
     start: State | None = None
+    bias: np.ndarray | None = None  # by limit and level: the grid's error on the scheduled day
 
     @classmethod
     def adapted(
@@ -84,7 +85,8 @@ class Ensemble:
                 lows.append(np.fmin.reduce(run.node_pressures()))
         say(f"grid: {len(grid.times) - 1:,} steps, {system.size(grid):,.0f} values")
         lowest = np.fmin.reduce(lows) if len(lows) > 1 else None
-        return cls(system.case, demand, accuracy, grid, lowest, system.state)
+        bias = _bias(system, grid, accuracy) if reported is None else None
+        return cls(system.case, demand, accuracy, grid, lowest, system.state, bias)
 
     def run(self, numbers: Sequence[int]) -> list[Day]:
         system, limits = System(self.case, self.start, self_acting=True), counted_limits(self.case)
@@ -95,6 +97,8 @@ class Ensemble:
         inputs = self.demand.inputs(system, number)
         run = march(Discretization(system, self.grid, inputs))
         margins = Margins(limits, run)
+        if self.bias is not None and self.bias.shape == margins.margins.shape:
+            margins.margins -= self.bias
         unusual = self._is_unlike_the_pilot(run)
         if not (unusual or self._is_close(run, margins) or number % tuning.AUDIT_EVERY == 0):
             return self._judged(run, margins)
@@ -150,6 +154,18 @@ class Ensemble:
         if collapsed:
             broken |= np.array([_is_least_pressure(limit) for limit in margins.limits], bool)
         return Day(broken, collapsed, pressures.astype(np.float32))
+
+
+def _bias(system: System, grid: Grid, accuracy: Accuracy) -> np.ndarray | None:
+    """All days share the error of the schedule's own moves, so it would not average out."""
+    run, limits = march(Discretization(system, grid)), counted_limits(system.case)
+    if run.collapse or not np.array_equal(run.times, grid.times):
+        return None
+    if not accuracy.is_met(errors := ErrorEstimator(run, None)):
+        return None
+    with np.errstate(invalid="ignore"):
+        bias = Margins(limits, run).margins - Margins(limits, errors.corrected).margins
+    return np.where(np.isfinite(bias), bias, 0.0)
 
 
 def counted_limits(case: Case) -> list[Limit]:
