@@ -7,7 +7,7 @@ import argparse
 import threading
 from contextlib import contextmanager, suppress
 from datetime import date, timedelta
-from itertools import pairwise
+from itertools import chain, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -61,8 +61,8 @@ def watching_memory():
 
 
 def print_table(header, rows):
-    for row in (header, ["---"] * len(header), *rows):
-        print("| " + " | ".join(" ".join(str(cell).split()) for cell in row) + " |")
+    for row in chain([header, ["---"] * len(header)], rows):
+        print("| " + " | ".join(" ".join(str(cell).split()) for cell in row) + " |", flush=True)
     print()
 
 
