@@ -44,8 +44,8 @@ class Problem(Callbacks):
         self.start = z[free]
         self.lower, self.upper = bounds_of(self.variables)
         self.row_lower, self.row_upper = every.lower[live], every.upper[live]
-        values = self.values(self.start)
-        holds = np.maximum(every.lower - values, values - every.upper) <= tuning.CONSTANT_ROW_TOL
+        values, tol = self.values(self.start), tuning.CONSTANT_ROW_TOL
+        holds = (every.lower - tol <= values) & (values <= every.upper + tol)
         self.broken = [every.constraints[i] for i in np.flatnonzero(~(is_live | holds)[1:])]
 
     def linear_equations(self) -> tuple[np.ndarray, sparse.coo_matrix, np.ndarray]:

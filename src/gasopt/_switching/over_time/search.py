@@ -60,7 +60,10 @@ class TimedSearch:
                 break
         self._typical = [list(each)[:1] * len(held) for _, each in groupby(plan.states)]
         if (best := self._best()) and self.master.sudden @ best.setting:
-            self._try(self._most_like(plan.states, calm=True), None)
+            stations = list(filter(run.choices.ramp_hours, run.choices.options))
+            as_in_a = [{**held[0], **{arc: each[arc] for arc in stations}} for each in plan.states]
+            for states in (as_in_a, plan.states):
+                self._try(self._most_like(states, calm=True), None)
 
     def constant(self) -> Iterator[Trial]:
         """The trials without a change that may work."""
