@@ -61,7 +61,9 @@ class TimedSearch:
         self._typical = [list(each)[:1] * len(held) for _, each in groupby(plan.states)]
         if (best := self._best()) and self.master.sudden @ best.setting:
             stations = list(filter(run.choices.ramp_hours, run.choices.options))
-            as_in_a = [{**held[0], **{arc: each[arc] for arc in stations}} for each in plan.states]
+            as_in_a: list[States] = [
+                {**held[0], **{arc: each[arc] for arc in stations}} for each in plan.states
+            ]
             for states in (as_in_a, plan.states):
                 self._try(self._most_like(states, calm=True), None)
 
