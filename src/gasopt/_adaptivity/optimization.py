@@ -125,9 +125,12 @@ class Optimization:
             return Answer(guess, self._verify(guess), blocked=True)
         unavoidable = self._unavoidable(guess, margins)
         optimum = None if unavoidable else self._optimise(guess)
-        if optimum and not optimum.solved and self._tightened.amounts:  # no room to tighten
-            return self.solve(self._finer(grid))
         if not (optimum and optimum.solved):
+            if self._tightened.amounts and not self.last:  # no room for what it inherited
+                self._tightened = Shifts()
+                return self.solve(grid)
+            if self._tightened.amounts and optimum:  # no room to tighten
+                return self.solve(self._finer(grid))
             relaxation = self._relax(guess, unavoidable)
             if isinstance(relaxation, Answer):
                 return relaxation
@@ -179,6 +182,19 @@ class Optimization:
             amounts[n] = max(amounts.get(n, 0.0), share * self.problem.limits[n].typical_tol)
             self._usable[n] = (1 + share) / 2
         self._relaxed = Shifts.relaxing(amounts)
+
+    def tighten_like(self, other: Optimization) -> None:
+        """Begin with the limits as tight as a similar problem needed them on the same grid."""
+        theirs = other.problem.limits
+        known = {(theirs[n].name, theirs[n].origin): n for n in other._tightened.amounts}
+        same = {
+            n: known[limit.name, limit.origin]
+            for n, limit in enumerate(self.problem.limits)
+            if (limit.name, limit.origin) in known and limit.gauge.unit in ("bar", "m3/s")
+        }
+        amounts = {n: other._tightened.amounts[old] for n, old in same.items()}
+        self._tightened = Shifts(other._tightened.times, amounts)
+        self._misses = Counter({n: min(other._misses[old], 1) for n, old in same.items()})
 
     def _guess(self, grid: Grid) -> Trajectory:
         inputs = dict(self.problem.first_guess)

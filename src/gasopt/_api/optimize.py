@@ -124,7 +124,8 @@ def optimize(
         )
         # The cost of a nomination that is known to be blocked is of no interest.
         wanted = replace(accuracy, tol=None) if known_violations else accuracy
-        if nearby:
+        if after and nearby:
+            task.tighten_like(after.task)
             first = adopted_grid(problem, nearby.discretization.grid)
         else:
             first = first_grid(problem, wanted, order, adapted=not coarse_start)

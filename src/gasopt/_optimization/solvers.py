@@ -159,8 +159,8 @@ class Solver:
         scale = size / tuning.OBJECTIVE_SIZE if self.floor < size < math.inf else 1.0
         return {
             "obj_scaling_factor": 1 / scale,
-            "tol": min(max(1e-2 * self.tol, 1e-9), 1e-4),
-            "compl_inf_tol": min(max(1e-3 * self.tol, 1e-10), 1e-5) * max(scale, 1.0),
+            "tol": min(max(0.1 * self.tol, 1e-9), 1e-4),
+            "compl_inf_tol": min(max(3e-3 * self.tol, 1e-10), 1e-5) * max(scale, 1.0),
         }
 
     def _solve_externally(self, model: pyo.Block, needs_duals: bool) -> Attempt:
