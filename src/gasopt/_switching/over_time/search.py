@@ -54,15 +54,19 @@ class TimedSearch:
         self._held = self._most_like(held)
         self._first = None if first_is_reached is None else self._held
         self._known = self._try(self._first, None) if first_is_reached else None
+        self._typical = [list(each)[:1] * len(held) for _, each in groupby(plan.states)]
+        self._begin(plan, run.first.states)
+
+    def _begin(self, plan: Plan, in_a: States) -> None:
+        """Plainer plans are tried if the plan fails, and calm ones if it has sudden changes."""
         for states in (plan.states, *plan.plainer):
             trial = self._try(self._most_like(states), None)
             if trial and not self._needs_repair(trial):
                 break
-        self._typical = [list(each)[:1] * len(held) for _, each in groupby(plan.states)]
         if (best := self._best()) and self.master.sudden @ best.setting:
-            stations = list(filter(run.choices.ramp_hours, run.choices.options))
+            stations = list(filter(self.emitted.choices.ramp_hours, self.emitted.choices.options))
             as_in_a: list[States] = [
-                {**held[0], **{arc: each[arc] for arc in stations}} for each in plan.states
+                {**in_a, **{arc: each[arc] for arc in stations}} for each in plan.states
             ]
             for states in (as_in_a, plan.states):
                 self._try(self._most_like(states, calm=True), None)
