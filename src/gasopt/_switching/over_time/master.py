@@ -29,7 +29,10 @@ class Master:
             place: self._column.get(id(disjunct.binary))
             for place, disjunct in emitted.disjunctions.of_states.items()
         }
-        self._binaries = np.array([v.is_binary() for v in self.variables], dtype=float)
+        end = emitted.logic.end  # the states there only repeat those of the last interval
+        self._binaries = np.array(
+            [v.is_binary() and v.index()[-1] != end for v in self.variables], dtype=float
+        )
         on = {id(binary) for (_, state, _), binary in model.arc_state.items() if is_on(state)}
         self._on = np.array([id(variable) in on for variable in self.variables], dtype=float)
         self.changes = np.zeros(len(self.variables))  # weighted by how unwelcome they are

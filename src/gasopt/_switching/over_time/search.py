@@ -51,6 +51,8 @@ class TimedSearch:
         self._closings = self._needless_closings([*plan.states, run.first.states])
         self._refuted: set[Trial] = set()
         self._bridges: Counter[int] = Counter()  # those tried, by the number of starts
+        self._asides: Counter[Trial] = Counter()  # the repairs tried from each
+        self._few = len(held) * len(run.choices.options) <= tuning.FEW_CHOICES
         self._held = self._most_like(held)
         self._first = None if first_is_reached is None else self._held
         self._known = self._try(self._first, None) if first_is_reached else None
@@ -98,7 +100,8 @@ class TimedSearch:
 
     def over_time(self) -> Iterator[Trial]:
         """The trials that may work, the best first, while they are better than the known one."""
-        count = int(np.clip(tuning.WORK / len(self.trials.variables), *tuning.IMPROVEMENTS))
+        work = tuning.WORK * (tuning.THOROUGH if self._few else 1)
+        count = int(np.clip(work / len(self.trials.variables), *tuning.IMPROVEMENTS))
         while True:
             # With a time limit, some has to be left to verify the best.
             with suppress(Stopped), stoppable(tuning.SHARE_OF_TIME * seconds_left()):
@@ -128,8 +131,13 @@ class TimedSearch:
             if not (repairs if is_repair else improvements):
                 return
             repairs, improvements = repairs - is_repair, improvements - (not is_repair)
+            is_turn = not is_repair and improvements % tuning.ASIDE_EVERY == 0
+            if is_turn and self._try_aside(best):
+                continue
             if (setting := self._proposal(best, radius, is_repair)) is None:
-                return
+                if is_repair or not self._try_aside(best):
+                    return
+                continue
             self._try(setting, best)
             flips = self._flips(best, setting)
             radius = max(flips // 2 if self._best() is best else 2 * flips, 1)
@@ -143,6 +151,19 @@ class TimedSearch:
         cuts = [self._cut(trial, best) for trial in self._factors]
         found = self.master.best(cuts, self._switching_costs(), self.master.bridging(best.setting))
         return bool(found and self._try(found[0], best))
+
+    def _try_aside(self, best: Trial) -> bool:
+        """Repair a cheaper trial by its own cut, which may lead to other stations."""
+        cheaper = [t for t in self._factors if t.cost < best.cost and self._needs_repair(t)]
+        if not (self._few and cheaper) or self._asides.total() >= tuning.ASIDES:
+            return False
+        centre = min(cheaper, key=lambda trial: (self._asides[trial], trial.penalty))
+        self._asides[centre] += 1
+        states, factors = self.master.flips(centre.setting)
+        closings = -self._closings @ centre.setting, self._closings
+        within = [(states - 1, factors), closings]
+        found = self.master.best([self._cut(centre, centre)], self._switching_costs(), within)
+        return bool(found and self._try(found[0], centre))
 
     def _proposal(self, best: Trial, radius: int, is_repair: bool) -> np.ndarray | None:
         """Near before far, other times before more changes, and needless closings last."""
@@ -168,7 +189,7 @@ class TimedSearch:
         if not is_repair:
             at_an_end = no_more[1][0] - 1, master.changes  # only there does a flip add one change
             within = [(states - 1, factors), no_more[0], at_an_end]
-            closest = master.best(cuts, self._switching_costs(), within)
+            closest = master.best(cuts, self._switching_costs(), within[: 2 if self._few else 3])
         return closest[0] if closest else None
 
     def _cut(self, trial: Trial, best: Trial) -> Cut:
