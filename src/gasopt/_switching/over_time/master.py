@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pyomo.core as pyo
+from pyomo.core.base.var import VarData
 from pyomo.core.expr.visitor import identify_variables
 
 from gasopt._network.starts import is_on
@@ -39,6 +40,7 @@ class Master:
         for switch, sudden in emitted.logic.changes():
             self.changes[self._column[id(switch)]] = tuning.SUDDEN_CHANGE if sudden else 1.0
         self.sudden = (self.changes > 1).astype(float)
+        self.starts_and_stops = (self.changes == 1).astype(float)
         self.start_costs = np.zeros(len(self.variables))
         self.starts = np.zeros(len(self.variables))  # those with a cost or a least time
         for switch, spec in emitted.logic.starts():
@@ -72,6 +74,14 @@ class Master:
         """How many of its states and decisions another setting does not have."""
         ones = setting * self._binaries
         return float(ones.sum()), -ones
+
+    def differs(self, binary: VarData, value: bool) -> Cut:
+        """1 if a setting has another value for it."""
+        row = np.zeros(len(self.variables))
+        if (column := self._column.get(id(binary))) is None:
+            return float(binary.value != value), row
+        row[column] = -1.0 if value else 1.0
+        return float(value), row
 
     def bridging(self, setting: np.ndarray) -> list[Cut]:
         """That another setting has all on that this one has, and saves a start."""

@@ -3,6 +3,7 @@
 BEGIN    with the switchings that serve a few typical instants at rest.
 TRY      a setting in the elastic NLP, whose multipliers give a cut.
 PROPOSE  the setting near the best trial for which the cuts promise most, while they promise a gain.
+BRANCH   over the stations, if their choices are few.
 """
 
 from __future__ import annotations
@@ -20,6 +21,7 @@ from gasopt._optimization.bounds import Shifts
 from gasopt._optimization.model import uncollected
 from gasopt._optimization.relaxation import terminal_room
 from gasopt._switching.over_time import tuning
+from gasopt._switching.over_time.branching import Tree
 from gasopt._switching.over_time.first_plan import Plan, States
 from gasopt._switching.over_time.master import Cut, Master
 from gasopt._switching.over_time.model import OpenRun
@@ -50,8 +52,9 @@ class TimedSearch:
         self._breaches = np.zeros(len(self.master.variables))  # as the first trial predicts them
         self._closings = self._needless_closings([*plan.states, run.first.states])
         self._refuted: set[Trial] = set()
+        self._doubted: list[np.ndarray] = []  # their starts and stops, which are likely to blame
         self._bridges: Counter[int] = Counter()  # those tried, by the number of starts
-        self._asides: Counter[Trial] = Counter()  # the repairs tried from each
+        self._tree = Tree(self.master, self.trials, self._closings)
         self._few = len(held) * len(run.choices.options) <= tuning.FEW_CHOICES
         self._held = self._most_like(held)
         self._first = None if first_is_reached is None else self._held
@@ -106,6 +109,8 @@ class TimedSearch:
             # With a time limit, some has to be left to verify the best.
             with suppress(Stopped), stoppable(tuning.SHARE_OF_TIME * seconds_left()):
                 self._descend(count)
+                if self._branch():
+                    self._descend(count)
             best, count = self._best(), count // 2
             if not best or self._needs_repair(best) or best is self._known:
                 return
@@ -118,6 +123,8 @@ class TimedSearch:
 
     def _offered(self, trial: Trial) -> Trial:
         self._refuted.add(trial)
+        if (starts := self.master.starts_and_stops * trial.setting).any():
+            self._doubted.append(starts)
         self.trials.load(trial.setting, trial.values)
         return trial
 
@@ -131,13 +138,8 @@ class TimedSearch:
             if not (repairs if is_repair else improvements):
                 return
             repairs, improvements = repairs - is_repair, improvements - (not is_repair)
-            is_turn = not is_repair and improvements % tuning.ASIDE_EVERY == 0
-            if is_turn and self._try_aside(best):
-                continue
             if (setting := self._proposal(best, radius, is_repair)) is None:
-                if is_repair or not self._try_aside(best):
-                    return
-                continue
+                return
             self._try(setting, best)
             flips = self._flips(best, setting)
             radius = max(flips // 2 if self._best() is best else 2 * flips, 1)
@@ -152,18 +154,18 @@ class TimedSearch:
         found = self.master.best(cuts, self._switching_costs(), self.master.bridging(best.setting))
         return bool(found and self._try(found[0], best))
 
-    def _try_aside(self, best: Trial) -> bool:
-        """Repair a cheaper trial by its own cut, which may lead to other stations."""
-        cheaper = [t for t in self._factors if t.cost < best.cost and self._needs_repair(t)]
-        if not (self._few and cheaper) or self._asides.total() >= tuning.ASIDES:
-            return False
-        centre = min(cheaper, key=lambda trial: (self._asides[trial], trial.penalty))
-        self._asides[centre] += 1
-        states, factors = self.master.flips(centre.setting)
-        closings = -self._closings @ centre.setting, self._closings
-        within = [(states - 1, factors), closings]
-        found = self.master.best([self._cut(centre, centre)], self._switching_costs(), within)
-        return bool(found and self._try(found[0], centre))
+    def _branch(self) -> bool:
+        """Whether it has found a better trial."""
+
+        def to_beat() -> tuple[Trial, float]:
+            best = self._best()
+            assert best
+            return best, np.inf if self._needs_repair(best) else (1 - tuning.BOUND_GAP) * best.cost
+
+        before = self._best()
+        for setting, near in self._tree.leaves(to_beat) if before else ():
+            self._try(setting, near)
+        return self._best() is not before
 
     def _proposal(self, best: Trial, radius: int, is_repair: bool) -> np.ndarray | None:
         """Near before far, other times before more changes, and needless closings last."""
@@ -239,10 +241,12 @@ class TimedSearch:
         )
 
     def _needs_repair(self, trial: Trial) -> bool:
-        """One trial with a small gap gets the benefit of the doubt."""
+        """One trial with a small gap gets the benefit of the doubt, and no ramps get it twice."""
         doubted = any(each.widest > tuning.NO_GAP for each in self._refuted)
         allowed = tuning.NO_GAP if doubted else tuning.PROMISING_GAP
-        return trial in self._refuted or trial.widest > allowed
+        own = self.master.starts_and_stops * trial.setting
+        repeats = any(np.array_equal(own, each) for each in self._doubted)
+        return trial in self._refuted or repeats or trial.widest > allowed
 
     def _best(self) -> Trial | None:
         """If none works, a refuted one may well be the nearest to one that does."""

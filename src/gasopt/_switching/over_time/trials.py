@@ -61,7 +61,10 @@ class Trials:
             for key, unit in self._units.items()
         }
         model.gap.unfix()
-        terms = (self._factors[key] * gap**2 for key, gap in model.gap.items())
+        model.gap_weight = pyo.Param(model.t, initialize=1.0, mutable=True)
+        terms = (
+            self._factors[key] * model.gap_weight[key[2]] * gap**2 for key, gap in model.gap.items()
+        )
         self.penalty = pyo.quicksum(terms)
         goal.deactivate()
         model.merit = pyo.Objective(expr=(self.cost + self.penalty) * (100 / self.usual_cost))
@@ -71,19 +74,23 @@ class Trials:
         ]
         self.guess = np.array([variable.value or 0.0 for variable in self.variables])
 
-    def run(self, setting: np.ndarray, near: Trial | None) -> Trial | None:
-        """None if IPOPT fails."""
+    def run(self, setting: np.ndarray, near: Trial | None, until: float = np.inf) -> Trial | None:
+        """None if IPOPT fails. After the hour `until`, gaps are next to free."""
         model, disjunctions = self.emitted.model, self.emitted.disjunctions
         self.load(setting, near.values if near else self.guess)
         for disjunct in (*disjunctions.of_states.values(), *disjunctions.others):
             for row in disjunct.rows:
                 (row.activate if disjunct.binary.value else row.deactivate)()
+        for time, weight in model.gap_weight.items():
+            weight.value = 1.0 if time < until + 1e-6 else tuning.FREE_GAP
         with uncollected():
             attempt = Solver(tol=0.01, floor=1.0).solve(self.emitted, tuning.TRIAL_OPTIONS)
         gaps = {key: gap.value for key, gap in model.gap.items()}
-        widest = max((abs(gap) * self._units[key] for key, gap in gaps.items()), default=0.0)
+        priced = (key for key in gaps if key[2] < until + 1e-6)
+        widest = max((abs(gaps[key]) * self._units[key] for key in priced), default=0.0)
         # A switching that is far off takes IPOPT long, and its last iterate shows that well enough.
-        if not (attempt.solved or (attempt.iterations and widest > tuning.PROMISING_GAP)):
+        is_far = attempt.iterations and widest > tuning.PROMISING_GAP and until == np.inf
+        if not (attempt.solved or is_far):
             return None
         emphasis = 2 * (tuning.EMPHASIS if widest > tuning.PROMISING_GAP else 1.0)
         return Trial(

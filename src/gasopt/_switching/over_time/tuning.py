@@ -45,12 +45,14 @@ REPAIR_GAIN = 0.3  # of the gaps' cost; a repair that promises less looks furthe
 WORK, IMPROVEMENTS = 30_000, (4, 40)  # variables over all other trials, and their least and most
 BRIDGES = 2  # trials that save a start; one may well begin with the station on
 FEW_CHOICES = 20  # arcs times intervals; each then moves the cost too far for the cuts to foresee
-THOROUGH = 8  # times the work, for such a case
-ASIDES, ASIDE_EVERY = 12, 3  # of its trials repair cheaper ones that fail, at every third turn
+THOROUGH = 4  # times the work, for such a case
 FIRST_RADIUS = 4
 CUT_RADIUS = 12  # a cut holds only near its trial
 OPTIMISM = 2.0  # so that a failed move can be tried again together with one that makes up for it
 SHARE_OF_TIME = 0.5
+MOST_BRANCHINGS, MOST_NODES = 12, 100  # stations times intervals for a tree, and its trials
+FREE_GAP = 1e-4  # of the price; with less, IPOPT wanders among free gaps
+BOUND_GAP = 0.005  # of the best cost, that a node has to promise
 MASTER_OPTIONS = {
     "limits/nodes": 500,
     "limits/absgap": 0.01,
