@@ -7,6 +7,7 @@ from itertools import count
 from pathlib import Path
 
 import networkx
+import numpy as np
 
 import gasopt
 from gasopt._io.gaslib.stations import read_stations
@@ -55,7 +56,16 @@ def plant(seed, gaslib=True):
     case = gasopt.build_case(network, nodes=nodes, **tables)
     verdict = "not reached" if impossible else "reached"
     kind = f"GasLib-{name}" if name else "start or stop" if switched else "random"
-    return Planted(kind, case, verdict, run.objective)
+    return Planted(kind, case, verdict, _energy(run))
+
+
+def _energy(run):
+    """In MWh on the machines. The run's own objective has the field's smooth efficiency."""
+    if run.stations.empty:
+        return 0.0
+    power = run.stations.groupby("time_s").shaft_power_MW.sum()
+    power = power.reindex(run.pressure_bar.index, fill_value=0.0)
+    return np.trapezoid(power, power.index / 3600)
 
 
 def _band(chance, pressure, follows):

@@ -154,3 +154,9 @@ def test_a_check_valve_that_might_shut_makes_no_no(behind, verdicts):
     arcs = {"p": pipe("S", "a"), "c": arc("check valve", "a", "T")}
     case = case_of(arcs, {"S": held(60), "T": behind})
     assert (gasopt.steady(case).verdict, gasopt.optimize(case, tol=0.1).verdict) == verdicts
+
+
+@pytest.mark.parametrize("seed", [10093, 10279], ids=["a valve round a station", "no cost"])
+def test_planted_days_that_mislead(seed, gaslib):
+    row = verdicts.answer(seed)
+    assert (row["status"], row["wrong"], row["dearer"]) == ("ok", False, False)

@@ -6,6 +6,8 @@ limits included. So they are the dual weights of the DWR estimate, J(u) − J(u_
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from gasopt._adaptivity.dwr import by_block_and_pipe, dwr_indicators, pipe_quadrature_errors
@@ -37,6 +39,9 @@ def optimal_value_error(
     shared = shared_levels(fine, coarse)
     functional = problem.functional if optimum.has_own_cost else Functional()
     true = functional.integrand(finer)
+    if not (optimum.value or true.any() or problem.hook):  # only tie-breaks have prices
+        none = {level: 0 * each for level, each in optimum.multipliers.items()}
+        optimum = replace(optimum, multipliers=none, prices={}, risk_prices={}, tie_weights={})
     integrals = np.add.reduceat(step_integrals(fine, true), shared[:-1])
     per_level = quadrature_errors(coarse, true[shared], integrals)
     added = np.array([optimum.added_rate.get(level, 0.0) for level in range(len(coarse.times))])

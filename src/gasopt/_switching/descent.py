@@ -92,6 +92,10 @@ class Descent(Milp):
         choices += [[*f.configurations.get(n, {}).values()] for f in self.flows for n in running]
         choices += [[*decisions.values()] for decisions in self.taken.values()]
         choices += [[*flows.states[name].values()] for name in idle]
+        if flows.snapshot.size <= tuning.SMALL:  # an open valve may let compressed gas flow back
+            choices += [
+                [*flows.states[name].values()] for name in point.snapshot.case.network.ids("valve")
+            ]
         for options in choices:
             yield from (each for each in options if len(options) > 1 and pyo.value(each))
 

@@ -53,7 +53,7 @@ class Tree:
                     continue
                 until = self._intervals[len(prefix)] - self._ramp  # a stop is not settled yet
                 trial = self.trials.run(setting, near, until)
-                if not trial or trial.widest < tuning.PROMISING_GAP:
+                if not trial or trial.widest < tuning.NODE_GAP:
                     heapq.heappush(self._open, (trial.cost if trial else bound, prefix))
 
     def _setting(self, prefix: Prefix, like: Trial) -> np.ndarray | None:

@@ -52,6 +52,7 @@ OPTIMISM = 2.0  # so that a failed move can be tried again together with one tha
 SHARE_OF_TIME = 0.5
 MOST_BRANCHINGS, MOST_NODES = 12, 100  # stations times intervals for a tree, and its trials
 FREE_GAP = 1e-4  # of the price; with less, IPOPT wanders among free gaps
+NODE_GAP = 8.0  # that rules a node out; it stands for many trials, so it gets more doubt than one
 BOUND_GAP = 0.005  # of the best cost, that a node has to promise
 MASTER_OPTIONS = {
     "limits/nodes": 500,
