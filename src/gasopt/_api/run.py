@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -11,6 +11,7 @@ from gasopt._adaptivity.optimization import Answer, Optimization
 from gasopt._api.verdict import Judgement
 from gasopt._network.case import Case
 from gasopt._network.starts import start_costs
+from gasopt._simulation.margins import Violation
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,10 @@ def violation(run: Run | None) -> float:
     return answer.total_violation if answer and answer.blocked else float("inf")
 
 
-def broken_elements(run: Run | None) -> set[str]:
+def violations_of(run: Run | None) -> Sequence[Violation]:
     answer = run and run.outcome.solution
-    return {each.element for each in answer.check.violations} if answer and answer.check else set()
+    return answer.check.violations if answer and answer.check else ()
+
+
+def broken_elements(run: Run | None) -> set[str]:
+    return {each.element for each in violations_of(run)}

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
 
-from gasopt._api.run import Decision, broken_elements
+from gasopt._api.run import Decision, broken_elements, violations_of
 from gasopt._errors import GasoptError
 from gasopt._interrupt import Stopped
 from gasopt._network.case import Case
@@ -95,9 +95,10 @@ class Switchings:
         timed = TimedSearch(run, self._planned(first), bool(before) if self.tried else None)
         phases = [timed.constant] * (wanted != "over time") + [timed.over_time] * (wanted != "once")
         for trials in (*phases, timed.closest) if wanted != "once" else phases:
-            cases = filter(None, (settled_case(timed.emitted) for _ in trials()))
-            for case in islice(cases, tuning.MOST_SWITCHINGS - 1):
+            cases = ((t, case) for t in trials() if (case := settled_case(timed.emitted)))
+            for trial, case in islice(cases, tuning.MOST_SWITCHINGS - 1):
                 self.may_be_blocked &= trials == timed.closest
                 yield case
                 if len(self.reached()) > before:
                     return
+                timed.blame(trial, violations_of(self.tried[-1][1]))

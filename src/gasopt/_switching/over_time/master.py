@@ -83,6 +83,13 @@ class Master:
         row[column] = -1.0 if value else 1.0
         return float(value), row
 
+    def changes_near(self, arc: str, hours: float, reach: float) -> np.ndarray:
+        near = np.zeros(len(self.variables))
+        for column in np.flatnonzero(self.changes):
+            name, _, _, time = self.variables[column].index()
+            near[column] = name == arc and abs(time - hours) <= reach
+        return near
+
     def bridging(self, setting: np.ndarray) -> list[Cut]:
         """That another setting has all on that this one has, and saves a start."""
         on = setting * self._on

@@ -9,7 +9,7 @@ BRANCH   over the stations, if their choices are few.
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import groupby
 
@@ -20,6 +20,7 @@ from gasopt._interrupt import Stopped, seconds_left, stoppable
 from gasopt._optimization.bounds import Shifts
 from gasopt._optimization.model import uncollected
 from gasopt._optimization.relaxation import terminal_room
+from gasopt._simulation.margins import Violation
 from gasopt._switching.over_time import tuning
 from gasopt._switching.over_time.branching import Tree
 from gasopt._switching.over_time.first_plan import Plan, States
@@ -53,6 +54,7 @@ class TimedSearch:
         self._closings = self._needless_closings([*plan.states, run.first.states])
         self._refuted: set[Trial] = set()
         self._doubted: list[np.ndarray] = []  # their starts and stops, which are likely to blame
+        self._blamed = np.zeros(len(self.master.variables))
         self._bridges: Counter[int] = Counter()  # those tried, by the number of starts
         self._tree = Tree(self.master, self.trials, self._closings)
         self._few = len(held) * len(run.choices.options) <= tuning.FEW_CHOICES
@@ -120,6 +122,14 @@ class TimedSearch:
         """The best trial, if none has been offered. It shows what stands in the way."""
         if (best := self._best()) and not (self._refuted or self._known):
             yield self._offered(best)
+
+    def blame(self, trial: Trial, violations: Iterable[Violation]) -> None:
+        """A change that breaks its own arc's limits would do so in other trials too."""
+        for each in violations:
+            if each.element in self.emitted.choices.options:
+                reach = self.emitted.choices.ramp_hours(each.element) + tuning.CLOSE_KINK / 3600
+                near = self.master.changes_near(each.element, each.time / 3600, reach)
+                self._blamed += near * trial.setting
 
     def _offered(self, trial: Trial) -> Trial:
         self._refuted.add(trial)
@@ -246,6 +256,7 @@ class TimedSearch:
         allowed = tuning.NO_GAP if doubted else tuning.PROMISING_GAP
         own = self.master.starts_and_stops * trial.setting
         repeats = any(np.array_equal(own, each) for each in self._doubted)
+        repeats |= bool(self._blamed @ trial.setting)
         return trial in self._refuted or repeats or trial.widest > allowed
 
     def _best(self) -> Trial | None:
