@@ -126,7 +126,9 @@ def test_an_open_state_a_is_charged_for_the_run_and_not_for_one_plan():
     assert result.controls.iloc[0, 0] == pytest.approx(whole.controls.iloc[0, 0], rel=1e-2)
 
 
-def test_ctrl_c_gives_the_run_so_far_and_the_journal_resumes_it(perfect, tmp_path):
+def test_ctrl_c_gives_the_run_so_far_and_the_journal_resumes_it(perfect, tmp_path, request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # background jobs ignore it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     hook = Watcher()
     first = gasopt.rolling(day(), hook=hook, out=tmp_path, **STEPS)
     assert first.status == "unfinished"
