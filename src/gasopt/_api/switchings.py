@@ -93,8 +93,12 @@ class Switchings:
             return
         before = len(self.reached())
         timed = TimedSearch(run, self._planned(first), bool(before) if self.tried else None)
-        phases = [timed.constant] * (wanted != "over time") + [timed.over_time] * (wanted != "once")
-        for trials in (*phases, timed.closest) if wanted != "once" else phases:
+        phases = {
+            "once": [timed.constant],
+            "auto": [timed.constant, timed.over_time, timed.closest],
+            "over time": [timed.over_time, timed.closest],
+        }
+        for trials in phases[wanted]:
             cases = ((t, case) for t in trials() if (case := settled_case(timed.emitted)))
             for trial, case in islice(cases, tuning.MOST_SWITCHINGS - 1):
                 self.may_be_blocked &= trials == timed.closest

@@ -53,7 +53,6 @@ class TimedSearch:
         self._breaches = np.zeros(len(self.master.variables))  # as the first trial predicts them
         self._closings = self._needless_closings([*plan.states, run.first.states])
         self._refuted: set[Trial] = set()
-        self._doubted: list[np.ndarray] = []  # their starts and stops, which are likely to blame
         self._blamed = np.zeros(len(self.master.variables))
         self._bridges: Counter[int] = Counter()  # those tried, by the number of starts
         self._tree = Tree(self.master, self.trials, self._closings)
@@ -98,8 +97,9 @@ class TimedSearch:
             if tried == tuning.CONSTANT_TRIALS or not (best := self._best()):
                 return
             cuts = [self._cut(trial, best) for trial in self._factors]
-            found = self.master.best(cuts, self._switching_costs(), within)
-            if not found or found[1] > self._merit(best) + 100:
+            costs = self._switching_costs()
+            found = self.master.best(cuts, costs, within)
+            if not found or found[1] > self._merit(best, costs) + 100:
                 return
             self._try(found[0], best)
 
@@ -133,8 +133,6 @@ class TimedSearch:
 
     def _offered(self, trial: Trial) -> Trial:
         self._refuted.add(trial)
-        if (starts := self.master.starts_and_stops * trial.setting).any():
-            self._doubted.append(starts)
         self.trials.load(trial.setting, trial.values)
         return trial
 
@@ -179,7 +177,7 @@ class TimedSearch:
 
     def _proposal(self, best: Trial, radius: int, is_repair: bool) -> np.ndarray | None:
         """Near before far, other times before more changes, and needless closings last."""
-        master, merit = self.master, self._merit(best)
+        master, costs = self.master, self._switching_costs()
         nearby = (t for t in self._factors if self._flips(best, t.setting) <= tuning.CUT_RADIUS)
         cuts = [self._cut(trial, best) for trial in nearby]
         states, factors = master.flips(best.setting)
@@ -187,13 +185,13 @@ class TimedSearch:
         wider = max(2 * radius, tuning.FIRST_RADIUS)
         rungs = [(radius, 2), (wider, 2), (radius, 1), (states, 2), (wider, 1), (states, 1)]
         rungs += [(wider, 0), (states, 0)] * is_repair
-        wanted = merit - max(
+        wanted = self._merit(best, costs) - max(
             self._change_cost(), is_repair * tuning.REPAIR_GAIN * best.penalty / self._unit
         )
         closest = None
         for flips, kept in rungs:
             within = [(states - flips, factors), *no_more[:kept]]
-            if found := master.best(cuts, self._switching_costs(), within):
+            if found := master.best(cuts, costs, within):
                 if found[1] < wanted:
                     return found[0]
                 closest = closest or found
@@ -201,7 +199,7 @@ class TimedSearch:
         if not is_repair:
             at_an_end = no_more[1][0] - 1, master.changes  # only there does a flip add one change
             within = [(states - 1, factors), no_more[0], at_an_end]
-            closest = master.best(cuts, self._switching_costs(), within[: 2 if self._few else 3])
+            closest = master.best(cuts, costs, within[: 2 if self._few else 3])
         return closest[0] if closest else None
 
     def _cut(self, trial: Trial, best: Trial) -> Cut:
@@ -254,15 +252,19 @@ class TimedSearch:
         """One trial with a small gap gets the benefit of the doubt, and no ramps get it twice."""
         doubted = any(each.widest > tuning.NO_GAP for each in self._refuted)
         allowed = tuning.NO_GAP if doubted else tuning.PROMISING_GAP
-        own = self.master.starts_and_stops * trial.setting
-        repeats = any(np.array_equal(own, each) for each in self._doubted)
-        repeats |= bool(self._blamed @ trial.setting)
-        return trial in self._refuted or repeats or trial.widest > allowed
+        ramps = self.master.starts_and_stops
+        own = ramps * trial.setting
+        repeats = own.any() and any(np.array_equal(own, ramps * t.setting) for t in self._refuted)
+        is_blamed = self._blamed @ trial.setting
+        return bool(trial in self._refuted or repeats or is_blamed or trial.widest > allowed)
 
     def _best(self) -> Trial | None:
         """If none works, a refuted one may well be the nearest to one that does."""
+        costs = self._switching_costs()
         return min(
-            self._factors, key=lambda t: (self._needs_repair(t), self._merit(t)), default=None
+            self._factors,
+            key=lambda trial: (self._needs_repair(trial), self._merit(trial, costs)),
+            default=None,
         )
 
     def _flips(self, trial: Trial, setting: np.ndarray) -> int:
@@ -272,8 +274,8 @@ class TimedSearch:
     def _running_cost(self, trial: Trial) -> float:
         return (trial.cost + trial.penalty - self.master.start_costs @ trial.setting) / self._unit
 
-    def _merit(self, trial: Trial) -> float:
-        return self._running_cost(trial) + self._switching_costs() @ trial.setting
+    def _merit(self, trial: Trial, switching_costs: np.ndarray) -> float:
+        return self._running_cost(trial) + switching_costs @ trial.setting
 
     def _switching_costs(self) -> np.ndarray:
         """Once a trial has been refuted, waves that this grid does not see are suspect."""
