@@ -46,17 +46,26 @@ def _with_flows(system, grid, output_step):
 
 def converged(case, dt, dx, output_step=3600.0, least_steps=12):
     """From steps of `dt` and cells of `dx`, and from exactly half of both."""
+    return next(ever_finer(case, dt, dx, output_step, least_steps))
+
+
+def ever_finer(case, dt, dx, output_step=3600.0, least_steps=12):
+    """References from one halving of the steps and cells after another."""
     system = System(prepared(case, None), self_acting=True)
     grid = uniform_grid(system, every(system, output_step, ""), dt, dx, M3, 2)
-    coarse = []
+    blocks = []
     for block in grid.blocks:  # a report soon after a kink needs short steps too
         kinks, cells = with_next_reports(block.kinks, block.knots), np.maximum(block.cells, 2)
-        coarse.append(replace(block, kinks=kinks, least_steps=least_steps, cells=cells))
-    fine = []
-    for block in coarse:
-        times = np.r_[block.knots[0], block.times]
-        halved = np.sort(np.r_[block.times, (times[1:] + times[:-1]) / 2])
-        fine.append(block.with_times(halved).with_models(block.models, 2 * block.cells))
-    first, (j, p, q) = (_with_flows(system, Grid(tuple(b)), output_step) for b in (coarse, fine))
-    dj, dp, dq = ((new - old) / 3 for new, old in zip((j, p, q), first, strict=True))
-    return Reference(j + dj, p + dp, abs(dj), np.nanmax(np.abs(dp)), q + dq, np.abs(dq).max())
+        blocks.append(replace(block, kinks=kinks, least_steps=least_steps, cells=cells))
+    last = _with_flows(system, Grid(tuple(blocks)), output_step)
+    while True:
+        blocks, before = [_halved(block) for block in blocks], last
+        last = j, p, q = _with_flows(system, Grid(tuple(blocks)), output_step)
+        dj, dp, dq = ((new - old) / 3 for new, old in zip(last, before, strict=True))
+        yield Reference(j + dj, p + dp, abs(dj), np.nanmax(np.abs(dp)), q + dq, np.abs(dq).max())
+
+
+def _halved(block):
+    times = np.r_[block.knots[0], block.times]
+    halved = np.sort(np.r_[block.times, (times[1:] + times[:-1]) / 2])
+    return block.with_times(halved).with_models(block.models, 2 * block.cells)

@@ -6,11 +6,12 @@ python benchmarks/reliability.py [CASES [FIRST_SEED [JOBS]]]
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 from random_cases import KINDS, kind_of, random_case, restart_time
-from reference import converged
+from reference import ever_finer
 
 import gasopt
 from gasopt._network.scale import scale_of
@@ -18,6 +19,7 @@ from gasopt._network.scale import scale_of
 TOLERANCES = (1e-1, 1e-2, 1e-3, 1e-4)
 PRESSURE_TOLERANCES = (0.1, 0.03, 0.01)  # bar at high pressure
 FLOW_TOL = 0.01
+HALVINGS = 5  # of the reference's grid, at most
 
 
 class Trial(NamedTuple):
@@ -33,18 +35,29 @@ class Trial(NamedTuple):
 
 
 def hourly(case, seed):
-    """The run that holds pressures and flows, and its CPU time.
+    """The run that holds pressures and flows, the statuses of all runs, and its CPU time.
 
     The state for a restart comes from a run that is five times as accurate, and is not timed.
     """
     pressure_tol = PRESSURE_TOLERANCES[seed // len(KINDS) % 3] * scale_of(case).share()
-    options, start = {"output_step": 3600, "progress": False}, None
+    options, start, statuses = {"output_step": 3600, "progress": False}, None, []
     if kind_of(seed) == "restart":
         first = gasopt.vary(case, horizon=f"{restart_time(case)} s")
-        start = gasopt.simulate(first, pressure_tol=pressure_tol / 5, **options).state()
+        before = gasopt.simulate(first, pressure_tol=pressure_tol / 5, **options)
+        start, statuses = before.state(), [before.status]
     started = time.process_time()
     result = gasopt.simulate(case, pressure_tol=pressure_tol, start=start, **options)
-    return result, time.process_time() - started
+    return result, [*statuses, result.status], time.process_time() - started
+
+
+def truth_of(seed, cost, bar, flow):
+    """A reference whose uncertainty is a tenth of the errors allowed, or else the finest."""
+    case = random_case(seed)
+    for truth in islice(ever_finer(case, case.horizon / 200, 2500.0, least_steps=24), HALVINGS):
+        doubts = truth.objective_uncertainty, truth.pressure_uncertainty, truth.flow_uncertainty
+        if np.all(10 * np.array(doubts) <= [cost, bar, flow]):
+            break
+    return truth
 
 
 def trial(seed):
@@ -54,10 +67,10 @@ def trial(seed):
     if result.status == "failed":
         return None
     seconds = time.process_time() - started
-    tables, more = hourly(case, seed)
-    # The reference has to be much better than either run, however fine those turned out.
-    steps = min(max(result.summary()["steps"], tables.summary()["steps"]), 2000)
-    truth = converged(case, case.horizon / max(2 * steps, 200), 2500.0, least_steps=24)
+    tables, statuses, more = hourly(case, seed)
+    bar = tables.summary()["pressure_tol_bar"]
+    flow = FLOW_TOL * tables.summary()["throughput_m3_per_s"]
+    truth = truth_of(seed, tol * abs(result.objective), bar, flow)
     last = result.rounds.iloc[-1]
     error = (truth.objective - result.objective) / abs(result.objective)
     # The margin is a quarter of the parts' sizes, so this asks that they add up to that much.
@@ -69,11 +82,10 @@ def trial(seed):
     return Trial(
         seed,
         abs(error) / tol,
-        np.nanmax(np.abs(truth.pressure[rows] - pressures)) / tables.summary()["pressure_tol_bar"],
-        np.abs(truth.flow[rows] - flows).max()
-        / (FLOW_TOL * tables.summary()["throughput_m3_per_s"]),
+        np.nanmax(np.abs(truth.pressure[rows] - pressures)) / bar,
+        np.abs(truth.flow[rows] - flows).max() / flow,
         last.signed_error / error if telling else np.nan,
-        "tolerance not met" not in (result.status, tables.status),
+        "tolerance not met" not in (result.status, *statuses),
         seconds + more,
     )
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from builders import arc, case_of, held, pipe, takes
 from random_cases import random_case
+from reference import converged
 
 import gasopt
 from gasopt._adaptivity.dwr import Indicators
@@ -104,6 +105,13 @@ def test_a_restart_at_a_switching(known):
     fall = 3 * 3600 * 0.9 * RT / (np.pi / 4 * 0.25 * 10e3) / 1e5
     assert second.pressure_bar["T"].iloc[-1] == pytest.approx(59.96 - fall, abs=0.02)
     assert noted(second, "water hammer")
+
+
+def test_an_objective_holds_across_the_jump_behind_a_switching():
+    case = random_case(7214)
+    true = converged(case, case.horizon / 400, 5000.0, least_steps=48)
+    assert true.objective_uncertainty < 2e-4 * true.objective
+    assert ok(case, tol=1e-3).objective == pytest.approx(true.objective, rel=1e-3)
 
 
 def test_a_change_of_mesh_before_a_short_block_starts_no_wave():

@@ -36,13 +36,13 @@ class Indicators:
     linepack: np.ndarray  # from storing the chord of the density in place of its curve
     stepping: np.ndarray
     quadrature: np.ndarray  # one for each block
+    unresolved: np.ndarray | float = 0.0  # for each block, an error of its steps that has no sign
 
     @classmethod
     def of_steps(cls, discretization: Discretization, per_level: np.ndarray) -> Indicators:
         """An error that only shorter steps remove."""
-        grid, by_block = discretization.grid, _by_block(discretization, per_level)
-        none = np.zeros(grid.models.shape)
-        return cls(grid, none, none, none, none, none, none, by_block)
+        grid, none = discretization.grid, np.zeros(discretization.grid.models.shape)
+        return cls(grid, none, none, none, none, none, none, by_block(discretization, per_level))
 
     @property
     def model(self) -> np.ndarray:
@@ -67,7 +67,8 @@ class Indicators:
         """How far `total` may be off."""
         model = max(np.abs(self.model.sum(axis=axis)).sum() for axis in (0, 1))
         by_pipe = self.linepack.sum(axis=0), (self.space - self.linepack).sum(axis=0)
-        return float(tuning.UNCERTAINTY * (model + np.abs(by_pipe).sum() + np.abs(self.time).sum()))
+        signed = model + np.abs(by_pipe).sum() + np.abs(self.time).sum()
+        return float(tuning.UNCERTAINTY * signed + np.sum(self.unresolved))
 
 
 def dwr_indicators(
@@ -103,11 +104,11 @@ def dwr_indicators(
         linepack=along
         - summed(_bubble_weights(discretization, dual), [c.bubble for c in residuals.cells]),
         stepping=summed(dual, stepping),
-        quadrature=_by_block(discretization, per_level),
+        quadrature=by_block(discretization, per_level),
     )
 
 
-def _by_block(discretization: Discretization, per_level: np.ndarray) -> np.ndarray:
+def by_block(discretization: Discretization, per_level: np.ndarray) -> np.ndarray:
     return np.add.reduceat(per_level, [0, *(s.levels.start for s in discretization.stages[2:])])
 
 

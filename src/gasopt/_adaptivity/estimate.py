@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from gasopt._adaptivity import tuning
-from gasopt._adaptivity.dwr import Indicators, dwr_indicators, pipe_quadrature_errors
+from gasopt._adaptivity.dwr import Indicators, by_block, dwr_indicators, pipe_quadrature_errors
 from gasopt._adaptivity.pipe_residuals import PipeResiduals
 from gasopt._adaptivity.pointwise import PointErrors
 from gasopt._adaptivity.time_residuals import (
@@ -126,6 +126,16 @@ class ErrorEstimator:
         integrand, weights = functional.integrand(trajectory), discretization.weights
         value = float(weights @ integrand)
         return ObjectiveError(value, objective_scale(value, weights, integrand, floor), indicators)
+
+    def behind_shocks(self, functional: Functional) -> np.ndarray:
+        """For each block, the part of an objective that a first step behind a shock leaves open.
+
+        The state may jump there, or move like a root of the time, and no stencil tells which.
+        """
+        times, shocks = self.discretization.times, self.discretization.system.shocks
+        areas = np.diff(times) / 3600 * np.abs(np.diff(functional.integrand(self.trajectory)))
+        doubt = tuning.UNCERTAINTY * areas * np.isin(times[:-1], shocks)
+        return by_block(self.discretization, np.r_[0.0, doubt])
 
     @cached_property
     def _time_change(self) -> list[np.ndarray]:

@@ -126,7 +126,7 @@ class _Options:
         self.step_cost = step_cost
         self.cost = self.steps * (step_cost + 2 * self.cells.sum(axis=1))
         self.lowest = np.maximum(floor, self.models)
-        self.ram, self.time = np.abs(parts.ram), np.abs(parts.time)
+        self.ram, self.time = np.abs(parts.ram), np.abs(parts.time) + parts.unresolved
         self.space = np.abs(parts.linepack) + np.abs(parts.trapezoid)
         storage = np.abs(parts.storage)
         for k in range(1, len(storage)):

@@ -182,6 +182,9 @@ class Simulation:
                 causes = Indicators.of_steps(errors.discretization, waves.causes(weights))
                 needs.append(Need(causes, tuning.WAVE_EXCESS, steady=False))
         objective = errors.objective(self.functional, accuracy.floor) if self.functional else None
+        if objective and accuracy.waves:
+            parts = replace(objective.indicators, unresolved=errors.behind_shocks(self.functional))
+            objective = replace(objective, indicators=parts)
         if objective and accuracy.tol and objective.relative > accuracy.tol:
             needs.append(Need(objective.indicators, objective.relative / accuracy.tol))
         # The first grid's changes of mode may not be real, so only later ones are located.
