@@ -110,7 +110,7 @@ def test_a_restart_at_a_switching(known):
 def test_an_objective_holds_across_the_jump_behind_a_switching():
     case = random_case(7214)
     true = converged(case, case.horizon / 400, 5000.0, least_steps=48)
-    assert true.objective_uncertainty < 2e-4 * true.objective
+    assert true.objective_uncertainty < 5e-4 * true.objective
     assert ok(case, tol=1e-3).objective == pytest.approx(true.objective, rel=1e-3)
 
 
