@@ -55,6 +55,7 @@ class TimedSearch:
         self._refuted: set[Trial] = set()
         self._blamed = np.zeros(len(self.master.variables))
         self._bridges: Counter[int] = Counter()  # those tried, by the number of starts
+        self._unpromising: set[Trial] = set()  # near which the cuts see no gain, nor will more cuts
         self._tree = Tree(self.master, self.trials, self._closings)
         self._few = len(held) * len(run.choices.options) <= tuning.FEW_CHOICES
         self._held = self._most_like(held)
@@ -189,7 +190,7 @@ class TimedSearch:
             self._change_cost(), is_repair * tuning.REPAIR_GAIN * best.penalty / self._unit
         )
         closest = None
-        for flips, kept in rungs:
+        for flips, kept in rungs if is_repair or best not in self._unpromising else ():
             within = [(states - flips, factors), *no_more[:kept]]
             if found := master.best(cuts, costs, within):
                 if found[1] < wanted:
@@ -197,6 +198,7 @@ class TimedSearch:
                 closest = closest or found
         # The cuts are no proof, so the next moves are tried all the same.
         if not is_repair:
+            self._unpromising.add(best)
             at_an_end = no_more[1][0] - 1, master.changes  # only there does a flip add one change
             within = [(states - 1, factors), no_more[0], at_an_end]
             closest = master.best(cuts, costs, within[: 2 if self._few else 3])
