@@ -87,8 +87,8 @@ def test_a_station_stays_on_for_its_least_time():
 
 def test_a_hook_takes_a_station_out_of_service():
     def maintenance(model):
-        for t in (t for t in model.control_times if 9 <= t < 11):
-            model.arc_state["cs", "active", t].fix(0)
+        model.arc_state["cs", "active", 9].fix(0)
+        model.still_off = pyo.Constraint(expr=model.arc_state["cs", "active", 10] <= 0)
 
     result = reached(day(70, 100, 100, 70), hook=maintenance)
     assert changes(result)[-1][1] == "bypass" or changes(result)[-1][0] >= 11

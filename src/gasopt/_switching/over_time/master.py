@@ -21,7 +21,7 @@ Cut = tuple[float, np.ndarray]  # a constant, and a factor for each discrete var
 class Master:
     """It takes its rules out of the model. A setting has a value for each discrete variable."""
 
-    def __init__(self, emitted: SwitchedModel, hooked: Sequence[pyo.Constraint]) -> None:
+    def __init__(self, emitted: SwitchedModel) -> None:
         model = emitted.model
         groups = model.arc_state, model.decision, model.switch, model.acts
         self.variables = [v for group in groups for v in group.values() if not v.fixed]
@@ -51,6 +51,7 @@ class Master:
         self._milp = pyo.ConcreteModel()
         self._milp.rules, self._milp.bound = pyo.ConstraintList(), pyo.Var()
         self._milp.tried = pyo.ConstraintList()
+        hooked = (each.part for each in emitted.hook_limits if each.part.ctype is pyo.Constraint)
         for row in (*model.switching_rule.values(), *filter(self._is_a_rule, hooked)):
             self._milp.rules.add(row.expr)
             row.deactivate()

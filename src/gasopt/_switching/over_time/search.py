@@ -14,7 +14,6 @@ from contextlib import suppress
 from itertools import groupby
 
 import numpy as np
-import pyomo.core as pyo
 
 from gasopt._interrupt import Stopped, seconds_left, stoppable
 from gasopt._optimization.bounds import Shifts
@@ -42,10 +41,8 @@ class TimedSearch:
         held = [run.first.states] * (len(run.problem.control_times) - 1)
         with uncollected():
             self.emitted = emitted = run.on(search_grid(run, plan.states), plan.points)
-            own = {id(each) for each in emitted.model.component_objects(pyo.Constraint)}
             emitted.apply_hook()
-            added = (c for c in emitted.model.component_objects(pyo.Constraint) if id(c) not in own)
-            self.master = Master(emitted, [row for c in added for row in c.values() if row.active])
+            self.master = Master(emitted)
             emitted.add_limits(Shifts.relaxing(terminal_room(run.problem)))
             self.trials = Trials(emitted, self.master.variables)
         self._unit = self.trials.usual_cost / 100
