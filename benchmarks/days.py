@@ -74,7 +74,8 @@ def main(arguments=None):
     parser.add_argument("--out", help="a folder for batch.csv; a later run resumes from it")
     options = vars(parser.parse_args(arguments))
     case = hourly_case()
-    result = gasopt.batch(case, changes(case, options.pop("count")), tol=1e-2, **options)
+    pairs = changes(case, options.pop("count"))
+    result = gasopt.batch(case, pairs, tol=1e-2, **options)
     table = result.table
     table["day"] = [day_of(target) for target in table.target]
     table["season"] = [SEASONS[day.month % 12 // 3] for day in table.day]
@@ -99,7 +100,11 @@ def main(arguments=None):
     medians = table.groupby("verdict").seconds.median()
     print_table(["Verdict", "Median s"], medians.round(1).items())
     if len(blocked := table[table.verdict == "not reached"]):
-        print_table(["Not reached", "Why"], blocked[["day", "message"]].to_numpy())
+        recycling = gasopt.vary(case, arcs={"cs": {"recycle": True}})
+        theirs = [pair for pair in pairs if day_of(pair[1]) in set(blocked.day)]
+        again = gasopt.batch(recycling, theirs, tol=1e-2, **options | {"out": None}).table
+        rows = zip(blocked.day, blocked.message, again.verdict, again.message, strict=True)
+        print_table(["Not reached", "Why", "With recycling", "Why"], rows)
     if len(rest := table[~table.status.isin(["ok", "not reached"])]):
         rows = rest[["day", "verdict", "status", "message"]].to_numpy()
         print_table(["Day", "Verdict", "Status", "Message"], rows)
