@@ -50,10 +50,10 @@ def hourly(case, seed):
     return result, [*statuses, result.status], time.process_time() - started
 
 
-def truth_of(seed, cost, bar, flow):
+def truth_of(seed, cost, bar, flow, dx=2500.0):
     """A reference whose uncertainty is a tenth of the errors allowed, or else the finest."""
     case = random_case(seed)
-    for truth in islice(ever_finer(case, case.horizon / 200, 2500.0, least_steps=24), HALVINGS):
+    for truth in islice(ever_finer(case, case.horizon / 200, dx, least_steps=24), HALVINGS):
         doubts = truth.objective_uncertainty, truth.pressure_uncertainty, truth.flow_uncertainty
         if np.all(10 * np.array(doubts) <= [cost, bar, flow]):
             break
@@ -70,7 +70,11 @@ def trial(seed):
     tables, statuses, more = hourly(case, seed)
     bar = tables.summary()["pressure_tol_bar"]
     flow = FLOW_TOL * tables.summary()["throughput_m3_per_s"]
-    truth = truth_of(seed, tol * abs(result.objective), bar, flow)
+    allowed = tol * abs(result.objective), bar, flow
+    try:
+        truth = truth_of(seed, *allowed)
+    except ArithmeticError:  # long cells lose the solution of a pipe that nearly runs empty
+        truth = truth_of(seed, *allowed, dx=300.0)
     last = result.rounds.iloc[-1]
     error = (truth.objective - result.objective) / abs(result.objective)
     # The margin is a quarter of the parts' sizes, so this asks that they add up to that much.

@@ -60,6 +60,25 @@ def test_a_starved_regulator_opens_wide_and_comes_back():
     assert list(result.modes.time_s) == pytest.approx(list(fine.modes.time_s), abs=60)
 
 
+@pytest.mark.parametrize("setpoints", [(40, 30), (70, 30), (45, 40, 30), (40, 45, 30)], ids=str)
+@pytest.mark.parametrize("km", [0, 5])
+def test_a_still_zone_between_shut_regulators_has_the_pressure_of_its_feed(setpoints, km):
+    """The exit has a second supply, above all that the regulators in series would give it."""
+    arcs, ends = {"in": pipe("S", "0", 5), "out": pipe("end", "T", 5)}, ["0"]
+    for n in range(1, len(setpoints) + 1):
+        outlet = "end" if n == len(setpoints) else f"{n}"
+        arcs[f"r{n}"] = arc(CONTROL_VALVE, ends[-1], outlet)
+        ends.append(f"{n}'" if km else outlet)
+        arcs |= {f"p{n}": pipe(outlet, ends[-1], km)} if km else {}
+    settings = {f"r{n + 1}": {"outlet_pressure": f"{bar} bar"} for n, bar in enumerate(setpoints)}
+    nodes = {"S": held(60), "S2": held(50), "T": takes(20)}
+    result = ok(case_of(arcs | {"other": pipe("S2", "T", 5)}, nodes, settings, gas=IDEAL))
+    for n in range(1, len(setpoints)):
+        assert list(result.pressure_bar[f"{n}"]) == pytest.approx(
+            [min(60, *setpoints[:n])] * len(result.pressure_bar), abs=1e-4
+        )
+
+
 def test_a_change_of_mode_is_dated_by_its_closed_form():
     supply = {"pressure": [["0 h", "60 bar"], ["10 h", "40 bar"]]}
     arcs, setting = {"r": arc(CONTROL_VALVE, "S", "T")}, {"r": {"outlet_pressure": "47.3 bar"}}

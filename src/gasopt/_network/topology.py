@@ -70,6 +70,13 @@ class Topology:
         names += [(end, pipe.id) for end in ("inflow", "outflow") for pipe in self.pipes]
         return {name: index for index, name in enumerate([*names, *self.inputs])}
 
+    @cached_property
+    def zone(self) -> np.ndarray:
+        """For each junction, one that stands for all that pipes and resistors join it to."""
+        arcs = (*self.pipes, *(arc for arc in self.links if isinstance(arc, Resistor)))
+        joined = DisjointSets((self.junction[arc.tail], self.junction[arc.head]) for arc in arcs)
+        return np.array([joined[junction] for junction in range(len(self.junction_names))], int)
+
     def acts(self, arc: str) -> bool:
         return any(each.id == arc for each in self.acting)
 

@@ -10,7 +10,7 @@ So a valve can only throttle, a station can only add head, and neither passes ga
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from enum import IntEnum
 from functools import cache
 from typing import NamedTuple
@@ -60,6 +60,13 @@ class Arguments(NamedTuple):
     shared_droop: Value
     differential_min: Value
     head_max: Value
+
+
+class Zone(NamedTuple):
+    """A part without linepack or a pressure of its own, by the numbers of the arcs round it."""
+
+    feeds: np.ndarray
+    drains: np.ndarray
 
 
 def setpoint_residual(
@@ -146,7 +153,11 @@ def _residual(
 
 
 def next_modes(
-    residuals: np.ndarray, possible: np.ndarray, compresses: np.ndarray, modes: np.ndarray | None
+    residuals: np.ndarray,
+    possible: np.ndarray,
+    compresses: np.ndarray,
+    modes: np.ndarray | None,
+    zones: Iterable[Zone],
 ) -> np.ndarray:
     """The modes that a state asks for, from its residuals by mode and arc.
 
@@ -162,4 +173,9 @@ def next_modes(
         return np.where((flow < _CLEARLY) & (g > _CLEARLY), Mode.SHUT, best)
     best = np.where((modes != Mode.SHUT) & (abs(g - residuals[modes, arcs]) < TIE), modes, best)
     backwards = flow - LEAK * np.maximum(residuals[Mode.HOLDING], 0) < -10 * TIE
-    return np.where(np.where(modes == Mode.SHUT, g > -TIE, backwards), Mode.SHUT, best)
+    shut = np.where(modes == Mode.SHUT, g > -TIE, backwards)
+    # A still zone could keep any higher pressure. It has the one that its best feed gives it.
+    for feeds, drains in zones:
+        if shut[feeds].all() and abs(flow[np.r_[feeds, drains]]).max() < _CLEARLY:
+            shut[feeds[g[feeds].argmin()]] = False
+    return np.where(shut, Mode.SHUT, best)

@@ -8,8 +8,10 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from gasopt._discretization.layout import Layout
+from gasopt._discretization.mesh import M1
+from gasopt._network.network import Resistor
 from gasopt._network.scale import scale_of
-from gasopt._physics.regulators import Mode, next_modes
+from gasopt._physics.regulators import Mode, Zone, next_modes
 from gasopt._simulation import tuning
 from gasopt._simulation.kernels import MOST_OPERANDS, Kernel, PlacedTerm
 from gasopt._simulation.lu import Factors, Pattern
@@ -57,6 +59,7 @@ class Assembly:
         self._vector = np.ones(end)
         self._index(layout, column, source)
         self.acting, self._mode_features = layout.acting, layout.mode_features
+        self._sealable = _sealable_zones(layout) if layout.topology.acting else {}
         self._acting_terms = [
             (placed.pop(layout.mode_features[0, group.members[0]]), group.members)
             for group in layout.acting.groups
@@ -122,14 +125,17 @@ class Assembly:
     def _mode_kernels(self) -> list[Kernel]:
         return [kernel for term, _ in self._acting_terms for kernel in term.kernels(False)]
 
-    def modes_at(self, state: np.ndarray, modes: np.ndarray | None = None) -> np.ndarray:
+    def modes_at(
+        self, state: np.ndarray, modes: np.ndarray | None = None, rate: float = 0.0
+    ) -> np.ndarray:
         """The modes that the acting arcs take at a state, which was solved in `modes`."""
         if not self._acting_terms:
             return self.acting.rows
         for kernel in self._mode_kernels:
             kernel(state, self._vector)
         residuals = self._vector[self._mode_features]
-        return next_modes(residuals, self.acting.possible, self.acting.compresses, modes)
+        zones = () if modes is None else self._sealable[rate > 0]
+        return next_modes(residuals, self.acting.possible, self.acting.compresses, modes, zones)
 
     def factorise(self, jacobian: np.ndarray) -> Factors:
         """Raises ArithmeticError if the matrix is singular."""
@@ -152,6 +158,26 @@ class Assembly:
         """The share of `-step` that leaves every pressure at least half of what it is."""
         fall = (step[self._positive] / state[self._positive]).max()
         return 0.5 / max(fall, 0.5)
+
+
+def _sealable_zones(layout: Layout) -> dict[bool, list[Zone]]:
+    """Those that only acting arcs give a pressure: at rest, and where pipes store gas."""
+    topology, acting = layout.topology, layout.acting
+    zone, junction = topology.zone, topology.junction
+    others = (a for a in topology.links if not (isinstance(a, Resistor) or topology.acts(a.id)))
+    held = [key.element for key, *_ in topology.pressure_nodes]
+    held += [end for arc in others for end in (arc.tail, arc.head)]
+    storing = [
+        p.tail for p, model in zip(topology.pipes, layout.models, strict=True) if model != M1
+    ]
+    feeds, drains = zone[acting.outlets], zone[acting.inlets]
+    return {
+        stores: [
+            Zone(np.flatnonzero(feeds == each), np.flatnonzero(drains == each))
+            for each in {*feeds} & {*drains} - {zone[junction[n]] for n in held + storing * stores}
+        ]
+        for stores in (False, True)
+    }
 
 
 _ASSEMBLIES: WeakKeyDictionary[Layout, Assembly] = WeakKeyDictionary()

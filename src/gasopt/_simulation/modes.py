@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gasopt._network.disjoint_sets import DisjointSets
 from gasopt._network.inputs import format_time
-from gasopt._network.network import Arc, CheckValve, Resistor, Station
+from gasopt._network.network import Arc, CheckValve, Station
 from gasopt._physics.regulators import Mode
 from gasopt._simulation import tuning
 from gasopt._simulation.margins import Violation
@@ -82,10 +81,9 @@ def locked_pipes(run: Trajectory) -> np.ndarray:
     """
     locked = np.zeros(len(run.discretization.system.pipes), bool)
     for _, view in run.views:
-        topology, junction = view.topology, view.topology.junction
-        passive = (arc for arc in topology.links if isinstance(arc, Resistor))
-        arcs = (*topology.pipes, *passive) if topology.acting else ()
-        zone = DisjointSets((junction[arc.tail], junction[arc.head]) for arc in arcs)
+        if not (topology := view.topology).acting:
+            continue
+        junction, zone = topology.junction, topology.zone
         feeds = defaultdict(list)
         for arc in topology.acting:
             feeds[zone[junction[arc.head]]].append(view.flow(arc.id))

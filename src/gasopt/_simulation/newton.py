@@ -51,7 +51,7 @@ def solve_level(
             flooded = state[assembly.acting.inlets] > tuning.ABSURD_PRESSURE
             wanted = np.where((modes == Mode.SHUT) & (starved | flooded), Mode.HOLDING, modes)
         else:
-            wanted = assembly.modes_at(state, modes)
+            wanted = assembly.modes_at(state, modes, rate)
         wrong = np.flatnonzero(wanted != modes)
         if len(wrong) == 0:
             if factors is None:
