@@ -114,6 +114,13 @@ def test_an_objective_holds_across_the_jump_behind_a_switching():
     assert ok(case, tol=1e-3).objective == pytest.approx(true.objective, rel=1e-3)
 
 
+def test_a_lag_that_begins_inside_a_water_hammer_is_seen():
+    case, options = random_case(8067), {"output_step": 3600}
+    start = ok(gasopt.vary(case, horizon="7 h"), pressure_tol=0.02, **options).state()
+    true = ok(case, dt=60, dx=2500, **options).pressure_bar
+    assert (ok(case, start=start, **options).pressure_bar - true).abs().max().max() <= 0.1
+
+
 def test_a_change_of_mesh_before_a_short_block_starts_no_wave():
     # Two kinks are 8 s apart. With a mesh of its own, that block's error grew as it was refined.
     assert ok(random_case(5), pressure_tol=0.01, output_step=3600, size_limit=50_000)

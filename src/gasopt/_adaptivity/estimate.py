@@ -155,6 +155,17 @@ class ErrorEstimator:
         return ~in_hammer(self.discretization.system, self.trajectory.times)
 
     @cached_property
+    def _lasting_change(self) -> Tables:
+        """The pipes' errors. In a water hammer, which no mesh resolves, those of their models."""
+        if self._settled.all():
+            return self._pipe_change
+        tables = self.discretization.stages, self._pipe_change, self._pushed(self._model)
+        return [
+            np.where(self._settled[stage.levels, None], whole, model)
+            for stage, whole, model in zip(*tables, strict=True)
+        ]
+
+    @cached_property
     def pressures(self) -> PointErrors:
         """In bar, at the junctions."""
         return self._pressures(None)
@@ -168,13 +179,13 @@ class ErrorEstimator:
 
     def _pressures(self, swing: np.ndarray | None) -> PointErrors:
         stages = self.discretization.stages
-        pipes, time, first = (
+        pipes, time, first, between = (
             [t[:, : s.layout.junction_count] for s, t in zip(stages, tables, strict=True)]
-            for tables in self._changes
+            for tables in (*self._changes, self._lasting_change)
         )
         firsts = [0] * len(stages)
         return PointErrors.of(
-            self.discretization, firsts, (pipes, time, first), self.shown, self._settled, swing
+            self.discretization, firsts, (pipes, time, first), self.shown, between, swing
         )
 
     @cached_property
@@ -196,7 +207,7 @@ class ErrorEstimator:
             firsts,
             (pipes, time, first),
             shown,
-            np.zeros_like(shown),
+            [0 * table for table in pipes],
             self.swing,
         )
         return errors.over([self.trajectory.throughput] * len(layouts))

@@ -33,24 +33,25 @@ class PointErrors:
         firsts: list[int],
         changes: tuple[Tables, Tables, Tables],
         shown: np.ndarray,
-        between: np.ndarray,
+        between: Tables,
         swing: np.ndarray | None = None,
     ) -> PointErrors:
         """`changes` are the errors from the pipes, from the steps, and a first guess of the latter.
 
-        At the levels `between` those `shown`, only the pipes' part counts, and only by its
-        uncertainty: a large error there may have decayed faster in the sweep than it does in truth.
+        At levels that are not `shown`, the errors `between` count, and only by their uncertainty:
+        a large error there may have decayed faster in the sweep than it does in truth.
         Each part counts beyond the `swing` of each level. That comes off before the margin
         is added, since the estimates of a wave that the steps damp away disagree widely.
         """
         signed, bounds = [], []
-        for stage, pipes, time, first in zip(discretization.stages, *changes, strict=True):
+        for stage, *tables in zip(discretization.stages, *changes, between, strict=True):
             here = shown[stage.levels, None]
             if swing is not None:
                 reach = swing[stage.levels, None]
-                pipes, time, first = (t - t.clip(-reach, reach) for t in (pipes, time, first))
+                tables = [table - table.clip(-reach, reach) for table in tables]
+            pipes, time, first, unseen = tables
             margin = tuning.UNCERTAINTY * (np.abs(pipes) + np.abs(time)) + np.abs(time - first) / 2
-            hidden = tuning.UNCERTAINTY * np.abs(pipes) * between[stage.levels, None]
+            hidden = tuning.UNCERTAINTY * np.abs(unseen)
             signed.append(pipes + time * here)
             bounds.append(np.where(here, np.abs(pipes + time) + margin, hidden))
         return cls(discretization, firsts, signed, bounds)
