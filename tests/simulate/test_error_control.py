@@ -118,7 +118,8 @@ def test_a_lag_that_begins_inside_a_water_hammer_is_seen():
     case, options = random_case(8067), {"output_step": 3600}
     start = ok(gasopt.vary(case, horizon="7 h"), pressure_tol=0.02, **options).state()
     true = ok(case, dt=60, dx=2500, **options).pressure_bar
-    assert (ok(case, start=start, **options).pressure_bar - true).abs().max().max() <= 0.1
+    found = ok(case, start=start, pressure_tol=0.1, **options).pressure_bar
+    assert (found - true).abs().max().max() <= 0.1
 
 
 def test_a_change_of_mesh_before_a_short_block_starts_no_wave():
