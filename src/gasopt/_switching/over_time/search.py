@@ -248,9 +248,9 @@ class TimedSearch:
         )
 
     def _needs_repair(self, trial: Trial) -> bool:
-        """One trial with a small gap gets the benefit of the doubt, and no ramps get it twice."""
-        doubted = any(each.widest > tuning.NO_GAP for each in self._refuted)
-        allowed = tuning.NO_GAP if doubted else tuning.PROMISING_GAP
+        """A small gap gets the benefit of the doubt until a like one fails. No ramps get it twice."""
+        failed = (each.widest for each in self._refuted if each.widest > tuning.NO_GAP)
+        allowed = min((gap / tuning.DISTRUST for gap in failed), default=tuning.PROMISING_GAP)
         ramps = self.master.starts_and_stops
         own = ramps * trial.setting
         repeats = own.any() and any(np.array_equal(own, ramps * t.setting) for t in self._refuted)
