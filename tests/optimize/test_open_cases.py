@@ -29,7 +29,9 @@ def test_gaslib_days_are_reached_untuned(gaslib, name, scale):
     assert flows.iloc[-1].tolist() == pytest.approx((scale * flows.iloc[0]).tolist(), rel=1e-6)
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 4, 5])
+@pytest.mark.parametrize(
+    "seed", [0, 2, 4, 5, pytest.param(20041, id="a stop that only real machines need")]
+)
 def test_planted_days(seed):
     row = verdicts.answer(seed, gaslib=False)
     assert row["verdict"] == row["planted"] and not (row["wrong"] or row["dearer"])

@@ -51,7 +51,9 @@ def on_real_machines(given: Case, on_fields: Decision, attempt: Attempt) -> Deci
     judgement, run = search.best()
     if judgement.verdict == Verdict.REACHED:
         judgement = judgement._replace(message=f"{judgement.message} {_REAL}")
-    return judgement, run and replace(run, field_cost=field.cost)
+    return judgement, run and replace(
+        run, field_cost=field.cost, field_optimum=search.answer.trajectory
+    )
 
 
 class _Search:

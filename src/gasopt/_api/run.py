@@ -12,6 +12,7 @@ from gasopt._api.verdict import Judgement
 from gasopt._network.case import Case
 from gasopt._network.starts import start_costs
 from gasopt._simulation.margins import Violation
+from gasopt._simulation.trajectory import Trajectory
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Run:
     outcome: Outcome[Answer]
     planned: Case | None = None  # the task's case with configurations that happen to run it
     field_cost: float | None = None  # of the same switching on the semiconvex fields
+    field_optimum: Trajectory | None = None
 
     @property
     def case(self) -> Case:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from itertools import islice
+from itertools import chain, islice
 
 from gasopt._api.run import Decision, broken_elements, violations_of
 from gasopt._errors import GasoptError
@@ -16,6 +16,7 @@ from gasopt._optimization.formulation import Hook
 from gasopt._status import Verdict
 from gasopt._switching import tuning
 from gasopt._switching.completion import completed
+from gasopt._switching.idle_stations import with_idle_stopped
 from gasopt._switching.over_time.completion import settled_case
 from gasopt._switching.over_time.first_plan import Plan, stationary_plan
 from gasopt._switching.over_time.model import OpenRun, state_a
@@ -49,8 +50,24 @@ class Switchings:
         elif first and self._needs_another_between(first):
             sources = sources[1:]
         with suppress(Stopped):
-            for source in sources:
-                yield from source
+            for case in chain(*sources):
+                yield case
+                yield from self._with_idle_stopped(case)
+
+    def _with_idle_stopped(self, case: Case) -> Iterator[Case]:
+        """If real machines cannot run the last optimum, or only at a much higher cost."""
+        judgement, run = self.tried[-1]
+        if self.given.optimize.switching == "once" or self.hook:  # which may restrict the states
+            return
+        if not (run and run.field_optimum and run.field_cost is not None):
+            return
+        cost = run.cost if judgement.verdict == Verdict.REACHED else None
+        if cost is None or cost > run.field_cost + tuning.DEARER_THAN_FIELD * abs(run.field_cost):
+            before, times = len(self.reached()), run.task.problem.control_times
+            for stopped in with_idle_stopped(self.given, case, run.field_optimum, times):
+                yield stopped
+                if len(self.reached()) > before:
+                    return
 
     def _needs_another_between(self, first: Trial) -> bool:
         """Then the first is likely to fail, and to find out why takes long."""
@@ -102,7 +119,8 @@ class Switchings:
             cases = ((t, case) for t in trials() if (case := settled_case(timed.emitted)))
             for trial, case in islice(cases, tuning.MOST_SWITCHINGS - 1):
                 self.may_be_blocked &= trials == timed.closest
+                place = len(self.tried)
                 yield case
                 if len(self.reached()) > before:
                     return
-                timed.blame(trial, violations_of(self.tried[-1][1]))
+                timed.blame(trial, violations_of(self.tried[place][1]))

@@ -92,8 +92,9 @@ def _cheapest(reached: Sequence[Decision], given: Case) -> Decision:
         return answer.optimum.sense * run.cost + sign * abs(answer.error.signed)
 
     judgement, run = reached[0]
-    if cost(reached[-1][1], 1) < cost(run, -1):
-        judgement, run = reached[-1]
+    for later in reached[1:]:
+        if cost(later[1], 1) < cost(run, -1):
+            judgement, run = later
     if given.optimize.switching == "over time" and should_stop():
         message = f"{judgement.message} The search for a cheaper switching was cut short."
         judgement = Judgement(Verdict.REACHED, Status.UNFINISHED, message)

@@ -21,6 +21,8 @@ from gasopt._switching.settings import Settings, settings_of
 from gasopt._switching.snapshot import Snapshot
 from gasopt._switching.trial import Trial
 
+CHOSEN = "The switching was left open, and was chosen"
+
 
 def search_for(case: Case, optimised: bool) -> Search:
     """For switchings that serve both A and B.
@@ -94,7 +96,7 @@ def completed(case: Case, trial: Trial, optimised: bool = True) -> Case:
         running = tuple(name for name in controls if states.get(name, "active") == "active")
         whole = replace(whole, optimize=replace(case.optimize, controls=running))
     counts = ", ".join(f"{n} {state}" for state, n in sorted(Counter(states.values()).items()))
-    notes = [f"The switching was left open, and was chosen: {counts}."] if counts else []
+    notes = [f"{CHOSEN}: {counts}."] if counts else []
     taken = trial.points[0].decisions
     decisions = tuple(replace(group, decisions=(taken[group.id],)) for group in case.decisions)
     return replace(whole, decisions=decisions, notes=(*case.notes, *notes))

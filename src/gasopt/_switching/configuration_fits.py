@@ -46,7 +46,7 @@ class Fit:
         case, times = run.discretization.case, run.times
         gas, ambient, ramp = case.gas, case.ambient_temperature, ramp_of(case, station)
         suction, head, flow = (
-            run.series(partial(_while_running, read, station))
+            run.series(partial(while_running, read, station))
             for read in (View.suction, View.head, View.flow)
         )
         on = ~np.isnan(suction) & (ramp(times) > 1 - 1e-6 if ramp else True)
@@ -66,9 +66,9 @@ class Fit:
                 alone, gas, suction, at[0], at[1], ambient, slack=np.inf, rounds=ROUGH_ROUNDS
             )
             cost_rate[row, on] = np.nan_to_num(_cost_rate(case, times[on], use.power, use.fuel))
-        power = run.series(partial(_while_running, View.power, station))
+        power = run.series(partial(while_running, View.power, station))
         fuel = (
-            run.series(partial(_while_running, View.fuel, station)) if counts_fuel(case) else power
+            run.series(partial(while_running, View.fuel, station)) if counts_fuel(case) else power
         )
         return cls(
             machines,
@@ -114,7 +114,7 @@ def _moved_inside(
     return np.array([heads[best, 0], flows[best, each]]), miss[best, each]
 
 
-def _while_running(read: Callable[[View, str], Value], station: str, view: View) -> Value:
+def while_running(read: Callable[[View, str], Value], station: str, view: View) -> Value:
     return read(view, station) if station in view.topology.regulators else np.nan
 
 

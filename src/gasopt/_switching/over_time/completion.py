@@ -19,6 +19,7 @@ from gasopt._network.inputs import SAME_TIME, arc_spec, node_spec, states_at
 from gasopt._network.profile import ArcState, Profile, Schedule
 from gasopt._network.topology import topologies_of
 from gasopt._physics.view import View
+from gasopt._switching.completion import CHOSEN
 from gasopt._switching.over_time import tuning
 from gasopt._switching.over_time.model import SwitchedModel
 from gasopt._switching.point import Point
@@ -166,4 +167,4 @@ class _Solution:
             if changes
             else "for the whole run"
         )
-        return f"The switching was left open, and was chosen {how}."
+        return f"{CHOSEN} {how}."

@@ -248,7 +248,7 @@ class TimedSearch:
         )
 
     def _needs_repair(self, trial: Trial) -> bool:
-        """A small gap gets the benefit of the doubt until a like one fails. No ramps get it twice."""
+        """Small gaps get the benefit of the doubt until one fails, and no ramps get it twice."""
         failed = (each.widest for each in self._refuted if each.widest > tuning.NO_GAP)
         allowed = min((gap / tuning.DISTRUST for gap in failed), default=tuning.PROMISING_GAP)
         ramps = self.master.starts_and_stops

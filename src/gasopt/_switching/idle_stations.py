@@ -1,0 +1,72 @@
+"""Stop the stations that an optimum on the fields keeps running at next to no head.
+
+On a field that is free, and saves a switching. Real machines have a least head, which only a start
+or a stop gets past.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from itertools import groupby
+
+import numpy as np
+
+from gasopt._errors import InputError
+from gasopt._network.case import ArcSpec, Case
+from gasopt._network.configurations import real_machines
+from gasopt._network.inputs import SAME_TIME
+from gasopt._network.profile import ArcState, Schedule
+from gasopt._network.starts import short_spells
+from gasopt._network.topology import topologies_of
+from gasopt._physics.view import View
+from gasopt._simulation.trajectory import Trajectory
+from gasopt._switching import tuning
+from gasopt._switching.completion import CHOSEN
+from gasopt._switching.configuration_fits import while_running
+from gasopt._switching.snapshot import Snapshot
+
+
+def with_idle_stopped(
+    given: Case, case: Case, run: Trajectory, control_times: np.ndarray
+) -> Iterator[Case]:
+    """The `case` of that run, in bypass where both ends of an interval idle, and then either."""
+    decided = {s.arc for g in given.decisions for d in g.decisions for s in d.switches}
+    idle = {}
+    for name, options in Snapshot.of(given, 0.0).options.items():
+        is_open = not (given.arcs.get(name, ArcSpec()).state or name in decided)
+        if is_open and "bypass" in options and real_machines(given, name):
+            head = np.nan_to_num(run.series(partial(while_running, View.head, name)))
+            idle[name] = np.interp(control_times, run.times, head) < tuning.IDLE_HEAD * head.max()
+    saved, tried = run.discretization.system.state, [case.arcs]
+    notes = (note for note in case.notes if not note.startswith(CHOSEN))
+    case = replace(case, notes=(*notes, f"{CHOSEN} so that no station runs at next to no head."))
+    for combined in (np.logical_and, np.logical_or):
+        arcs = dict(case.arcs)
+        for name, at in idle.items():
+            spec = _stopped(arcs[name], control_times, combined(at[:-1], at[1:]))
+            arcs[name] = spec if _is_allowed(spec, given) else arcs[name]
+        if arcs not in tried:
+            tried.append(arcs)
+            with suppress(InputError):  # its pressure levels or setpoints do not suit a bypass
+                topologies_of(stopped := replace(case, arcs=arcs), saved.time if saved else None)
+                yield stopped
+
+
+def _stopped(spec: ArcSpec, control_times: np.ndarray, idle: np.ndarray) -> ArcSpec:
+    if not (old := spec.state):
+        return spec
+    steps: list[tuple[float, ArcState]] = [(0.0, old.states[0])] * bool(control_times[0] > 0)
+    for time, is_idle in zip(control_times.tolist(), idle, strict=False):
+        state = old(time + SAME_TIME)
+        steps.append((time, "bypass" if is_idle and state == "active" else state))
+    changes = [next(spell) for _, spell in groupby(steps, lambda step: step[1])]
+    return replace(spec, state=Schedule(*zip(*changes, strict=True)))
+
+
+def _is_allowed(spec: ArcSpec, given: Case) -> bool:
+    states = spec.state.states if spec.state else ()
+    closes = given.optimize.end != "periodic" or states[:1] == states[-1:]
+    return "active" in states and closes and not any(short_spells(spec))
