@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Generic, Literal, Self, TypeVar, overload
 
 import numpy as np
@@ -55,6 +56,12 @@ class Steps(Generic[Name]):
     @classmethod
     def constant(cls, state: Name) -> Self:
         return cls((0.0,), (state,))
+
+    @classmethod
+    def of(cls, steps: Iterable[tuple[float, Name]]) -> Self:
+        """From times with their states, without those that change nothing."""
+        changes = (next(spell) for _, spell in groupby(steps, lambda step: step[1]))
+        return cls(*zip(*changes, strict=True))
 
     def __call__(self, time: float) -> Name:
         return self.states[max(bisect_right(self.times, time) - 1, 0)]

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from itertools import groupby, pairwise
+from itertools import pairwise
 
 import numpy as np
 
@@ -120,6 +120,5 @@ class Planner:
         chosen = commit(fit.machines, spec, edges, costs, price, periodic)
         chosen = [name and (decided or name) for name, decided in zip(chosen, asked, strict=True)]
         on = [(float(time), name) for time, name in zip(edges, chosen, strict=False) if name]
-        changes = [next(run) for _, run in groupby(on, lambda each: each[1])]
-        times, names = zip(*changes or [(0.0, fit.machines.configurations[0].id)], strict=True)
-        return Steps((0.0, *times[1:]), names)
+        first = on[0][1] if on else fit.machines.configurations[0].id
+        return Steps.of([(0.0, first), *on])

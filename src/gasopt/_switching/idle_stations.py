@@ -10,14 +10,13 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from itertools import groupby
 
 import numpy as np
 
 from gasopt._errors import InputError
 from gasopt._network.case import ArcSpec, Case
 from gasopt._network.configurations import real_machines
-from gasopt._network.inputs import SAME_TIME
+from gasopt._network.inputs import SAME_TIME, arc_spec
 from gasopt._network.profile import ArcState, Schedule
 from gasopt._network.starts import short_spells
 from gasopt._network.topology import topologies_of
@@ -36,7 +35,7 @@ def with_idle_stopped(
     decided = {s.arc for g in given.decisions for d in g.decisions for s in d.switches}
     idle = {}
     for name, options in Snapshot.of(given, 0.0).options.items():
-        is_open = not (given.arcs.get(name, ArcSpec()).state or name in decided)
+        is_open = not (arc_spec(given, name).state or name in decided)
         if is_open and "bypass" in options and real_machines(given, name):
             head = np.nan_to_num(run.series(partial(while_running, View.head, name)))
             idle[name] = np.interp(control_times, run.times, head) < tuning.IDLE_HEAD * head.max()
@@ -62,8 +61,7 @@ def _stopped(spec: ArcSpec, control_times: np.ndarray, idle: np.ndarray) -> ArcS
     for time, is_idle in zip(control_times.tolist(), idle, strict=False):
         state = old(time + SAME_TIME)
         steps.append((time, "bypass" if is_idle and state == "active" else state))
-    changes = [next(spell) for _, spell in groupby(steps, lambda step: step[1])]
-    return replace(spec, state=Schedule(*zip(*changes, strict=True)))
+    return replace(spec, state=Schedule.of(steps))
 
 
 def _is_allowed(spec: ArcSpec, given: Case) -> bool:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import groupby
 from typing import cast
 
 import numpy as np
@@ -103,8 +102,7 @@ class _Solution:
         steps = list(zip(self.control_times.tolist(), states, strict=False))
         if self.control_times[0] > 0:
             steps.insert(0, (0.0, self.emitted.choices.before[arc]))
-        changes = [next(run) for _, run in groupby(steps, lambda step: step[1])]
-        return Schedule(*zip(*changes, strict=True))
+        return Schedule.of(steps)
 
     def _view(self, level: int) -> View[float]:
         layout = self.emitted.discretization.layouts[level]
