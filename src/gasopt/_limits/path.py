@@ -140,6 +140,10 @@ def _of_regulator(case: Case, arc: Regulator) -> Iterator[Limit]:
         throttled = gauge("pressure drop beyond its losses", "bar", View.differential)
         yield from throttled.between(arc.differential_min, None, "machine")
         yield from throttled.between(None, arc.differential_max, "network")
+        if arc_spec(case, arc.id).mode == "flow":
+            # It may not use the tolerance: wide open, it could miss its flow by far.
+            least = arc.differential_min + throttled.absolute_tol
+            yield from throttled.between(least, None, "physics")
     if isinstance(arc, Station):
         spec, head = arc_spec(case, arc.id), gauge("head", "kJ/kg", View.head)
         yield from head.between(0.0, None, "physics")

@@ -25,6 +25,7 @@ SETPOINT_UNITS = {
     "outlet_pressure": "bar",
     "flow": "m3/s",
 }
+LEAST_SETPOINTS = dict.fromkeys(SETPOINT_UNITS, 0.0) | {"ratio": 1.0}
 
 
 @dataclass(frozen=True, kw_only=True)

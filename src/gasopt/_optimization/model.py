@@ -14,10 +14,12 @@ from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.base.var import VarData
 from pyomo.dae import DerivativeVar
 
+from gasopt._network.case import LEAST_SETPOINTS
 from gasopt._network.fuel import counts_fuel
 from gasopt._network.inputs import Key, arc_spec, find_times
 from gasopt._network.network import ControlValve
 from gasopt._network.profile import Profile
+from gasopt._network.starts import turns
 from gasopt._network.value import Value
 from gasopt._optimization import tuning
 from gasopt._optimization.arc_states import add_arc_states, check_arc_states
@@ -112,6 +114,12 @@ class Emitted:
                 line = control[level] - (1 - share) * control[a] - share * control[b]
                 row = model.interpolation.add((*key[::-1], hours[level]), (line, 0.0))
                 self.interpolated.append((control[level], row))
+            spec = arc_spec(problem.system.case, key.element)
+            if key.kind == "setpoint" and spec.mode and spec.state:
+                # No limit sees it as its arc starts or stops, but it counts on the way from there.
+                turning = [time for time, _ in turns(spec.state)]
+                for level in set(knots[np.isin(problem.control_times, turning)]) & set(control):
+                    control[level].setlb(LEAST_SETPOINTS[spec.mode])
 
     def _add_cost(self) -> None:
         model, variables, times = self.model, self.variables, self.discretization.times

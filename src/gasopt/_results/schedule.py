@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from gasopt._network.case import SETPOINT_UNITS, Case, Tracking
+from gasopt._network.case import LEAST_SETPOINTS, SETPOINT_UNITS, Case, Tracking
 from gasopt._network.inputs import Inputs, arc_spec, inputs_of, node_spec
 from gasopt._network.periodic import closed_up
 from gasopt._network.profile import Profile
@@ -33,7 +33,7 @@ def schedule_of(given: Case, case: Case, inputs: Inputs) -> ScheduleTables:
         section = "arcs" if key.kind in ("setpoint", "share") else "nodes"
         unit = {**SETPOINT_UNITS, "injection": "m3/s", "share": ""}.get(quantity, "bar")
         # Within its tolerance a solver may end just below what a case file allows.
-        least = {"injection": -math.inf, "ratio": 1.0}.get(quantity, 0.0)
+        least = {**LEAST_SETPOINTS, "injection": -math.inf}.get(quantity, 0.0)
         tables[section].setdefault(key.element, {})[quantity] = _points(profile, unit, least)
     moved = [node for node, table in tables["nodes"].items() if "injection" in table]
     if given.optimize.flows == "tracked" and moved:
