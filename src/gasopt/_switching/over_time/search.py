@@ -248,14 +248,16 @@ class TimedSearch:
         )
 
     def _needs_repair(self, trial: Trial) -> bool:
-        """Small gaps get the benefit of the doubt until one fails, and no ramps get it twice."""
-        failed = (each.widest for each in self._refuted if each.widest > tuning.NO_GAP)
-        allowed = min((gap / tuning.DISTRUST for gap in failed), default=tuning.PROMISING_GAP)
+        """Small gaps get the benefit of the doubt, but no gap and no ramps get it twice."""
         ramps = self.master.starts_and_stops
         own = ramps * trial.setting
-        repeats = own.any() and any(np.array_equal(own, ramps * t.setting) for t in self._refuted)
-        is_blamed = self._blamed @ trial.setting
-        return bool(trial in self._refuted or repeats or is_blamed or trial.widest > allowed)
+        repeats = any(
+            trial.shares_gap_of(failed)
+            or (own.any() and np.array_equal(own, ramps * failed.setting))
+            for failed in self._refuted
+        )
+        is_blamed, is_wide = self._blamed @ trial.setting, trial.widest > tuning.PROMISING_GAP
+        return bool(trial in self._refuted or repeats or is_blamed or is_wide)
 
     def _best(self) -> Trial | None:
         """If none works, a refuted one may well be the nearest to one that does."""

@@ -31,9 +31,16 @@ class Trial:
     cost: float
     penalty: float  # what closing its gaps would cost, to first order
     widest: float  # of them, in pressure tolerances
+    widest_at: GapKey | None
     gaps: dict[GapKey, float]
     emphasis: float  # the factor on the gaps' price in that
     marginals: dict[GapKey, float]  # the cost of one unit more across or through the arc
+
+    def shares_gap_of(self, other: Trial) -> bool:
+        """Whether it falls short where the other does most, and by nearly as much."""
+        if not (at := other.widest_at) or other.widest < tuning.NO_GAP:
+            return False
+        return self.gaps[at] / other.gaps[at] > tuning.SAME_GAP
 
 
 class Trials:
@@ -86,8 +93,8 @@ class Trials:
         with uncollected():
             attempt = Solver(tol=0.01, floor=1.0).solve(self.emitted, tuning.TRIAL_OPTIONS)
         gaps = {key: gap.value for key, gap in model.gap.items()}
-        priced = (key for key in gaps if key[2] < until + 1e-6)
-        widest = max((abs(gaps[key]) * self._units[key] for key in priced), default=0.0)
+        widths = {key: abs(gaps[key]) * self._units[key] for key in gaps if key[2] < until + 1e-6}
+        widest = max(widths.values(), default=0.0)
         # A switching that is far off takes IPOPT long, and its last iterate shows that well enough.
         is_far = attempt.iterations and widest > tuning.PROMISING_GAP and until == np.inf
         if not (attempt.solved or is_far):
@@ -99,6 +106,7 @@ class Trials:
             pyo.value(self.cost - self._charge),
             emphasis * pyo.value(self.penalty),
             widest,
+            max(widths, key=widths.__getitem__, default=None),
             gaps,
             emphasis,
             {key: -emphasis * self._factors[key] * gap for key, gap in gaps.items()},
