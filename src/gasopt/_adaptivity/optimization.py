@@ -28,6 +28,7 @@ from gasopt._adaptivity.time_residuals import shared_levels
 from gasopt._adaptivity.verification import Verification, verify
 from gasopt._discretization.discretization import Discretization
 from gasopt._discretization.grid import Grid
+from gasopt._limits.limit import Limit
 from gasopt._optimization.bounds import Shifts
 from gasopt._optimization.formulation import Formulation
 from gasopt._optimization.merging import merging_for
@@ -80,10 +81,21 @@ class Answer:
         return float(np.maximum(self.excesses[1], 0.0).sum())
 
     @property
-    def disagreement(self) -> float:
-        """The most by which the two grids differ on a broken limit."""
+    def involved(self) -> set[str]:
+        """The elements whose limits are broken, or stand in the way."""
+        if not self.check:
+            return set()
+        opposing = self.relaxation.opposing if self.relaxation else ()
+        names = {self.check.limits[number].gauge.element for number in opposing}
+        return names | {each.element for each in self.check.violations}
+
+    def disagreement(self, limit: Limit) -> float:
+        """By how much the two grids differ on it if it is broken, or else on any that is."""
+        assert self.check
         coarse, fine = self.excesses
-        return float(np.abs(coarse[fine > 1] - fine[fine > 1]).max(initial=0.0))
+        same = (fine > 1) & [each.name == limit.name for each in self.check.limits]
+        broken = same if same.any() else fine > 1
+        return float(np.abs(coarse[broken] - fine[broken]).max(initial=0.0))
 
 
 @dataclass

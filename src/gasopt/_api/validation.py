@@ -12,7 +12,7 @@ from contextlib import suppress
 
 from gasopt._api.prepare import check_valves_unsearched, with_fields
 from gasopt._api.real_machines import on_real_machines
-from gasopt._api.run import Decision, Optimise, Run, broken_elements, violation
+from gasopt._api.run import Decision, Optimise, Run, violation
 from gasopt._api.switchings import Switchings
 from gasopt._api.verdict import Judgement, judged
 from gasopt._errors import GasoptError, InputError, listing
@@ -33,10 +33,7 @@ def validate(given: Case, optimise: Optimise, start: State | None, hook: Hook | 
     """The judgement, and the run that shows it."""
     judgement, run = _searched(given, optimise, start, hook)
     answer = run and run.outcome.solution
-    opposing = answer.relaxation.opposing if answer and answer.relaxation else ()
-    involved = broken_elements(run) | {
-        run.task.problem.limits[n].gauge.element for n in opposing if run
-    }
+    involved = answer.involved if answer else set()
     shutting = may_shut(given) or [
         name for name in given.network.ids("check valve") if name in involved
     ]

@@ -15,9 +15,11 @@ from gasopt._discretization.discretization import System
 from gasopt._errors import InputError
 from gasopt._limits.limit import TERMINAL
 from gasopt._network.case import ArcSpec, Case
+from gasopt._network.disjoint_sets import DisjointSets
 from gasopt._network.fuel import first_suppliers
 from gasopt._network.inputs import arc_spec, node_spec
 from gasopt._network.profile import Profile, Schedule
+from gasopt._network.topology import Topology
 from gasopt._optimization.formulation import formulate
 from gasopt._optimization.relaxation import least_violation
 from gasopt._optimization.solvers import Solver
@@ -49,19 +51,47 @@ def blocks_every_choice(given: Case, blocked: Answer, solver: Solver) -> bool:
         system = System(_cut(snapshot, run, cut, ends), whole.state, shutting=whole.shutting - cut)
         problem, junction = formulate(system, given=given), system.topologies[0].junction
         loose = {junction[node] for node in ends if node in junction}
+        near = _near(system.topologies[0], cut, loose, blocked.involved)
         limits = [
             limit
             for limit in problem.limits
-            if not (limit.is_terminal or limit.gauge.element in cut)
+            if limit.gauge.element in near
+            and not limit.is_terminal
             and not (limit.gauge.unit == "m3/s" and junction.get(limit.gauge.element) in loose)
         ]
-        # The ends follow the pipes from one level to the next, not only between control times.
-        problem = replace(problem, control_times=run.times, limits=limits)
+        problem = replace(
+            problem,
+            controls=tuple(key for key in problem.controls if key.element in near),
+            open_inputs=tuple(key for key in problem.open_inputs if key.element in near),
+            control_times=run.times,  # the ends follow the pipes from one level to the next
+            limits=limits,
+        )
         guess = simulated_guess(problem, run.discretization.grid, system.inputs)
         least = least_violation(problem, guess, solver.full_space(), {})
-        excess = Margins(limits, least.trajectory).excess()[list(least.blocking)]
-        return bool(excess.max(initial=0.0) > 1 + 2 * blocked.disagreement)
+        excess = Margins(limits, least.trajectory).excess().max(axis=1)
+        return any(excess[n] > 1 + 2 * blocked.disagreement(limits[n]) for n in least.blocking)
     return False
+
+
+def _near(topology: Topology, cut: set[str], loose: set[int], involved: set[str]) -> set[str]:
+    """The nodes and arcs round the `involved` ones, as far as the next `loose` junctions.
+
+    What lies beyond can follow any pressure there, and its free flows would only mislead IPOPT.
+    """
+    junction = topology.junction
+    arcs = topology.case.network.arcs.values()
+    ends = {
+        arc.id: {junction[arc.tail], junction[arc.head]}
+        for arc in arcs
+        if arc.id not in cut and arc.tail in junction and arc.head in junction
+    }
+    ends = {arc: each for arc, each in ends.items() if arc in involved or each - loose}
+    zones = DisjointSets((arc, end) for arc, each in ends.items() for end in each - loose)
+    places = {junction[node] for node in involved if node in junction}
+    chosen = {zones[arc] for arc, each in ends.items() if arc in involved or each & places}
+    near = {arc for arc in ends if zones[arc] in chosen}
+    places = places.union(*(ends[arc] for arc in near))
+    return near | {node for node in junction if junction[node] in places}
 
 
 def _cut(snapshot: Snapshot, run: Trajectory, cut: set[str], ends: set[str]) -> Case:
