@@ -12,13 +12,12 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
 from gasopt._adaptivity import tuning
-from gasopt._adaptivity.estimate import ObjectiveError
+from gasopt._adaptivity.answer import Answer
 from gasopt._adaptivity.initial_guess import at_rest, marker_for, simulated_guess
 from gasopt._adaptivity.loop import DeadEnd, Estimate, Outcome, Round, adapt
 from gasopt._adaptivity.marking import Need
@@ -28,7 +27,6 @@ from gasopt._adaptivity.time_residuals import shared_levels
 from gasopt._adaptivity.verification import Verification, verify
 from gasopt._discretization.discretization import Discretization
 from gasopt._discretization.grid import Grid
-from gasopt._limits.limit import Limit
 from gasopt._optimization.bounds import Shifts
 from gasopt._optimization.formulation import Formulation
 from gasopt._optimization.merging import merging_for
@@ -37,65 +35,12 @@ from gasopt._optimization.relaxation import (
     Relaxation,
     largest_share,
     least_violation,
+    weighted_violation,
 )
 from gasopt._optimization.solvers import Attempt, Solver
 from gasopt._process import release_memory
-from gasopt._simulation.margins import Margins, Violation
+from gasopt._simulation.margins import Margins
 from gasopt._simulation.trajectory import Trajectory
-
-
-@dataclass(frozen=True)
-class Answer:
-    """What one grid gave: an optimum, or else the relaxation that shows why there is none.
-
-    With neither, the solver failed. `blocked` is set once no schedule can keep the limits.
-    """
-
-    trajectory: Trajectory
-    check: Verification | None = None
-    optimum: Optimum | None = None
-    error: ObjectiveError | None = None
-    relaxation: Relaxation | None = None
-    blocked: bool = False
-    share: float | None = None  # of the change from A to B that can be reached
-    failure: str = ""
-
-    @cached_property
-    def excesses(self) -> tuple[np.ndarray, np.ndarray]:
-        """The worst of each limit, in feasibility tolerances: on its own grid, and verified."""
-        assert self.check
-        own = Margins(self.check.limits, self.trajectory)
-        return own.excess().max(axis=1), self.check.true.excess().max(axis=1)
-
-    @property
-    def violations(self) -> list[Violation]:
-        """Those of the verifying run, with the limits that block first."""
-        assert self.check
-        blocking = (
-            {self.check.limits[n].name for n in self.relaxation.blocking} if self.relaxation else ()
-        )
-        return sorted(self.check.violations, key=lambda each: each.name not in blocking)
-
-    @property
-    def total_violation(self) -> float:
-        return float(np.maximum(self.excesses[1], 0.0).sum())
-
-    @property
-    def involved(self) -> set[str]:
-        """The elements whose limits are broken, or stand in the way."""
-        if not self.check:
-            return set()
-        opposing = self.relaxation.opposing if self.relaxation else ()
-        names = {self.check.limits[number].gauge.element for number in opposing}
-        return names | {each.element for each in self.check.violations}
-
-    def disagreement(self, limit: Limit) -> float:
-        """By how much the two grids differ on it if it is broken, or else on any that is."""
-        assert self.check
-        coarse, fine = self.excesses
-        same = (fine > 1) & [each.name == limit.name for each in self.check.limits]
-        broken = same if same.any() else fine > 1
-        return float(np.abs(coarse[broken] - fine[broken]).max(initial=0.0))
 
 
 @dataclass
@@ -209,8 +154,11 @@ class Optimization:
         self._misses = Counter({n: min(other._misses[old], 1) for n, old in same.items()})
 
     def _guess(self, grid: Grid) -> Trajectory:
+        return self._under_controls_of(self.last.trajectory if self.last else self.nearby, grid)
+
+    def _under_controls_of(self, known: Trajectory | None, grid: Grid) -> Trajectory:
         inputs = dict(self.problem.first_guess)
-        if known := self.last.trajectory if self.last else self.nearby:
+        if known:
             moved = known.discretization.inputs
             inputs |= {
                 key: moved[key] for key in (*self.problem.controls, *self.problem.open_inputs)
@@ -286,10 +234,8 @@ class Optimization:
             check = self._verify(least.trajectory)
             problem = self.problem = problem.having_seen(check.true)
             answer = Answer(least.trajectory, check, relaxation=least)
-            # A limit blocks if it is passed by clearly more than the two grids disagree.
-            coarse, fine = answer.excesses
-            clear = (min(coarse[n], fine[n]) - abs(coarse[n] - fine[n]) > 1 for n in least.blocking)
-            answer = replace(answer, blocked=any(clear) or any(fine[n] > 1 for n in unavoidable))
+            is_known = any(answer.excesses[1][n] > 1 for n in unavoidable)
+            answer = replace(answer, blocked=is_known or answer.passes_clearly())
             if self.known_violations or self._breaks_given_start(check):
                 return answer
         fresh = Discretization(problem.system, guess.discretization.grid, problem.first_guess)
@@ -299,6 +245,12 @@ class Optimization:
         if share is not None and share > tuning.WHOLE_CHANGE:
             return part
         if answer:
+            other = self._under_controls_of(part.trajectory, guess.discretization.grid)
+            missed, *known = (
+                weighted_violation(problem, run) for run in (other, guess, least.trajectory)
+            )
+            if missed < tuning.CLEARLY_LESS * min(known):
+                return self._relax(other, unavoidable)
             return replace(answer, share=share)
         if share is None or share > tuning.CLEARLY_SHORT:
             return self._failed(guess, least.attempt)

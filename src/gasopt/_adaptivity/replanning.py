@@ -12,9 +12,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from gasopt._adaptivity import tuning
+from gasopt._adaptivity.answer import Answer
 from gasopt._adaptivity.initial_guess import simulated_guess
 from gasopt._adaptivity.loop import Estimate
-from gasopt._adaptivity.optimization import Answer, Optimization
+from gasopt._adaptivity.optimization import Optimization
 from gasopt._adaptivity.verification import Verification, verify
 from gasopt._discretization.discretization import System
 from gasopt._discretization.grid import Block, Grid, cut_into_blocks

@@ -56,6 +56,7 @@ NEARLY_PASSED = 0.7  # of that tolerance; a limit that takes more is tightened w
 MOST_DOUBTS = 2  # refinements to settle whether a limit really blocks
 WHOLE_CHANGE = 0.9999  # the share from A to B that an interior point reaches if all can be had
 CLEARLY_SHORT = 0.99  # a smaller share is beyond the error of the grid
+CLEARLY_LESS = 0.5  # of a least violation; a schedule that needs less shows it to be only local
 VERIFYING_ACCURACY = 0.25  # of the pressure tolerance, which leaves the rest to the schedule
 
 # The plans of a rolling horizon

@@ -9,13 +9,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyomo.core as pyo
 
+from gasopt._adaptivity.answer import Answer
 from gasopt._adaptivity.initial_guess import (
     knots_of,
     simulated_guess,
 )
 from gasopt._adaptivity.loop import Estimate, Outcome, Round
 from gasopt._adaptivity.optimal_value import optimal_value_error
-from gasopt._adaptivity.optimization import Answer, Optimization
+from gasopt._adaptivity.optimization import Optimization
 from gasopt._adaptivity.simulation import Accuracy
 from gasopt._adaptivity.verification import Verification
 from gasopt._adaptivity.verification import verify as verify_schedule

@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 
+from gasopt._adaptivity.answer import Answer
 from gasopt._adaptivity.estimate import levels_at
 from gasopt._adaptivity.initial_guess import adopted_grid, first_grid
 from gasopt._adaptivity.loop import Outcome
-from gasopt._adaptivity.optimization import Answer, Optimization
+from gasopt._adaptivity.optimization import Optimization
 from gasopt._adaptivity.simulation import Accuracy
 from gasopt._adaptivity.tuning import OPTIMIZATION_SIZE_LIMIT as SIZE_LIMIT
 from gasopt._api.draft import Draft

@@ -14,7 +14,7 @@ from itertools import islice
 
 import numpy as np
 
-from gasopt._adaptivity.optimization import Answer
+from gasopt._adaptivity.answer import Answer
 from gasopt._api.run import Decision, Run, violation
 from gasopt._api.verdict import Judgement
 from gasopt._errors import listing

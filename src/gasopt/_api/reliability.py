@@ -14,8 +14,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gasopt._adaptivity.answer import Answer
 from gasopt._adaptivity.loop import DeadEnd, Outcome
-from gasopt._adaptivity.optimization import Answer
 from gasopt._api.draft import Draft
 from gasopt._api.prepare import prepared
 from gasopt._api.progress import Progress

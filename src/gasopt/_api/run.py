@@ -6,8 +6,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
+from gasopt._adaptivity.answer import Answer
 from gasopt._adaptivity.loop import Outcome
-from gasopt._adaptivity.optimization import Answer, Optimization
+from gasopt._adaptivity.optimization import Optimization
 from gasopt._api.verdict import Judgement
 from gasopt._network.case import Case
 from gasopt._network.starts import start_costs

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gasopt._adaptivity.advice import keys_behind_first_state, sufficient_horizon
+from gasopt._adaptivity.answer import Answer
 from gasopt._adaptivity.loop import Outcome
-from gasopt._adaptivity.optimization import Answer
 from gasopt._errors import listing
 from gasopt._limits.limit import TERMINAL
 from gasopt._network.case import Case

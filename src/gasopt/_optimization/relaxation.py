@@ -102,6 +102,13 @@ def largest_share(problem: Formulation, rest: Trajectory, solver: Solver) -> Rel
     return Relaxation(attempt, run, room, opposing, min(max(share.value, 0.0), 1.0))
 
 
+def weighted_violation(problem: Formulation, run: Trajectory) -> float:
+    """The sum that `least_violation` makes small, in tolerances beyond the first."""
+    passed = np.maximum(Margins(problem.limits, run).excess().max(axis=1) - 1, 0.0)
+    weights = [tuning.PENALTIES[limit.origin] for limit in problem.limits]
+    return np.inf if run.collapse else float(passed @ weights)
+
+
 def terminal_room(problem: Formulation) -> dict[int, float]:
     limits = enumerate(problem.limits)
     return {n: tuning.USABLE_TOL * limit.typical_tol for n, limit in limits if limit.is_terminal}

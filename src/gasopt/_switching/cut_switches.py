@@ -9,8 +9,8 @@ from __future__ import annotations
 from contextlib import suppress
 from dataclasses import replace
 
+from gasopt._adaptivity.answer import Answer
 from gasopt._adaptivity.initial_guess import simulated_guess
-from gasopt._adaptivity.optimization import Answer
 from gasopt._discretization.discretization import System
 from gasopt._errors import InputError
 from gasopt._limits.limit import TERMINAL

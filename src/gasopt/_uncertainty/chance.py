@@ -15,9 +15,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from gasopt._adaptivity.answer import Answer
 from gasopt._adaptivity.initial_guess import marker_for
 from gasopt._adaptivity.loop import Estimate, Outcome, Round, adapt
-from gasopt._adaptivity.optimization import Answer, Optimization
+from gasopt._adaptivity.optimization import Optimization
 from gasopt._discretization.grid import Grid
 from gasopt._limits.budget import RiskBudget, log_tail
 from gasopt._network.case import Objective

@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
+from gasopt._adaptivity.answer import Answer
 from gasopt._adaptivity.loop import DeadEnd
-from gasopt._adaptivity.optimization import Answer
 from gasopt._adaptivity.verification import Verification
 from gasopt._discretization.discretization import Discretization, System
 from gasopt._discretization.grid import Grid
