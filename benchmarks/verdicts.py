@@ -4,6 +4,7 @@ A "reached" counts as right only if a fine simulation of its schedule keeps ever
 """
 
 import argparse
+import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -26,6 +27,7 @@ def answer(seed, tol=1e-2, gaslib=True):
     if result.verdict == "reached":
         replay = gasopt.simulate(gasopt.vary(planted.case, **result.schedule), **FINE)
         wrong |= replay.status != "ok" or len(replay.violations) > 0
+    print(seed, planted.kind, planted.verdict, result.verdict, f"{seconds:.1f} s", file=sys.stderr)
     return {
         "seed": seed,
         "network": planted.kind,

@@ -56,18 +56,18 @@ class Switchings:
 
     def _with_idle_stopped(self, case: Case) -> Iterator[Case]:
         """If real machines cannot run the last optimum, or only at a much higher cost."""
-        judgement, run = self.tried[-1]
+        place, (_, run) = len(self.tried) - 1, self.tried[-1]
         if self.given.optimize.switching == "once" or self.hook:  # which may restrict the states
             return
         if not (run and run.field_optimum and run.field_cost is not None):
             return
-        cost = run.cost if judgement.verdict == Verdict.REACHED else None
-        if cost is None or cost > run.field_cost + tuning.DEARER_THAN_FIELD * abs(run.field_cost):
-            before, times = len(self.reached()), run.task.problem.control_times
-            for stopped in with_idle_stopped(self.given, case, run.field_optimum, times):
-                yield stopped
-                if len(self.reached()) > before:
-                    return
+        fair = run.field_cost + tuning.DEARER_THAN_FIELD * abs(run.field_cost)
+        times = run.task.problem.control_times
+        for stopped in with_idle_stopped(self.given, case, run.field_optimum, times):
+            costs = (r.cost for j, r in self.tried[place:] if r and j.verdict == Verdict.REACHED)
+            if any(cost is not None and cost <= fair for cost in costs):
+                return
+            yield stopped
 
     def _needs_another_between(self, first: Trial) -> bool:
         """Then the first is likely to fail, and to find out why takes long."""

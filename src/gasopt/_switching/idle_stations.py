@@ -14,6 +14,7 @@ from functools import partial
 import numpy as np
 
 from gasopt._errors import InputError
+from gasopt._limits.tuning import HEAD_TOL
 from gasopt._network.case import ArcSpec, Case
 from gasopt._network.configurations import real_machines
 from gasopt._network.inputs import SAME_TIME, arc_spec
@@ -31,27 +32,32 @@ from gasopt._switching.snapshot import Snapshot
 def with_idle_stopped(
     given: Case, case: Case, run: Trajectory, control_times: np.ndarray
 ) -> Iterator[Case]:
-    """The `case` of that run, in bypass where both ends of an interval idle, and then either."""
+    """The `case` of that run, in bypass where it has little head, and then where next to none."""
     decided = {s.arc for g in given.decisions for d in g.decisions for s in d.switches}
-    idle = {}
+    shares = {}
     for name, options in Snapshot.of(given, 0.0).options.items():
         is_open = not (arc_spec(given, name).state or name in decided)
         if is_open and "bypass" in options and real_machines(given, name):
             head = np.nan_to_num(run.series(partial(while_running, View.head, name)))
-            idle[name] = np.interp(control_times, run.times, head) < tuning.IDLE_HEAD * head.max()
+            shares[name] = _means(run.times, head / max(head.max(), HEAD_TOL), control_times)
     saved, tried = run.discretization.system.state, [case.arcs]
     notes = (note for note in case.notes if not note.startswith(CHOSEN))
     case = replace(case, notes=(*notes, f"{CHOSEN} so that no station runs at next to no head."))
-    for combined in (np.logical_and, np.logical_or):
+    for idle in tuning.IDLE_HEADS:
         arcs = dict(case.arcs)
-        for name, at in idle.items():
-            spec = _stopped(arcs[name], control_times, combined(at[:-1], at[1:]))
+        for name, share in shares.items():
+            spec = _stopped(arcs[name], control_times, share < idle)
             arcs[name] = spec if _is_allowed(spec, given) else arcs[name]
         if arcs not in tried:
             tried.append(arcs)
             with suppress(InputError):  # its pressure levels or setpoints do not suit a bypass
                 topologies_of(stopped := replace(case, arcs=arcs), saved.time if saved else None)
                 yield stopped
+
+
+def _means(times: np.ndarray, values: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    integral = np.r_[0.0, np.cumsum(np.diff(times) * (values[:-1] + values[1:]) / 2)]
+    return np.diff(np.interp(edges, times, integral)) / np.diff(edges)
 
 
 def _stopped(spec: ArcSpec, control_times: np.ndarray, idle: np.ndarray) -> ArcSpec:

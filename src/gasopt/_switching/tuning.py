@@ -112,8 +112,9 @@ STATION_LOSS_FACTOR = 1.5  # by which a loss at its inlet or outlet may change a
 
 # Configurations over time
 MOST_PLANS = 6  # whose transient is optimised before the verdict is "undecided"
-IDLE_HEAD = 0.25  # of a station's greatest in a run; below it a stop is tried, if the machines fail
-DEARER_THAN_FIELD = 0.1  # or if they cost this much more than their fields
+# Of a station's greatest head. A field smooths a start or a stop, which then lies near its middle.
+IDLE_HEADS = 0.45, 0.15
+DEARER_THAN_FIELD = 0.1  # machines that fail, or cost this much more than their fields, may idle
 CHANGE_PREFERENCE = 0.005  # of the cost: what a change has to save, beyond its start cost
 DISTANCE_PRICE = 10.0  # % of the mean cost rate, for each % that a point has to move
 NEARNESS_PRICE = 1000.0  # the same where nearness is all that counts
