@@ -108,12 +108,11 @@ class Switchings:
             run = OpenRun(self.given, self.start, self.hook, first)
         except GasoptError:  # no state A; the verdict on it comes from elsewhere
             return
-        before = len(self.reached())
-        timed = TimedSearch(run, self._planned(first), bool(before) if self.tried else None)
+        timed = TimedSearch(run, self._planned(first), bool(self.reached()) if self.tried else None)
         phases = {
             "once": [timed.constant],
-            "auto": [timed.constant, timed.over_time, timed.closest],
-            "over time": [timed.over_time, timed.closest],
+            "auto": [timed.constant, timed.over_time, timed.suspects, timed.closest],
+            "over time": [timed.over_time, timed.suspects, timed.closest],
         }
         for trials in phases[wanted]:
             cases = ((t, case) for t in trials() if (case := settled_case(timed.emitted)))
@@ -121,6 +120,9 @@ class Switchings:
                 self.may_be_blocked &= trials == timed.closest
                 place = len(self.tried)
                 yield case
-                if len(self.reached()) > before:
-                    return
+                if any(judgement.verdict == Verdict.REACHED for judgement, _ in self.tried[place:]):
+                    timed.confirm(trial)
+                    break
                 timed.blame(trial, violations_of(self.tried[place][1]))
+            if self.reached() and wanted != "over time":
+                return

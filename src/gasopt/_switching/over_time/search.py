@@ -116,10 +116,23 @@ class TimedSearch:
                 return
             yield self._offered(best)
 
+    def suspects(self) -> Iterator[Trial]:
+        """Where choices are few: those that are only like a refuted one, and beat the known one."""
+        costs = self._switching_costs(suspicious=False)
+        for trial in sorted(self._factors, key=lambda each: self._merit(each, costs)):
+            if not self._few or trial is self._known:
+                return
+            if not self._falls_short(trial):
+                yield self._offered(trial)
+
     def closest(self) -> Iterator[Trial]:
         """The best trial, if none has been offered. It shows what stands in the way."""
         if (best := self._best()) and not (self._refuted or self._known):
             yield self._offered(best)
+
+    def confirm(self, trial: Trial) -> None:
+        self._refuted.remove(trial)
+        self._known = trial
 
     def blame(self, trial: Trial, violations: Iterable[Violation]) -> None:
         """A change that breaks its own arc's limits would do so in other trials too."""
@@ -247,17 +260,17 @@ class TimedSearch:
             {p: 1.0 for p in places if p[1] == "closed" and p[0] in needless}
         )
 
+    def _falls_short(self, trial: Trial) -> bool:
+        """A small gap gets the benefit of the doubt, but not twice."""
+        again = any(trial is failed or trial.shares_gap_of(failed) for failed in self._refuted)
+        return again or trial.widest > tuning.PROMISING_GAP
+
     def _needs_repair(self, trial: Trial) -> bool:
-        """Small gaps get the benefit of the doubt, but no gap and no ramps get it twice."""
+        """Also if it has the ramps of a refuted one, or a change that is blamed."""
         ramps = self.master.starts_and_stops
         own = ramps * trial.setting
-        repeats = any(
-            trial.shares_gap_of(failed)
-            or (own.any() and np.array_equal(own, ramps * failed.setting))
-            for failed in self._refuted
-        )
-        is_blamed, is_wide = self._blamed @ trial.setting, trial.widest > tuning.PROMISING_GAP
-        return bool(trial in self._refuted or repeats or is_blamed or is_wide)
+        repeats = own.any() and any(np.array_equal(own, ramps * t.setting) for t in self._refuted)
+        return bool(self._falls_short(trial) or repeats or self._blamed @ trial.setting)
 
     def _best(self) -> Trial | None:
         """If none works, a refuted one may well be the nearest to one that does."""
@@ -278,9 +291,10 @@ class TimedSearch:
     def _merit(self, trial: Trial, switching_costs: np.ndarray) -> float:
         return self._running_cost(trial) + switching_costs @ trial.setting
 
-    def _switching_costs(self) -> np.ndarray:
+    def _switching_costs(self, suspicious: bool = True) -> np.ndarray:
         """Once a trial has been refuted, waves that this grid does not see are suspect."""
-        changes = self.master.changes + tuning.SUSPICION * bool(self._refuted) * self.master.sudden
+        suspicion = tuning.SUSPICION * bool(suspicious and self._refuted)
+        changes = self.master.changes + suspicion * self.master.sudden
         return self.master.start_costs / self._unit + self._change_cost() * changes
 
     def _change_cost(self) -> float:
