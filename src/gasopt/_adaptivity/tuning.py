@@ -58,6 +58,7 @@ WHOLE_CHANGE = 0.9999  # the share from A to B that an interior point reaches if
 CLEARLY_SHORT = 0.99  # a smaller share is beyond the error of the grid
 CLEARLY_LESS = 0.5  # of a least violation; a schedule that needs less shows it to be only local
 VERIFYING_ACCURACY = 0.25  # of the pressure tolerance, which leaves the rest to the schedule
+WAVE_GROWTH = 20  # of a verifying run, to follow a wave that may pass a limit
 
 # The plans of a rolling horizon
 GRACE = 1.5  # times what the guess passes a limit by, since a finer grid may see more

@@ -12,6 +12,8 @@ from gasopt._adaptivity.estimate import ErrorEstimator
 from gasopt._adaptivity.simulation import Accuracy, Simulation, subdivided
 from gasopt._adaptivity.tuning import SIZE_LIMIT
 from gasopt._discretization.discretization import Discretization
+from gasopt._discretization.grid import Grid
+from gasopt._discretization.initial_grids import in_hammer
 from gasopt._discretization.tuning import STENCIL_STEPS
 from gasopt._interrupt import Stopped
 from gasopt._limits.limit import Limit
@@ -52,6 +54,14 @@ class Verification:
             unique.setdefault(violation.name, violation)
         return list(unique.values())
 
+    def close_calls(self) -> np.ndarray:
+        """The times at which a pressure keeps its limit by less than the run's own correction."""
+        rows = [limit.gauge.unit == "bar" and not limit.is_terminal for limit in self.limits]
+        one, other, times = self.reported.margins[rows], self.true.margins[rows], self.run.times
+        with np.errstate(invalid="ignore"):
+            close = np.minimum(one, other) - np.abs(one - other) < -self.true.tolerances[rows]
+        return times[close.any(axis=0) & ~in_hammer(self.run.discretization.system, times)]
+
 
 def verify(coarse: Discretization, limits: list[Limit], reported: np.ndarray) -> Verification:
     """The finer grid has at least twice the cells and steps, and keeps every old level."""
@@ -76,8 +86,21 @@ def verify(coarse: Discretization, limits: list[Limit], reported: np.ndarray) ->
         waves=False,
         scaled=is_default(system.case, "pressure_slack"),
     )
-    task = Simulation(system, Functional(), accuracy, coarse.inputs)
-    outcome = task.run(grid, max(SIZE_LIMIT, 2 * system.size(grid)))
+    check = _checked(coarse, limits, grid, accuracy, max(SIZE_LIMIT, 2 * system.size(grid)))
+    if check.doubt or check.violations or not len(times := check.close_calls()):
+        return check
+    # Such corrections come from sound waves, which are worth following only where they decide.
+    grid = check.run.discretization.grid
+    accuracy = replace(accuracy, reported=times, waves=True, flow_tol=None)
+    sharper = _checked(coarse, limits, grid, accuracy, tuning.WAVE_GROWTH * system.size(grid))
+    return check if sharper.doubt else sharper
+
+
+def _checked(
+    coarse: Discretization, limits: list[Limit], grid: Grid, accuracy: Accuracy, size_limit: float
+) -> Verification:
+    task = Simulation(coarse.system, Functional(), accuracy, coarse.inputs)
+    outcome = task.run(grid, size_limit)
     if outcome.stopped or outcome.solution is None:
         raise Stopped(outcome.shortfall)
     outcome.solution.trajectory.forget_factors()  # its sweeps are done
