@@ -40,7 +40,7 @@ class Trial:
         """Whether it falls short where the other does most, and by nearly as much."""
         if not (at := other.widest_at) or other.widest < tuning.NO_GAP:
             return False
-        return self.gaps[at] / other.gaps[at] > tuning.SAME_GAP
+        return self.gaps[at] / other.gaps[at] > max(tuning.SAME_GAP, tuning.NO_GAP / other.widest)
 
 
 class Trials:
