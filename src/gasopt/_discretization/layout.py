@@ -59,7 +59,8 @@ def _by_head(gas: Gas, p_in: Value, p_out: Value, q: Value, head: Value, *losses
 
 
 def _by_share(gas: Gas, q: Value, share: Value, leader_q: Value, leader_share: Value) -> Value:
-    return q * leader_share - leader_q * share
+    """In m³/s whatever the size of the shares, or IPOPT would take it for far off."""
+    return (q * leader_share - leader_q * share) / (leader_share + share)
 
 
 # The factors of inlet pressure, outlet pressure and flow whose sum is the setpoint.
