@@ -124,7 +124,7 @@ class _Options:
         self.order, self.models, self.cells = grid.order, grid.models, grid.cells
         self.steps = np.array([block.step_count for block in grid.blocks])
         self.step_cost = step_cost
-        self.cost = self.steps * (step_cost + 2 * self.cells.sum(axis=1))
+        self.unknowns = _unknowns(self.models, self.cells)
         self.lowest = np.maximum(floor, self.models)
         self.ram, self.time = np.abs(parts.ram), np.abs(parts.time) + parts.unresolved
         self.space = np.abs(parts.linepack) + np.abs(parts.trapezoid)
@@ -165,7 +165,15 @@ class _Options:
 
         The pipes' price is divided by `discount`.
         """
-        split = (self.order * self.time / (price * self.cost)) ** (1 / (self.order + 1))
+        first = self._with_steps_at(self.unknowns, price, discount)[0]
+        unknowns = _unknowns(first.models, first.cells)  # finer cells make each step dearer
+        return self._with_steps_at(unknowns, price, discount)
+
+    def _with_steps_at(
+        self, unknowns: np.ndarray, price: float, discount: float
+    ) -> tuple[_Choice, float]:
+        cost = self.steps * (self.step_cost + unknowns.sum(axis=1))
+        split = (self.order * self.time / (price * cost)) ** (1 / (self.order + 1))
         split = np.where(split < 1.2, 1.0, np.minimum(split, 2.0**tuning.MOST_DOUBLINGS))
         unit = price / discount * (self.steps * split)[:, None]  # of one unknown
         doublings = np.round(np.log2(self.space / (unit * self.cells) + 1e-300) / 3)
