@@ -162,3 +162,7 @@ def test_a_check_valve_that_might_shut_makes_no_no(behind, verdicts):
 def test_planted_days_that_mislead(seed, gaslib):
     row = verdicts.answer(seed)
     assert (row["status"], row["wrong"], row["dearer"]) == ("ok", False, False)
+
+
+def test_a_contradiction_is_proved_on_its_own_part_of_a_large_network(gaslib):
+    assert verdicts.answer(20063)["verdict"] == "not reached"

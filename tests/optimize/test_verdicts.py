@@ -269,3 +269,25 @@ def test_a_state_b_whose_flows_do_not_balance(supply, verdict):
     result = gasopt.optimize(case_of({"p": pipe("S", "T")}, nodes, horizon="8 h"), tol=1e-2)
     assert result.verdict == verdict
     assert ("the exits take 2 m3/s more" in result.message) == (verdict == "not reached")
+
+
+def test_a_set_point_at_a_start_is_one_that_a_schedule_can_say():
+    """During the ramp any head is allowed, and a negative one would be the cheapest."""
+    starts = {"state": [["0 h", "bypass"], ["2 h", "active"]], "ramp_time": "1 h"}
+    case = line(flows=(60,), minimum=40, arcs={"cs": starts | {"head_min": "15 kJ/kg"}})
+    result = gasopt.optimize(case, tol=0.05)
+    replay = gasopt.simulate(case, schedule=result, pressure_tol=0.01)
+    assert (result.pressure_bar - replay.pressure_bar).abs().max().max() < 0.03
+
+
+def test_a_valve_that_holds_a_flow_is_never_wide_open():
+    """Less throttling saves power, so the optimum lies at the valve's least drop."""
+    arcs = {"cs": arc("compressor station", "S", "in"), "p": pipe("in", "a", 20)}
+    arcs |= {"r": arc("control valve", "a", "b"), "q": pipe("b", "T", 20)}
+    arcs["loop"] = pipe("a", "T", 40, 0.5)
+    nodes = {"S": held(50), "T": takes(60, 80) | {"pressure_min": "52 bar"}}
+    settings = {"r": {"flow": "20 m3/s"}, "cs": {"head": "15 kJ/kg"}}
+    case = case_of(arcs, nodes, settings, horizon="8 h", objective={"power": 1})
+    result = gasopt.optimize(case, tol=0.02)
+    assert (result.pressure_bar.a - result.pressure_bar.b).min() < 0.1
+    assert gasopt.simulate(case, schedule=result).modes.empty
