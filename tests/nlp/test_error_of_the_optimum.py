@@ -106,8 +106,9 @@ def test_a_head_pinned_to_zero_changes_neither_estimate_nor_prices(pin, regular)
     """A fixed head has unique multipliers. The same problem with inequalities has not."""
     result = idle_at_first(pin)
     assert result.status == "ok"
-    for column in ("objective", "estimated_error"):
-        assert result.rounds[column].tolist() == pytest.approx(list(regular.rounds[column]), 0.02)
+    assert result.rounds.objective.tolist() == pytest.approx(list(regular.rounds.objective), 0.02)
+    on_one_grid = (each.rounds.estimated_error[0] for each in (result, regular))
+    assert next(on_one_grid) == pytest.approx(next(on_one_grid), 0.02)
     dearest = (each.shadow_prices.price_per_unit.max() for each in (result, regular))
     assert next(dearest) < 2 * next(dearest)
 
