@@ -25,7 +25,9 @@ def answer(seed, tol=1e-2, gaslib=True):
         result.verdict not in (planted.verdict, "undecided"),
     )
     if result.verdict == "reached":
-        replay = gasopt.simulate(gasopt.vary(planted.case, **result.schedule), **FINE)
+        switches = result.switching.groupby("arc").state.nunique().max() > 1
+        grid = FINE | {"dt": 60} if switches else FINE  # a ramp takes only three of its steps
+        replay = gasopt.simulate(gasopt.vary(planted.case, **result.schedule), **grid)
         wrong |= replay.status != "ok" or len(replay.violations) > 0
     print(seed, planted.kind, planted.verdict, result.verdict, f"{seconds:.1f} s", file=sys.stderr)
     return {
