@@ -292,8 +292,9 @@ class TimedSearch:
         return self._running_cost(trial) + switching_costs @ trial.setting
 
     def _switching_costs(self, suspicious: bool = True) -> np.ndarray:
-        """Once a trial has been refuted, waves that this grid does not see are suspect."""
-        suspicion = tuning.SUSPICION * bool(suspicious and self._refuted)
+        """Once a sudden change has failed, waves that this grid does not see are suspect."""
+        has_failed = any(self.master.sudden @ trial.setting for trial in self._refuted)
+        suspicion = tuning.SUSPICION * (suspicious and has_failed)
         changes = self.master.changes + suspicion * self.master.sudden
         return self.master.start_costs / self._unit + self._change_cost() * changes
 
