@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -5,6 +6,8 @@ import pytest
 
 # Tests run side by side, and small sparse problems gain nothing from more threads.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# As in the command. Each full collection would walk the models that fixtures keep.
+gc.set_threshold(100_000)
 
 
 @pytest.fixture(scope="session")
