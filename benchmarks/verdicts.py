@@ -1,6 +1,6 @@
 """Verdicts on planted days: GASOPT_DATA=… python benchmarks/verdicts.py [FIRST_SEED] [COUNT]
 
-A "reached" counts as right only if a fine simulation of its schedule keeps every limit.
+The schedule of each "reached" is also replayed on a fine grid, which may show a broken bound.
 """
 
 import argparse
@@ -20,22 +20,20 @@ def answer(seed, tol=1e-2, gaslib=True):
     planted, optimize = plant(seed, gaslib), gasopt.optimize
     started = time.process_time()
     result = optimize(planted.case, tol=tol, time_limit=300, progress=False)
-    seconds, wrong = (
-        time.process_time() - started,
-        result.verdict not in (planted.verdict, "undecided"),
-    )
+    seconds, broken = time.process_time() - started, False
     if result.verdict == "reached":
         switches = result.switching.groupby("arc").state.nunique().max() > 1
         grid = FINE | {"dt": 60} if switches else FINE  # a ramp takes only three of its steps
         replay = gasopt.simulate(gasopt.vary(planted.case, **result.schedule), **grid)
-        wrong |= replay.status != "ok" or len(replay.violations) > 0
+        broken = replay.status != "ok" or len(replay.violations) > 0
     print(seed, planted.kind, planted.verdict, result.verdict, f"{seconds:.1f} s", file=sys.stderr)
     return {
         "seed": seed,
         "network": planted.kind,
         "planted": planted.verdict,
         "verdict": result.verdict,
-        "wrong": wrong,
+        "wrong": result.verdict not in (planted.verdict, "undecided"),
+        "broken": broken,
         "dearer": result.verdict == "reached"
         and result.objective > planted.cost * (1 + tol) + 1e-3,
         "relaxation": "Relaxed by that much" in result.message,
@@ -57,12 +55,13 @@ def main():
     seeds = range(options.first, options.first + options.count)
     with ProcessPoolExecutor(options.jobs) as pool:
         table = pandas.DataFrame(pool.map(partial(answer, tol=options.tol), seeds))
-    header = "Planted, Days, Wrong, Undecided, Dearer, With a relaxation, Median CPU s, Longest"
+    header = "Planted, Days, Wrong, Broken, Undecided, Dearer, Relaxed, Median CPU s, Longest"
     rows = [
         [
             name,
             len(days),
             days.wrong.sum(),
+            days.broken.sum(),
             (days.verdict == "undecided").sum(),
             days.dearer.sum(),
             days.relaxation.sum(),
@@ -75,7 +74,9 @@ def main():
         )
     ]
     print_table(header.split(", "), rows)
-    odd = table[table.wrong | table.dearer | ~table.status.isin(["ok", "not reached"])]
+    odd = table[
+        table.wrong | table.broken | table.dearer | ~table.status.isin(["ok", "not reached"])
+    ]
     if len(odd):
         print_table(list(odd), odd.to_numpy())
 

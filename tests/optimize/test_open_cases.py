@@ -34,7 +34,7 @@ def test_gaslib_days_are_reached_untuned(gaslib, name, scale):
 )
 def test_planted_days(seed):
     row = verdicts.answer(seed, gaslib=False)
-    assert row["verdict"] == row["planted"] and not (row["wrong"] or row["dearer"])
+    assert row["verdict"] == row["planted"] and not (row["broken"] or row["dearer"])
     assert row["relaxation"] == (row["planted"] == "not reached")
 
 
@@ -161,7 +161,7 @@ def test_a_check_valve_that_might_shut_makes_no_no(behind, verdicts):
 @pytest.mark.parametrize("seed", [10093, 10279], ids=["a valve round a station", "no cost"])
 def test_planted_days_that_mislead(seed, gaslib):
     row = verdicts.answer(seed)
-    assert (row["status"], row["wrong"], row["dearer"]) == ("ok", False, False)
+    assert (row["status"], row["broken"], row["dearer"]) == ("ok", False, False)
 
 
 def test_a_contradiction_is_proved_on_its_own_part_of_a_large_network(gaslib):
