@@ -1,11 +1,13 @@
 """What `optimize` says, checked by simulations of its own schedules."""
 
+import enumeration
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 from builders import IDEAL, ROOT, THREE_COMPRESSORS, arc, case_of, held, line, pipe, takes
 
 import gasopt
+from gasopt._adaptivity.verification import Verification
 
 
 def reached(case, **options):
@@ -291,3 +293,20 @@ def test_a_valve_that_holds_a_flow_is_never_wide_open():
     result = gasopt.optimize(case, tol=0.02)
     assert (result.pressure_bar.a - result.pressure_bar.b).min() < 0.1
     assert gasopt.simulate(case, schedule=result).modes.empty
+
+
+def test_a_close_call_leaves_the_rows_of_the_tables(monkeypatch):
+    plain = reached(line(), tol=0.02).pressure_bar
+    monkeypatch.setattr(Verification, "close_calls", lambda self: self.run.times[10:11])
+    sharper = reached(line(), tol=0.02).pressure_bar
+    assert sharper.index.equals(plain.index)
+    assert (sharper - plain).abs().max().max() < 0.02
+
+
+def test_a_least_violation_that_is_only_local_makes_no_no():
+    """From the guessed head it packs the line and breaks the field, which is needless."""
+    states = [["0 h", "bypass"], ["4 h", "active"], ["12 h", "bypass"]]
+    case = gasopt.vary(
+        enumeration.draw(500)[1], arcs={"C": {"state": states}, "V": {"state": "open"}}
+    )
+    assert gasopt.optimize(case, tol=0.05).verdict == "reached"

@@ -251,7 +251,9 @@ class Optimization:
             )
             if missed < tuning.CLEARLY_LESS * min(known):
                 return self._relax(other, unavoidable)
-            return replace(answer, share=share)
+            unchecked = share is None and answer.total_violation < tuning.NARROW_MISS
+            is_sure = bool(unavoidable) or not unchecked
+            return replace(answer, share=share, blocked=answer.blocked and is_sure)
         if share is None or share > tuning.CLEARLY_SHORT:
             return self._failed(guess, least.attempt)
         # No relaxation helps where the pipes cannot carry the gas at all.

@@ -57,6 +57,7 @@ MOST_DOUBTS = 2  # refinements to settle whether a limit really blocks
 WHOLE_CHANGE = 0.9999  # the share from A to B that an interior point reaches if all can be had
 CLEARLY_SHORT = 0.99  # a smaller share is beyond the error of the grid
 CLEARLY_LESS = 0.5  # of a least violation; a schedule that needs less shows it to be only local
+NARROW_MISS = 5.0  # tolerances; below it, one local solve is no proof if the other has failed
 VERIFYING_ACCURACY = 0.25  # of the pressure tolerance, which leaves the rest to the schedule
 WAVE_GROWTH = 20  # of a verifying run, to follow a wave that may pass a limit
 

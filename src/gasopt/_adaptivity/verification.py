@@ -91,9 +91,11 @@ def verify(coarse: Discretization, limits: list[Limit], reported: np.ndarray) ->
         return check
     # Such corrections come from sound waves, which are worth following only where they decide.
     grid = check.run.discretization.grid
-    accuracy = replace(accuracy, reported=times, waves=True, flow_tol=None)
-    sharper = _checked(coarse, limits, grid, accuracy, tuning.WAVE_GROWTH * system.size(grid))
-    return check if sharper.doubt else sharper
+    there = replace(accuracy, reported=times, waves=True, flow_tol=None)
+    sharper = _checked(coarse, limits, grid, there, tuning.WAVE_GROWTH * system.size(grid))
+    if sharper.doubt:
+        return check
+    return replace(sharper, errors=ErrorEstimator(sharper.run, accuracy.reported))
 
 
 def _checked(
