@@ -17,3 +17,8 @@ def gaslib():
     if not (folder / "GasLib-134").is_dir():
         pytest.skip("GasLib is not bundled: point GASOPT_DATA at a folder that holds it")
     return folder
+
+
+def pytest_collection_modifyitems(items):
+    """The notebooks take longest, and at the end would leave the other cores idle."""
+    items.sort(key=lambda item: item.path.name != "test_notebooks.py")
