@@ -62,11 +62,15 @@ class Switchings:
         if not (run and run.field_optimum and run.field_cost is not None):
             return
         fair = run.field_cost + tuning.DEARER_THAN_FIELD * abs(run.field_cost)
-        times = run.task.problem.control_times
-        for stopped in with_idle_stopped(self.given, case, run.field_optimum, times):
+
+        def is_fair() -> bool:
             costs = (r.cost for j, r in self.tried[place:] if r and j.verdict == Verdict.REACHED)
-            if any(cost is not None and cost <= fair for cost in costs):
-                return
+            return any(cost is not None and cost <= fair for cost in costs)
+
+        stops = with_idle_stopped(
+            self.given, case, run.field_optimum, run.task.problem.control_times
+        )
+        while not is_fair() and (stopped := next(stops, None)):
             yield stopped
 
     def _needs_another_between(self, first: Trial) -> bool:
