@@ -21,15 +21,15 @@ from gasopt._adaptivity.answer import Answer
 from gasopt._adaptivity.initial_guess import at_rest, marker_for, simulated_guess
 from gasopt._adaptivity.loop import DeadEnd, Estimate, Outcome, Round, adapt
 from gasopt._adaptivity.marking import Need
-from gasopt._adaptivity.optimal_value import nearby_minimum, optimal_value_error
+from gasopt._adaptivity.optimal_value import optimal_value_error
 from gasopt._adaptivity.simulation import Accuracy, subdivided
-from gasopt._adaptivity.time_residuals import shared_levels
+from gasopt._adaptivity.tightening import further_shifts
 from gasopt._adaptivity.verification import Verification, verify
 from gasopt._discretization.discretization import Discretization
 from gasopt._discretization.grid import Grid
 from gasopt._optimization.bounds import Shifts
 from gasopt._optimization.formulation import Formulation
-from gasopt._optimization.merging import merging_for
+from gasopt._optimization.merging import Merging, merging_for
 from gasopt._optimization.optimum import Optimum, solve_on_grid
 from gasopt._optimization.relaxation import (
     Relaxation,
@@ -38,6 +38,7 @@ from gasopt._optimization.relaxation import (
     weighted_violation,
 )
 from gasopt._optimization.solvers import Attempt, Solver
+from gasopt._optimization.tuning import SHIFT_ROOM
 from gasopt._process import release_memory
 from gasopt._simulation.margins import Margins
 from gasopt._simulation.trajectory import Trajectory
@@ -80,6 +81,7 @@ class Optimization:
         self.problem = self.problem.having_seen(margins)
         if self.problem.imbalance:
             return Answer(guess, self._verify(guess), blocked=True)
+        self._allow_for_rounding(margins)
         unavoidable = self._unavoidable(guess, margins)
         optimum = None if unavoidable else self._optimise(guess)
         if not (optimum and optimum.solved):
@@ -140,6 +142,18 @@ class Optimization:
             self._usable[n] = (1 + share) / 2
         self._relaxed = Shifts.relaxing(amounts)
 
+    def _allow_for_rounding(self, margins: Margins) -> None:
+        """In state A a sole supply takes up the nomination's rounding, whatever is chosen."""
+        supplies = self.problem.system.topologies[0].pressure_group
+        if not (self.problem.open_inputs and len(supplies) == 1):
+            return
+        shares = margins.excess()[:, 0]
+        small = np.flatnonzero((shares > tuning.NO_ROUNDING) & (shares < tuning.TOLERANCE_USED))
+        for n in set(small.tolist()) - self._relaxed.amounts.keys():
+            if margins.limits[n].is_on_flow and margins.limits[n].gauge.element in supplies:
+                amount = (shares[n] + SHIFT_ROOM) * margins.tolerances[n, 0]
+                self._relaxed += Shifts.relaxing({n: amount})
+
     def tighten_like(self, other: Optimization) -> None:
         """Begin with the limits as tight as a similar problem needed them on the same grid."""
         theirs = other.problem.limits
@@ -186,16 +200,18 @@ class Optimization:
         self, guess: Trajectory, window: float | None, warm: Optimum | None, patience: int | None
     ) -> Optimum:
         shifts = self._relaxed + self._tightened
-        problem, solver, merging = self.problem, self.solver, None
-        if self._group_size and solver.takes_duals:  # only the bundled IPOPT has the presolve
-            tightened = self._tightened.amounts
-            merging = merging_for(problem, guess, solver.tol, self._group_size, tightened)
-        one_way = bool(self.last and self.last.held)
+        merging, one_way = self._merging(guess), bool(self.last and self.last.held)
         optimum = solve_on_grid(
-            problem, guess, solver, shifts, window, warm, patience, merging, one_way
+            self.problem, guess, self.solver, shifts, window, warm, patience, merging, one_way
         )
         self.attempts += optimum.attempts
         return optimum
+
+    def _merging(self, guess: Trajectory) -> Merging:
+        if not (self._group_size and self.solver.takes_duals):  # it needs the bundled presolve
+            return {}
+        tightened = self._tightened.amounts
+        return merging_for(self.problem, guess, self.solver.tol, self._group_size, tightened)
 
     def _failed(self, guess: Trajectory, attempt: Attempt) -> Answer:
         if self.last:
@@ -226,7 +242,9 @@ class Optimization:
         Both problems are solved locally and from different starts, so each checks the other.
         """
         problem, solver, answer = self.problem, self.solver.full_space(), None
-        least = least_violation(problem, guess, solver, unavoidable)
+        # A verdict rests on all pipes. What only explains one that is known need not.
+        merging = self._merging(guess) if self.known_violations else None
+        least = least_violation(problem, guess, solver, unavoidable, merging)
         self.attempts.append(least.attempt)
         if least.attempt.solved and not least.blocking:
             return least
@@ -271,26 +289,11 @@ class Optimization:
         return any(stuck) or self._breaks_given_start(check)
 
     def tighten(self, answer: Answer) -> None:
-        """Move each limit inwards by about as much as the verifying run passes it.
-
-        The optimum moves with the limit, and takes its dip along. So a limit that is passed again
-        is moved further than that.
-        """
-        coarse, check = answer.trajectory.discretization, answer.check
-        assert check
-        true, shared = check.true, shared_levels(check.run.discretization, coarse)
-        short = np.minimum(true.margins, check.reported.margins)
-        # A limit that is safely kept is left alone, since it may have no room at all.
-        numbers = np.flatnonzero((short + tuning.NEARLY_PASSED * true.tolerances).min(axis=1) < 0)
-        used = [self._usable.get(n, tuning.TOLERANCE_USED) for n in range(len(true.limits))]
-        short += np.array(used)[:, None] * true.tolerances
-        amounts = np.maximum(-nearby_minimum(short[numbers], shared, 1.0), 0.0)
-        on_flow = [true.limits[n].is_on_flow for n in numbers.tolist()]
-        amounts[on_flow, 0] = np.maximum(-short[numbers[on_flow], 0], 0.0)  # state A has no room
-        amounts[[self.problem.is_out_of_reach(n) for n in numbers.tolist()]] = 0.0  # it only joins
-        again = [self._misses[n] for n in numbers.tolist()]
-        amounts *= np.minimum(tuning.OVERSHOOT ** np.array(again), tuning.MOST_OVERSHOOT)[:, None]
-        self._misses.update(numbers[amounts.any(axis=1)].tolist())
-        self.problem = self.problem.having_seen(true)
-        self._tightened += Shifts(coarse.times, dict(zip(numbers.tolist(), amounts, strict=True)))
+        """Move each limit inwards by about as much as the verifying run passes it."""
+        assert answer.check
+        shifts, tol = self._relaxed + self._tightened, self.accuracy.tol
+        amounts = further_shifts(self.problem, answer, shifts, self._usable, self._misses, tol)
+        self._misses.update(number for number, each in amounts.items() if each.any())
+        self.problem = self.problem.having_seen(answer.check.true)
+        self._tightened += Shifts(answer.trajectory.times, amounts)
         self._passed.append(answer.excesses[1].max(initial=0.0))

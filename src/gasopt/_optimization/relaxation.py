@@ -13,6 +13,7 @@ from gasopt._optimization import tuning
 from gasopt._optimization.bounds import Shifts, constrain, impose, limit_rows
 from gasopt._optimization.elastic import ElasticLimits, opposing_limits
 from gasopt._optimization.formulation import Formulation
+from gasopt._optimization.merging import Merging
 from gasopt._optimization.model import Emitted, uncollected
 from gasopt._optimization.optimum import read_trajectory
 from gasopt._optimization.solvers import Attempt, Solver
@@ -33,7 +34,11 @@ class Relaxation:
 
 
 def least_violation(
-    problem: Formulation, guess: Trajectory, solver: Solver, unavoidable: Mapping[int, float]
+    problem: Formulation,
+    guess: Trajectory,
+    solver: Solver,
+    unavoidable: Mapping[int, float],
+    merging: Merging | None = None,
 ) -> Relaxation:
     """The smallest weighted sum of the amounts by which limits are relaxed. Few of them are.
 
@@ -50,7 +55,7 @@ def least_violation(
         if blocking and all(needed[n] <= amounts.get(n, 0.0) for n in blocking):
             return Relaxation(Attempt(True, "", 0), guess, blocking=blocking)
     with uncollected():
-        emitted, tie_break = without_objective(problem, guess)
+        emitted, tie_break = without_objective(problem, guess, merging)
         elastic = ElasticLimits(emitted, Shifts.relaxing(amounts))
         emitted.model.least_violation = pyo.Objective(expr=elastic.penalty + tie_break)
         attempt = solver.solve(emitted, tuning.ELASTIC_OPTIONS, tuning.ELASTIC_PATIENCE)
@@ -114,9 +119,11 @@ def terminal_room(problem: Formulation) -> dict[int, float]:
     return {n: tuning.USABLE_TOL * limit.typical_tol for n, limit in limits if limit.is_terminal}
 
 
-def without_objective(problem: Formulation, guess: Trajectory) -> tuple[Emitted, Value]:
+def without_objective(
+    problem: Formulation, guess: Trajectory, merging: Merging | None = None
+) -> tuple[Emitted, Value]:
     """The model, and a tie-break from the usual cost and the moves of the controls."""
-    emitted = Emitted(problem, guess)
+    emitted = Emitted(problem, guess, merging=merging)
     cost = emitted.model.cost.expr
     emitted.apply_hook()
     for objective in emitted.model.component_data_objects(pyo.Objective):

@@ -1,0 +1,77 @@
+"""How far to move the limits that a verifying run passes, so that the next optimum keeps them."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping
+
+import numpy as np
+
+from gasopt._adaptivity import tuning
+from gasopt._adaptivity.answer import Answer
+from gasopt._adaptivity.optimal_value import nearby_minimum
+from gasopt._adaptivity.time_residuals import shared_levels
+from gasopt._optimization.bounds import Shifts
+from gasopt._optimization.formulation import Formulation
+from gasopt._simulation.margins import Margins
+
+
+def further_shifts(
+    problem: Formulation,
+    answer: Answer,
+    shifts: Shifts,
+    usable: Mapping[int, float],
+    misses: Counter[int],
+    tol: float | None,
+) -> dict[int, np.ndarray]:
+    """By limit and level, beyond the `shifts` under which the answer was found.
+
+    The optimum moves with a limit, and takes its dip along. So a limit that has had `misses`
+    is moved further than it is passed.
+    """
+    times, own = answer.trajectory.times, Margins(problem.limits, answer.trajectory)
+    further = {}
+    for number, amounts in _shortfalls(answer, usable).items():
+        if problem.is_out_of_reach(number):  # it only joins the model
+            further[number] = 0 * amounts
+            continue
+        limit, room = problem.limits[number], own.margins[number] - shifts.of(number, times)
+        passed = amounts[1:].max(initial=0.0)
+        amounts *= min(tuning.OVERSHOOT ** misses[number], tuning.MOST_OVERSHOOT)
+        if limit.is_on_flow and not limit.is_terminal:
+            # A step in a bound on a flow rings, so it moves alike wherever the optimum rides it.
+            swing = tuning.FLOW_CLEARANCE * room[np.isfinite(room)].max(initial=0.0) * (passed > 0)
+            size = max(tuning.OVERSHOOT * passed, swing)
+            even = size * ((amounts > 0) | (room < size)) * (times > times[0])
+            amounts = np.maximum(amounts, min(_affordable(answer, number, even, tol), 1.0) * even)
+        # A limit that the optimum does not touch has to be brought up to it first.
+        unused = nearby_minimum(room, np.arange(len(times)), 1.0)
+        further[number] = amounts + (amounts > 0) * np.nan_to_num(unused.clip(min=0), posinf=0.0)
+    return further
+
+
+def _shortfalls(answer: Answer, usable: Mapping[int, float]) -> dict[int, np.ndarray]:
+    """By how much the verifying run takes more than the `usable` share of a limit's tolerance."""
+    check, found = answer.check, {}
+    assert check
+    true, margins = check.true, np.minimum(check.true.margins, check.reported.margins)
+    shared = shared_levels(check.run.discretization, answer.trajectory.discretization)
+    # A limit that is safely kept is left alone, since it may have no room at all.
+    passed = (margins + tuning.NEARLY_PASSED * true.tolerances).min(axis=1) < 0
+    for n in np.flatnonzero(passed).tolist():
+        left = margins[n] + usable.get(n, tuning.TOLERANCE_USED) * true.tolerances[n]
+        least = nearby_minimum(left, shared, 1.0)
+        if true.limits[n].is_on_flow:  # state A has no room
+            least[0] = left[0]
+        found[n] = np.maximum(-least, 0.0)
+    return found
+
+
+def _affordable(answer: Answer, number: int, amounts: np.ndarray, tol: float | None) -> float:
+    """The multiple of a limit's shifts that costs only a small part of the tolerance."""
+    if not (answer.optimum and answer.error and tol):
+        return 0.0
+    prices = answer.optimum.prices
+    cost = sum(prices.get((number, level), 0.0) * amount for level, amount in enumerate(amounts))
+    spare = tuning.OVERSHOOT_COST * (tol - answer.error.relative) * answer.error.scale
+    return spare / cost if cost > 0 else np.inf
