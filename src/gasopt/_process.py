@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import ctypes
+import dataclasses
 import gc
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import cache, partial
 from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import LazyLoader
 from types import ModuleType
@@ -39,12 +41,29 @@ class _OnFirstUse:
         return spec
 
 
+def _compiled_on_first_call(
+    create: Callable[..., Callable], name: str, *code: object, **scope: object
+) -> Callable:
+    """A dataclass has up to six methods compiled, of which few but `__init__` are ever called."""
+    compiled = cache(partial(create, name, *code, **scope))
+    if name == "__init__":
+        return compiled()
+
+    def method(*arguments: object) -> object:
+        return compiled()(*arguments)
+
+    method.__name__ = name
+    return method
+
+
 def tune_process() -> None:
     """Call it before the libraries are loaded."""
     # Imports and models make many objects and little garbage.
     gc.set_threshold(600_000, 1, 1)
     sys.modules.setdefault(_UNUSED, _Unused(_UNUSED))
     sys.meta_path.insert(0, _OnFirstUse)
+    if create := vars(dataclasses).get("_create_fn"):  # from 3.13 on, Python is quicker by itself
+        vars(dataclasses)["_create_fn"] = partial(_compiled_on_first_call, create)
     # MUMPS frees its workspace after each iteration, and glibc would hand every page back.
     _call_glibc("mallopt", _M_MMAP_MAX, 0)
     _call_glibc("mallopt", _M_TRIM_THRESHOLD, _KEPT_BYTES)
@@ -53,6 +72,11 @@ def tune_process() -> None:
 def release_memory() -> None:
     """Between large tasks, so that the process does not keep what the largest one took."""
     gc.collect()  # a model is full of cycles
+    return_free_pages()
+
+
+def return_free_pages() -> None:
+    """Hand the gaps of the heap back, which no large array would fit into."""
     _call_glibc("malloc_trim", 0)
 
 

@@ -144,6 +144,7 @@ def simulated_guess(problem: Formulation, grid: Grid, inputs: Inputs) -> Traject
     """The run under `inputs`; where that fails, state A held throughout."""
     discretization = Discretization(problem.system, grid, inputs)
     run = march(discretization, retries=0)
+    run.forget_factors()  # they would only add to the NLP's memory
     if run.collapse is None:
         return run
     return replace(at_rest(discretization, run.levels[0]), collapse=run.collapse)

@@ -77,12 +77,9 @@ class Optimization:
         if self.problem.system.size(grid) > tuning.LARGE_MODEL:
             release_memory()
         guess = self.guess = self._guess(grid)
-        margins = Margins(self.problem.limits, guess)
-        self.problem = self.problem.having_seen(margins)
+        unavoidable = self._learn_from(guess)
         if self.problem.imbalance:
             return Answer(guess, self._verify(guess), blocked=True)
-        self._allow_for_rounding(margins)
-        unavoidable = self._unavoidable(guess, margins)
         optimum = None if unavoidable else self._optimise(guess)
         if not (optimum and optimum.solved):
             if self._tightened.amounts and not self.last:  # no room for what it inherited
@@ -141,6 +138,13 @@ class Optimization:
             amounts[n] = max(amounts.get(n, 0.0), share * self.problem.limits[n].typical_tol)
             self._usable[n] = (1 + share) / 2
         self._relaxed = Shifts.relaxing(amounts)
+
+    def _learn_from(self, guess: Trajectory) -> dict[int, float]:
+        """Take note of the limits that it passes, and return what no control can help."""
+        margins = Margins(self.problem.limits, guess)
+        self.problem = self.problem.having_seen(margins)
+        self._allow_for_rounding(margins)
+        return self._unavoidable(guess, margins)
 
     def _allow_for_rounding(self, margins: Margins) -> None:
         """In state A a sole supply takes up the nomination's rounding, whatever is chosen."""

@@ -95,19 +95,10 @@ def limit_rows(
         times = discretization.times[levels]
         for group in _groups(problem, topology, times[-1], shifts, merge) if levels else ():
             check_for_stop()
-            limits = [problem.limits[number] for number, _ in group]
-            bounds = np.array(
-                [_bounds(problem.limits[n], shifts.of(n, times), times) for n, _ in group]
-            )
-            scales = [
-                [limit.side / abs(each.factors[0])]
-                for limit, (_, each) in zip(limits, group, strict=True)
-            ]
-            owners = np.nan_to_num(bounds * scales, nan=-np.inf, neginf=-np.inf).argmax(axis=0)
-            for column, (level, owner) in enumerate(zip(levels, owners, strict=True)):
-                (number, linear), limit = group[owner], limits[owner]
-                bound, view = float(bounds[owner, column]), views[level]
-                if bound != bound or (limit.gauge.drift and (last not in views or level == last)):
+            for column, number, linear, bound in _tightest(problem, group, shifts, times):
+                level, limit = levels[column], problem.limits[number]
+                view = views[level]
+                if limit.gauge.drift and (last not in views or level == last):
                     continue
                 if not limit.gauge.pipes:
                     value = limited_value(limit, view, views.get(last))
@@ -124,6 +115,23 @@ def limit_rows(
             bounds = _bounds(limit, shifts.of(number, discretization.times), discretization.times)
             for level, distance in add_distances(variables, limit):
                 yield Row(number, level, distance, float(bounds[level]), distance, 1.0)
+
+
+def _tightest(
+    problem: Formulation, group: list[tuple[int, _Linear]], shifts: Shifts, times: np.ndarray
+) -> Iterator[tuple[int, int, _Linear, float]]:
+    """For each of the times at which any holds: its place, and which limit with which bound."""
+    bounds = np.array([_bounds(problem.limits[n], shifts.of(n, times), times) for n, _ in group])
+    scaled = bounds * [[problem.limits[n].side / abs(each.factors[0])] for n, each in group]
+    idle = np.isnan(scaled)
+    scaled[idle] = -np.inf
+    columns = np.flatnonzero(~idle.all(axis=0))
+    owners = scaled[:, columns].argmax(axis=0)
+    for column, owner, bound in zip(
+        columns.tolist(), owners.tolist(), bounds[owners, columns].tolist(), strict=True
+    ):
+        number, linear = group[owner]
+        yield column, number, linear, bound
 
 
 def _groups(

@@ -49,8 +49,13 @@ def add_equations(variables: Variables, merging: Merging) -> dict[int, list[Cons
     def places() -> Iterator[tuple[pyo.Constraint, tuple[str | float, ...]]]:
         for level in variables.governed:
             check_for_stop()
-            time = variables.hours[level]
-            yield from [(components[name], (*index, time)) for name, index in names(layouts[level])]
+            # Most rows have the index of a variable, and share its memory.
+            time, known = (
+                variables.hours[level],
+                {v._index: v._index for v in variables.states[level]},
+            )
+            for name, index in names(layouts[level]):
+                yield components[name], known.get(key := (*index, time), key)
 
     rows = _table(variables, merging).add_rows(places())
     spans = pairwise(accumulate((layouts[level].size for level in variables.governed), initial=0))
@@ -83,7 +88,7 @@ def _table(variables: Variables, merging: Merging) -> Table:
     matrix = sparse.csr_array((factors, (rows.astype(np.int32), columns.astype(np.int32))), shape)
     matrix.eliminate_zeros()
     flat = [variable for state in variables.states.values() for variable in state]
-    return Table(flat, formulas, matrix, sides)
+    return Table(flat, formulas, matrix.copy(), sides)  # without the room that its sums have freed
 
 
 def _formulas(variables: Variables) -> tuple[list[Formula], dict[int, np.ndarray]]:

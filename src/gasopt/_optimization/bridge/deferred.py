@@ -51,12 +51,12 @@ class Table:
         self._built: dict[int, Value] = {}  # rows share a formula's expression
 
     def add_rows(self, places: Iterable[tuple[Constraint, Hashable]]) -> list[ConstraintData]:
-        """Put each row into an indexed constraint, under an index."""
+        """Put each row into an indexed constraint, under an index. That has no other table."""
         rows = []
         for number, (component, index) in enumerate(places):
             row = component._data[index] = ConstraintData.__new__(ConstraintData)
             row._component, row._index, row._active = ref(component), index, True
-            row._expr, row.__class__ = (self, number), DeferredRow
+            row._expr, row.__class__, component._table = number, DeferredRow, self
             rows.append(row)
         return rows
 
@@ -94,7 +94,7 @@ class DeferredRow(ConstraintData):
 
     @property
     def source(self) -> tuple[Table, int]:
-        return _SLOT.__get__(self)
+        return self._component()._table, _SLOT.__get__(self)
 
     @property
     def _expr(self) -> EqualityExpression:

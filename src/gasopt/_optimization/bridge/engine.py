@@ -14,6 +14,7 @@ from gasopt._optimization import tuning
 from gasopt._optimization.bridge.options import Options, set_option, with_option_file
 from gasopt._optimization.bridge.presolve import Presolved
 from gasopt._optimization.bridge.problem import Problem, export_suffix, read_suffix
+from gasopt._process import return_free_pages
 
 _TERMINATION = {
     0: TerminationCondition.optimal,
@@ -127,13 +128,20 @@ def run_ipopt(
         engine.set_problem_scaling(of_goal[0], *others)
     for key, setting in {**defaults, **given}.items():
         set_option(engine, key, setting)
-    y, info = engine.solve(
-        start[columns],
-        lagrange=list(-sense * read_suffix(model, "dual", constraints, 0.0)),
-        zl=list(sense * read_suffix(model, "ipopt_zL_in", variables, 0.0)),
-        zu=list(-sense * read_suffix(model, "ipopt_zU_in", variables, 0.0)),
+    suffixes = (
+        ("lagrange", "dual", constraints, -sense),
+        ("zl", "ipopt_zL_in", variables, sense),
+        ("zu", "ipopt_zU_in", variables, -sense),
     )
+    multipliers = {
+        key: (sign * read_suffix(model, name, components, 0.0)).tolist()
+        for key, name, components, sign in suffixes
+        if model.component(name)
+    }
+    return_free_pages()
+    y, info = engine.solve(start[columns], **multipliers)
     engine.close()  # frees the factorisation now
+    return_free_pages()
     of_bounds = np.zeros((2, len(start)))
     of_bounds[:, columns] = info["mult_x_L"], info["mult_x_U"]
     return Ending(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from functools import cache
+from itertools import chain, compress
 
 import numpy as np
 from pyomo.core import Block
@@ -38,8 +39,8 @@ class Problem(Callbacks):
         basis = sparse.eye_array(len(z), format="csr")[:, free]
         super().__init__(every, live, basis, np.where(self._is_free, 0.0, z))
 
-        self.variables: list[VarData] = [every.variables[i] for i in free.tolist()]
-        self.rows: list[ConstraintData] = [every.constraints[i - 1] for i in live.tolist()]
+        self.variables: list[VarData] = [*compress(every.variables, self._is_free.tolist())]
+        self.rows: list[ConstraintData] = [*compress(every.constraints, is_live[1:].tolist())]
         check_continuous(self.variables)
         self.start = z[free]
         self.lower, self.upper = bounds_of(self.variables)
@@ -97,7 +98,7 @@ def read_suffix(model: Block, name: str, components: Sequence, default: float) -
 
 def bounds_of(variables: list[VarData]) -> np.ndarray:
     """A row of lower bounds and one of upper bounds."""
-    return np.array([*_bounds(variables)], dtype=float).reshape(-1, 2).T
+    return np.fromiter(chain.from_iterable(_bounds(variables)), float).reshape(-1, 2).T
 
 
 def _bounds(variables: list[VarData]) -> Iterator[tuple[float, float]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from array import array
 from collections import defaultdict
 from collections.abc import Iterator
 
@@ -32,11 +33,11 @@ class Rows:
         self.offsets, self.lower, self.upper = np.zeros((3, count))
         splitter = Splitter()
         self.variables = splitter.variables
-        deferred: dict[Table, list[tuple[int, int]]] = defaultdict(list)
+        deferred: dict[Table, array[int]] = defaultdict(lambda: array("q"))
         for row, constraint in enumerate(self.constraints, 1):
             if constraint.__class__ is DeferredRow:
                 table, number = constraint.source
-                deferred[table].append((row, number))
+                deferred[table].extend((row, number))
                 continue
             check_for_stop()
             lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
@@ -50,7 +51,8 @@ class Rows:
         self.terms: list[Terms] = []
         parts = [_entries(splitter.linear)]
         parts += [
-            self._read(splitter, table, *np.array(rows).T) for table, rows in deferred.items()
+            self._read(splitter, table, *np.reshape(rows, (-1, 2)).T)
+            for table, rows in deferred.items()
         ]
         for shape, group in splitter.groups.items():
             columns, numbers = (
