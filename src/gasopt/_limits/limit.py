@@ -60,18 +60,26 @@ class Gauge:
     pipes: frozenset[str] = frozenset()
 
     @classmethod
-    def of(cls, case: Case, element: str, quantity: str, unit: str, read: Reader) -> Gauge:
+    def of(
+        cls, case: Case, element: str, quantity: str, unit: str, read: Reader, routed: bool = False
+    ) -> Gauge:
         """The gauge with the tolerances that the case has for this unit."""
-        settings = case.optimize
-        absolute, relative = {
-            "bar": (pressure_slack(case, element), 0.0),
-            "m3/s": (flow_floor(case), settings.flow_slack),
-            "actual m3/s": (tuning.VOLUME_FLOW_TOL, settings.flow_slack),
-            "kJ/kg": (tuning.HEAD_TOL, 0.0),
-            "": (tuning.RATIO_TOL, 0.0),
-            "%": (100 * tuning.DISTANCE_TOL * settings.flow_slack, 0.0),
-        }[unit]
-        return cls(element, quantity, unit, read, max(absolute, tuning.LEAST_TOL), relative)
+        slack = case.optimize.flow_slack
+        if unit == "bar":
+            absolute = pressure_slack(case, element)
+        elif unit == "m3/s":
+            absolute = flow_floor(case)
+        else:
+            absolute = {
+                "actual m3/s": tuning.VOLUME_FLOW_TOL,
+                "kJ/kg": tuning.HEAD_TOL,
+                "": tuning.RATIO_TOL,
+                "%": 100 * tuning.DISTANCE_TOL * slack,
+            }[unit]
+        relative = slack if unit.endswith("m3/s") else 0.0
+        return cls(
+            element, quantity, unit, read, max(absolute, tuning.LEAST_TOL), relative, routed=routed
+        )
 
     def feasibility_tol(self, bound: float) -> float:
         """How far a verifying run may pass the bound: max(absolute, relative × |bound|)."""

@@ -108,17 +108,18 @@ def _of_arc(case: Case, arc: Arc) -> Iterator[Limit]:
     spec, gauge = arc_spec(case, arc.id), partial(Gauge.of, case, arc.id)
     ends = {"flow": View.flow} | ({"outflow": View.outflow} if isinstance(arc, Pipe) else {})
     for quantity, read in ends.items():
-        flow = replace(gauge(quantity, "m3/s", read), routed=True)
         # The network's bounds do not keep an arc from closing, but the case's do.
-        yield from flow.between(spec.flow_min, spec.flow_max, "case")
-        flow = replace(flow, read=_while_open(read))
+        if spec.flow_min or spec.flow_max:
+            flow = gauge(quantity, "m3/s", read, routed=True)
+            yield from flow.between(spec.flow_min, spec.flow_max, "case")
+        flow = gauge(quantity, "m3/s", _while_open(read), routed=True)
         yield from flow.between(arc.flow_min, arc.flow_max, "network")
     if isinstance(arc, Pipe):
         yield from gauge("inlet pressure", "bar", _inlet).between(None, arc.pressure_max, "network")
         outlet = gauge("outlet pressure", "bar", _outlet)
         yield from outlet.between(None, arc.pressure_max, "network")
     if isinstance(arc, CheckValve):
-        forward = replace(gauge("forward flow", "m3/s", _forward), routed=True)
+        forward = gauge("forward flow", "m3/s", _forward, routed=True)
         yield from forward.between(0.0, None, "physics")
     if isinstance(arc, Valve):
         across = gauge("pressure difference", "bar", _across_closed)
@@ -172,8 +173,8 @@ def direction_limits(case: Case, switches: Iterable[Switch]) -> Iterator[Limit]:
     """The flow directions that come with the decisions taken."""
     for switch in switches:
         if switch.direction:
-            gauge = Gauge.of(case, switch.arc, "flow in the decided direction", "m3/s", View.flow)
-            gauge = replace(gauge, read=_while_in(switch.states, View.flow), routed=True)
+            quantity, read = "flow in the decided direction", _while_in(switch.states, View.flow)
+            gauge = Gauge.of(case, switch.arc, quantity, "m3/s", read, routed=True)
             yield Limit(
                 gauge, switch.direction, Profile.constant(0.0), "machine", spans=switch.spans
             )

@@ -30,11 +30,12 @@ def price_tables(
 
     margins = Margins(problem.limits, optimum.trajectory)
     rows, totals = list[tuple[str | float, ...]](), defaultdict[str, float](float)
-    for number, level in sorted(optimum.prices.keys() | optimum.risk_prices.keys()):
+    # An interior-point solver leaves every limit a small multiplier.
+    is_near = margins.margins < 5 * margins.tolerances
+    near = {place: price for place, price in optimum.prices.items() if is_near[place]}
+    for number, level in sorted(near.keys() | optimum.risk_prices.keys()):
         limit, tolerance = problem.limits[number], margins.tolerances[number, level]
-        # An interior-point solver leaves every limit a small multiplier.
-        is_near = margins.margins[number, level] < 5 * tolerance
-        price = is_near * optimum.prices.get((number, level), 0.0)
+        price = near.get((number, level), 0.0)
         price += optimum.risk_prices.get((number, level), 0.0)
         if price * tolerance > _NEGLIGIBLE * scale:
             gauge, time = limit.gauge, discretization.times[level]
