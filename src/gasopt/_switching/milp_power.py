@@ -15,7 +15,6 @@ from gasopt._network.inputs import arc_spec
 from gasopt._network.machines import Machine, Piston
 from gasopt._network.network import Station
 from gasopt._physics import laws
-from gasopt._physics.stations.tuning import CELLS
 from gasopt._switching import tuning
 from gasopt._switching.milp_flows import Flows
 from gasopt._switching.potential import Line
@@ -88,8 +87,16 @@ class HeadSteps:
 def _best_efficiency(flows: Flows, station: Station, configuration: str) -> float:
     spec, machines = arc_spec(flows.snapshot.case, station.id), flows.snapshot.machines(station.id)
     if (field := spec.field) and field.efficiency:
-        volumes = np.linspace(min(field.flow_min), max(field.flow_max), CELLS)[:, None]
-        return float(np.max(field.efficiency(volumes, np.linspace(0, field.heads[-1], CELLS))))
+        volumes = np.linspace(min(field.flow_min), max(field.flow_max), tuning.EFFICIENCY_SAMPLES)[
+            :, None
+        ]
+        return float(
+            np.max(
+                field.efficiency(
+                    volumes, np.linspace(0, field.heads[-1], tuning.EFFICIENCY_SAMPLES)
+                )
+            )
+        )
     if spec.efficiency or not machines:
         return spec.efficiency or laws.DEFAULT_EFFICIENCY
     (used,) = (each for each in machines.configurations if each.id == configuration)
@@ -100,7 +107,7 @@ def _best_efficiency(flows: Flows, station: Station, configuration: str) -> floa
 def _peak_efficiency(machine: Machine) -> float:
     if isinstance(machine, Piston):
         return machine.adiabatic_efficiency
-    flow = np.geomspace(*(machine.flow_span() or (1.0, 1.0)), CELLS)
-    speed = np.linspace(machine.speed_min, machine.speed_max, CELLS)[:, None]
+    flow = np.geomspace(*(machine.flow_span() or (1.0, 1.0)), tuning.EFFICIENCY_SAMPLES)
+    speed = np.linspace(machine.speed_min, machine.speed_max, tuning.EFFICIENCY_SAMPLES)[:, None]
     inside = np.minimum(*machine.margins(flow, machine.head(flow, speed))) >= 0
     return min(float(machine.efficiency(flow, speed)[inside].max(initial=0.0)), 1.0) or 1.0

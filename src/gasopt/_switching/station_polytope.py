@@ -18,6 +18,7 @@ from gasopt._network.machines import Configuration
 from gasopt._network.network import Station
 from gasopt._physics import laws
 from gasopt._physics.stations.cover import configuration_cover, outline
+from gasopt._physics.stations.tuning import BANDS
 from gasopt._switching import tuning
 from gasopt._switching.potential import Potential
 from gasopt._switching.snapshot import Range, Snapshot
@@ -41,7 +42,7 @@ def station_vertices(
     first, last = (math.log(p, tuning.SUCTION_STEP) for p in (lowest, max(inlet[1], lowest)))
     for level in range(math.floor(first), math.floor(last) + 2):
         suction = tuning.SUCTION_STEP**level
-        polygon = _polygon(snapshot, station, configuration, suction, largest)
+        polygon = _polygon(snapshot, station, configuration, suction, largest, outer)
         if not len(polygon):
             continue
         flow, head = _resized(polygon, outer).T
@@ -68,11 +69,13 @@ def _polygon(
     configuration: Configuration | None,
     suction: float,
     largest: tuple[float, float],
+    outer: bool,
 ) -> np.ndarray:
     """Points of (Q, H) on the border of the field."""
     case, (low, high) = snapshot.case, snapshot.bounds(station.id, "head")
     if configuration:
-        polygon = _border(_nameless(configuration), case.gas, suction, case.ambient_temperature)
+        at = suction, case.ambient_temperature, BANDS if outer else tuning.PROPOSING_BANDS
+        polygon = _border(_nameless(configuration), case.gas, *at)
     elif field := arc_spec(case, station.id).field:
         heads = np.union1d(field.heads, np.linspace(field.heads[0], field.heads[-1], 32))
         sides = (np.interp(heads, field.heads, side) for side in (field.flow_min, field.flow_max))
@@ -106,8 +109,10 @@ def _nameless(configuration: Configuration) -> Configuration:
 
 
 @lru_cache(maxsize=4096)
-def _border(configuration: Configuration, gas: Gas, suction: float, ambient: float) -> np.ndarray:
-    return configuration_cover(configuration, gas, suction, ambient).outline()
+def _border(
+    configuration: Configuration, gas: Gas, suction: float, ambient: float, bands: int
+) -> np.ndarray:
+    return configuration_cover(configuration, gas, suction, ambient, bands).outline()
 
 
 def _resized(polygon: np.ndarray, outer: bool) -> np.ndarray:

@@ -34,6 +34,7 @@ GRAVITY_BAND = 0.2  # the weight of the gas is only nearly a multiple of the pot
 STATION_WEIGHT = 60.0  # bar that the square of a station's greatest flow counts for
 SUCTION_STEP = 1.3  # the ratio of the suction pressures at which a station's field is computed
 WIDER_FIELD, NARROWER_FIELD = 0.03, 0.02  # for a proof, and for a proposal that is likely to run
+PROPOSING_BANDS = 160  # of a proposal's cover: the fewest whose excess stays within that narrowing
 
 TRUSTED_PRESSURE = 250.0  # bar; beyond it the potential takes z as constant
 USUAL_FLUX = 150.0  # kg/(m² s), at which friction that follows the Reynolds number is taken
@@ -65,6 +66,7 @@ MAIN_SHARE = 0.2  # of the power of the largest, below which a station adds litt
 HEAD_SHARES = 0.5, 0.7, 0.9  # of a main station's head; a relaxation seldom proves more
 FIRST_HEADS = 2.0, 5.0, 10.0, 15.0, 20.0, 30.0, 45.0, 70.0, 100.0  # kJ/kg, the steps of the bound
 SUBSTEPS, STEP_ERROR = 4, 0.01  # a step is divided while it hides this share of the power
+EFFICIENCY_SAMPLES = 288  # along each side of a diagram, where its peak is sought
 ON_A_STEP = 1e-5  # SCIP's tolerance: a potential that passes a step by less has not passed it
 
 # The enclosures of q|q|, in bar

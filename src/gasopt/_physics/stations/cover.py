@@ -17,7 +17,7 @@ from gasopt._network.gas import Gas
 from gasopt._network.machines import Configuration, Machine, Piston
 from gasopt._physics import laws
 from gasopt._physics.stations.machine import head_limit, power_limit, shaft_power
-from gasopt._physics.stations.tuning import BANDS, CELLS
+from gasopt._physics.stations.tuning import BANDS, CELLS_PER_BAND
 
 
 @dataclass(frozen=True)
@@ -55,10 +55,14 @@ class _Cells:
 
 
 def configuration_cover(
-    configuration: Configuration, gas: Gas, inlet_pressure: float, ambient_temperature: float
+    configuration: Configuration,
+    gas: Gas,
+    inlet_pressure: float,
+    ambient_temperature: float,
+    bands: int = BANDS,
 ) -> Cover:
     """In the head of the whole ratio, and the actual flow at the first stage's inlet."""
-    return _in_series(configuration.stages, gas, float(inlet_pressure), ambient_temperature)
+    return _in_series(configuration.stages, gas, float(inlet_pressure), ambient_temperature, bands)
 
 
 def united(covers: list[Cover]) -> Cover:
@@ -67,23 +71,25 @@ def united(covers: list[Cover]) -> Cover:
     top = np.concatenate([cover.heads[1:][cover.filled] for cover in covers])
     low = np.concatenate([cover.low[cover.filled] for cover in covers])
     high = np.concatenate([cover.high[cover.filled] for cover in covers])
-    return _banded((low, high), (bottom, top))
+    return _banded((low, high), (bottom, top), BANDS)
 
 
 @lru_cache(maxsize=128)
 def _in_series(
-    stages: tuple[tuple[Machine, ...], ...], gas: Gas, inlet: float, ambient: float
+    stages: tuple[tuple[Machine, ...], ...], gas: Gas, inlet: float, ambient: float, count: int
 ) -> Cover:
     if len(stages) == 1:
-        heads, low, high = _in_parallel(stages[0], gas, np.array([[inlet], [inlet]]), ambient)
+        heads, low, high = _in_parallel(
+            stages[0], gas, np.array([[inlet], [inlet]]), ambient, count
+        )
         return Cover(heads, low[0], high[0])
-    before = _in_series(stages[:-1], gas, inlet, ambient)
+    before = _in_series(stages[:-1], gas, inlet, ambient, count)
     bands = np.flatnonzero(before.filled)
     if not bands.size:
         return before
     # The gas is cooled between stages, so the next one takes it in at the same temperature.
     suction = inlet * laws.pressure_ratio(gas, inlet, before.heads[[bands, bands + 1]])
-    heads, low, high = _in_parallel(stages[-1], gas, suction, ambient)
+    heads, low, high = _in_parallel(stages[-1], gas, suction, ambient, count)
     denser = gas.density(suction)[:, :, None] / gas.density(inlet)
     low = np.maximum(low * denser[0], before.low[bands, None])
     high = np.minimum(high * denser[1], before.high[bands, None])
@@ -92,17 +98,19 @@ def _in_series(
         laws.adiabatic_head(gas, inlet, p * laws.pressure_ratio(gas, p, head))
         for p, head in ((suction[0, row], heads[band]), (suction[1, row], heads[band + 1]))
     )
-    return _banded((low[row, band], high[row, band]), (bottom, top))
+    return _banded((low[row, band], high[row, band]), (bottom, top), count)
 
 
 def _in_parallel(
-    stage: tuple[Machine, ...], gas: Gas, suction: np.ndarray, ambient: float
+    stage: tuple[Machine, ...], gas: Gas, suction: np.ndarray, ambient: float, bands: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Band edges, and low and high by band, for each rising range of suction pressures."""
-    diagrams = [_cells(_nameless(machine), gas, ambient) for machine in stage]
-    heads = np.linspace(0, min(cells.head[1].max(initial=1e-6) for cells in diagrams), BANDS + 1)
+    diagrams = [
+        _cells(_nameless(machine), gas, ambient, round(CELLS_PER_BAND * bands)) for machine in stage
+    ]
+    heads = np.linspace(0, min(cells.head[1].max(initial=1e-6) for cells in diagrams), bands + 1)
     densities = gas.density(suction[0])
-    low, high = np.zeros((2, len(densities), BANDS))
+    low, high = np.zeros((2, len(densities), bands))
     for machine, cells in zip(stage, diagrams, strict=True):
         # A cell serves every density up to its own limit.
         level = np.searchsorted(densities, cells.density, side="right")
@@ -115,9 +123,11 @@ def _in_parallel(
     return heads, low, high
 
 
-def _banded(flow: tuple[np.ndarray, np.ndarray], head: tuple[np.ndarray, np.ndarray]) -> Cover:
+def _banded(
+    flow: tuple[np.ndarray, np.ndarray], head: tuple[np.ndarray, np.ndarray], bands: int
+) -> Cover:
     ends = (head[0].min(), head[1].max()) if head[0].size else (0.0, 1.0)
-    heads = np.linspace(ends[0], ends[1], BANDS + 1)
+    heads = np.linspace(ends[0], ends[1], bands + 1)
     low, high = _rasterised(heads, flow, head, np.zeros(head[0].size, dtype=int), 1)
     return Cover(heads, low[0], high[0])
 
@@ -130,18 +140,18 @@ def _rasterised(
     rows: int,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The least and greatest flow of the boxes that reach into each band, for each row."""
-    width = heads[1] - heads[0]
+    width, bands = heads[1] - heads[0], len(heads) - 1
     band = np.maximum(np.floor((head[0] - heads[0]) / width + 1e-9), 0).astype(int)
-    last = np.minimum(np.ceil((head[1] - heads[0]) / width - 1e-9), BANDS).astype(int) - 1
-    low, high = np.full(rows * BANDS, np.inf), np.full(rows * BANDS, -np.inf)
+    last = np.minimum(np.ceil((head[1] - heads[0]) / width - 1e-9), bands).astype(int) - 1
+    low, high = np.full(rows * bands, np.inf), np.full(rows * bands, -np.inf)
     boxes = np.flatnonzero(band <= last)
     while boxes.size:
-        at = row[boxes] * BANDS + band[boxes]
+        at = row[boxes] * bands + band[boxes]
         np.minimum.at(low, at, flow[0][boxes])
         np.maximum.at(high, at, flow[1][boxes])
         band[boxes] += 1
         boxes = boxes[band[boxes] <= last[boxes]]
-    return low.reshape(rows, BANDS), high.reshape(rows, BANDS)
+    return low.reshape(rows, bands), high.reshape(rows, bands)
 
 
 def _nameless(machine: Machine) -> Machine:
@@ -149,14 +159,14 @@ def _nameless(machine: Machine) -> Machine:
 
 
 @lru_cache(maxsize=16)
-def _cells(machine: Machine, gas: Gas, ambient: float) -> _Cells:
-    speed = np.linspace(machine.speed_min, machine.speed_max, CELLS + 1)[:, None]
+def _cells(machine: Machine, gas: Gas, ambient: float, count: int) -> _Cells:
+    speed = np.linspace(machine.speed_min, machine.speed_max, count + 1)[:, None]
     if isinstance(machine, Piston):
         highest = head_limit(machine, gas, np.geomspace(0.1, 300, 16)).max()
-        flow, head = machine.flow(speed), np.linspace(0, highest, CELLS + 1)
+        flow, head = machine.flow(speed), np.linspace(0, highest, count + 1)
         margins: tuple[np.ndarray, ...] = ()
     else:
-        flow = np.geomspace(*(machine.flow_span() or (1.0, 1.0)), CELLS + 1)
+        flow = np.geomspace(*(machine.flow_span() or (1.0, 1.0)), count + 1)
         head = machine.head(flow, speed)
         margins = (head, *machine.margins(flow, head))
     flow, head = np.broadcast_arrays(flow, np.maximum(head, 0.0))

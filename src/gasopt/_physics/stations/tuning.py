@@ -1,7 +1,7 @@
 """The constants of the station fields, each with its reason."""
 
 BANDS = 320  # of head in a cover: its excess stays well under a percent
-CELLS = 288  # along each side of a diagram, so that a cell is about as high as a band
+CELLS_PER_BAND = 0.9  # along each side of a diagram, so that a cell is about as high as a band
 CANDIDATES = 64  # places for a breakpoint; the search takes the square of this
 LEAST_WIDTH = 0.015  # of the range of heads: nearly vertical steps in Q(H) would stall IPOPT
 # Of the fits' polynomials. Across the jumps between configurations, higher ones swing.
