@@ -83,3 +83,22 @@ def test_a_quick_start_loads_no_heavy_library(module, absent):
     code = f"import sys, {module}; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True)
     assert absent & set(loaded.stdout.decode().split()) == set()
+
+
+def test_dataclasses_behave_the_same_in_a_tuned_process():
+    code = """
+import dataclasses, pickle, pytest
+from gasopt._process import tune_process
+tune_process()
+
+@dataclasses.dataclass(frozen=True, order=True)
+class Pair:
+    first: int
+    second: tuple = dataclasses.field(default_factory=tuple)
+
+assert repr(Pair(1)) == "Pair(first=1, second=())" and Pair(1) < Pair(1, (2,))
+assert {Pair(1), pickle.loads(pickle.dumps(Pair(1)))} == {dataclasses.replace(Pair(2), first=1)}
+with pytest.raises(dataclasses.FrozenInstanceError):
+    Pair(1).first = 2
+"""
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0

@@ -70,12 +70,13 @@ def test_greek_network(gaslib):
     assert result.pressure_bar["node_ld45"].min() == pytest.approx(61, abs=0.05)
 
 
-def test_flows_that_dip_between_the_levels_are_lifted_on_the_first_grid(gaslib):
+@pytest.mark.parametrize("pair", [("2014-07-23", "2014-07-24"), ("2016-01-15", "2016-01-16")])
+def test_flows_that_dip_between_the_levels_are_lifted_on_the_first_grid(gaslib, pair):
     """A control valve all but shuts, and an entry sits on its bound in state A."""
     days = gaslib / "GasLib-134" / "nominations"
     case = gasopt.vary(
         gasopt.load_case(ROOT / "instances" / "greek.toml"),
-        nomination={"start": str(days / "2014-07-23.scn"), "target": str(days / "2014-07-24.scn")},
+        nomination={"start": f"{days / pair[0]}.scn", "target": f"{days / pair[1]}.scn"},
         arcs={
             "cs": {"head": None, "state": "active"},
             "controlValve_br65": {"pressure_drop": None, "state": "active"},
@@ -83,7 +84,7 @@ def test_flows_that_dip_between_the_levels_are_lifted_on_the_first_grid(gaslib):
         optimize={"control_step": "1 h"},
     )
     result = reached(case, tol=1e-2)
-    assert len(result.rounds) > 1 and result.rounds.steps.nunique() == 1
+    assert 1 < len(result.rounds) <= 3 and result.rounds.steps.nunique() == 1
     assert result.arc_flow_m3_per_s["controlValve_br65"].min() > -0.01
 
 
