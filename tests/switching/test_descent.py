@@ -52,6 +52,19 @@ def test_a_large_network_is_decided_or_explained_without_branching(monkeypatch):
     assert result.verdict != "reached" and result.blockers and len(result.nodes)
 
 
+def test_a_switching_that_only_the_simple_laws_allow_is_mended(monkeypatch):
+    """The pressure falls so far that the ram pressure counts, and the meshes have to be finer."""
+    monkeypatch.setattr(tuning, "MOST_LOOPS", -1)
+    flux = 0.8 * 51.2 / (math.pi * 0.15**2)
+    least = math.sqrt(40**2 - 0.01 * 10e3 / 0.3 * RT * flux**2 / 1e10) - 0.05
+    arcs = {"cs": arc("compressor station", "S", "m"), "p": pipe("m", "T", 10, 0.3)}
+    arcs |= {f"v{n}": arc("valve", "S", f"spur{n}") for n in range(8)}  # idle ways to differ
+    nodes = {"S": held(40), "T": takes(51.2) | {"pressure_min": f"{least} bar"}}
+    result = gasopt.steady(case_of(arcs, nodes, gas=IDEAL))
+    assert result.verdict == "reached" and result.arcs.state["cs"] == "active"
+    assert result.nodes.pressure_bar["T"] == pytest.approx(least, abs=0.1)
+
+
 @pytest.mark.parametrize(("more", "outcome"), [(-0.05, "found"), (0.05, "infeasible")])
 def test_a_tree_becomes_a_bound_at_its_root(more, outcome):
     def loss(flow, km):

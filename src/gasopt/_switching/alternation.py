@@ -49,6 +49,7 @@ class Alternation:
         self.is_flow = on_flows != 0
         self.first_weights = np.where(self.is_bound, 1.0, tuning.FIRST_WEIGHT)
         self.first_weights[self.is_flow] *= tuning.FLOW_WEIGHT / milp.flows[0].flow_price
+        self.even_weights = self.first_weights / np.where(self.is_bound, 1.0, tuning.FIRST_WEIGHT)
         self.preferences = self.binaries.matrix([sum(program.costs)])[0].toarray()[0]
         centres = [pyo.value(chain.x) if started else chain.still for chain in milp.enclosures]
         self.tangents = Tangents(lp, self.reals, milp.enclosures, np.array(centres))
@@ -65,10 +66,12 @@ class Alternation:
         barred = abs(self.binaries.matrix(banned)[0]).sum(axis=0) > 0
         self.choice.set_bounds(np.arange(len(barred)), 0.0, 1.0 - barred)
         self.tangents.restart(start.centres if start else self.tangents.centres)
-        weights, best, least = self.first_weights, None, np.inf
+        weights, best, least = (
+            self.first_weights if hold_bounds else self.even_weights,
+            None,
+            np.inf,
+        )
         holds, rising = 1.0 * self.is_bound, ~self.is_bound | hold_bounds
-        if not hold_bounds:
-            weights = np.where(self.is_bound, weights, weights / tuning.FIRST_WEIGHT)
         if start:
             weights = start.weights
             holds = np.maximum(holds, self.when @ (start.choices * ~barred))
@@ -107,6 +110,13 @@ class Alternation:
             if shortfall < goal:
                 last_step, goal = self.steps + patience, tuning.PROGRESS * shortfall
         return best
+
+    def holding(self, conditions: Sequence[Linear]) -> Iterate:
+        """A start at which these are chosen, and priced like the pressure bounds."""
+        choices = 1.0 * (self.binaries.matrix(conditions)[0].sum(axis=0) > 0)
+        return Iterate(
+            np.inf, np.inf, np.empty(0), choices, self.tangents.centres, self.even_weights
+        )
 
     def load(self, iterate: Iterate) -> None:
         self.reals.load(iterate.reals)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -42,8 +42,13 @@ class Descent(Milp):
     _program = PenaltyProgram
     program: PenaltyProgram
 
-    def __init__(self, snapshots: Sequence[Snapshot], near: Sequence[Point] = ()) -> None:
-        super().__init__(snapshots, False, Elasticity(tuning.FAR), near)
+    def __init__(
+        self,
+        snapshots: Sequence[Snapshot],
+        near: Sequence[Point] = (),
+        clearances: Mapping[tuple[str, int], float] | None = None,
+    ) -> None:
+        super().__init__(snapshots, False, Elasticity(tuning.FAR, None, clearances or {}), near)
         self._near = near
         self._patience = tuning.PATIENCE + snapshots[0].size // tuning.SIZE_PER_STEP
 
@@ -53,11 +58,21 @@ class Descent(Milp):
             flows.start_at(point.flow)
         return Alternation(self, self.program, started=bool(self._near))
 
-    def fitting(self) -> list[Candidate]:
-        """Those that keep every limit, the cheapest first."""
+    def best(self) -> list[Candidate]:
+        """Those that keep every limit, the cheapest first. If none does, the nearest."""
         first = self._run(self._patience, None, [], hold_bounds=True)
-        found = self._improved(first, hold_bounds=True) if first and not first.shortfall else []
+        if not first or first.shortfall:
+            return [first] if first else []
+        found = self._improved(first, hold_bounds=True)
         return sorted((each for each in found if not each.shortfall), key=lambda each: each.power)
+
+    def fitting(self) -> list[Candidate]:
+        return [each for each in self.best() if not each.shortfall]
+
+    def mended(self) -> Candidate | None:
+        """From the switching that it is near, which changes only where it has to."""
+        start = self._alternation.holding(self.conditions_of(self._near))
+        return self._run(self._patience, start, [], hold_bounds=True)
 
     def closest(self) -> Candidate | None:
         """The one that breaks the pressure bounds least."""

@@ -150,6 +150,12 @@ class Milp:
 
     def exclude(self, points: Sequence[Point], arcs: Collection[str] | None = None) -> None:
         """Cut off this setting; with `arcs`, every setting that agrees with it on those."""
+        self.program.require(sum(1 - each for each in self.conditions_of(points, arcs)) >= 1)
+
+    def conditions_of(
+        self, points: Sequence[Point], arcs: Collection[str] | None = None
+    ) -> list[Linear]:
+        """What holds under this setting, on these arcs or on all."""
         held = []
         for flows, point in zip(self.flows, points, strict=True):
             for name in point.states if arcs is None else sorted(arcs):
@@ -159,7 +165,7 @@ class Milp:
         for group, decision in points[0].decisions.items():
             if arcs is None or any(switch.arc in arcs for switch in decision.switches):
                 held.append(self.taken[group][decision.id])
-        self.program.require(sum(1 - condition for condition in held) >= 1)
+        return held
 
 
 def _chosen(options: Mapping[Name, Linear]) -> Name:

@@ -31,6 +31,8 @@ class Elasticity(NamedTuple):
 
     bar: float = 0.0
     only: frozenset[str] | None = None  # the nodes and arcs whose bounds are elastic; None for all
+    # Bar by which a node's lower (1) or upper (-1) bound is moved inwards.
+    clearances: Mapping[tuple[str, int], float] = {}
 
     def at(self, element: str) -> float:
         return self.bar if self.only is None or element in self.only else 0.0
@@ -187,6 +189,9 @@ class Balances:
         low, high = self.snapshot.pressure_bounds(name, self.relaxed)
         if (held := self.snapshot.held.get(name)) is not None:
             low = high = held
+        above, below = (self.elasticity.clearances.get((name, side), 0.0) for side in (1, -1))
+        if low + above < high - below:
+            low, high = low + above, high - below
         return max(low, min(self.bottom, high)), min(high, self.top)
 
     def _flows(self, injected: list[tuple[str, Linear]]) -> dict[str, Linear]:

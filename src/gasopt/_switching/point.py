@@ -16,6 +16,7 @@ from gasopt._network.inputs import arc_spec
 from gasopt._network.machines import StationMachines
 from gasopt._network.network import Regulator, Station
 from gasopt._network.profile import ArcState
+from gasopt._network.scale import pressure_slack
 from gasopt._physics import laws
 from gasopt._physics.stations import Realisation, realise
 from gasopt._physics.view import View
@@ -171,6 +172,15 @@ class Point:
             replace(machines, configurations=(used,)), case.gas, *at, slack=np.inf, rounds=2
         )
         return float(run.power[0])
+
+    def pressure_excesses(self) -> dict[tuple[str, int], float]:
+        """The bar by which nodes pass their lower (1) or upper (-1) bound."""
+        excesses = {
+            (name, side): side * (bound - pressure)
+            for name, pressure in self.pressure.items()
+            for side, bound in zip((1, -1), self.snapshot.pressure_bounds(name), strict=True)
+        }
+        return {key: bar for key, bar in excesses.items() if bar > pressure_slack(self.case)}
 
     @property
     def opposing(self) -> list[str]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections import defaultdict
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeVar
@@ -13,7 +14,7 @@ from gasopt._interrupt import Stopped
 from gasopt._network.profile import ArcState
 from gasopt._status import Verdict
 from gasopt._switching import tuning
-from gasopt._switching.descent import Descent
+from gasopt._switching.descent import Candidate, Descent
 from gasopt._switching.least_power import LeastPower
 from gasopt._switching.milp import Milp
 from gasopt._switching.milp_balances import Elasticity
@@ -141,7 +142,7 @@ class Search:
                 self._in_doubt = not (trial.blockers or trial.settings)
                 self._proven = not self._in_doubt
                 return
-        yield from self._descend()
+        yield from self._descend() if self._can_branch else self._descend_and_mend()
         if len(self.snapshots) > 1:
             each_has_one = yield from self._try_each_alone()
             if self._proven:
@@ -198,6 +199,33 @@ class Search:
             if not candidates:
                 return
 
+    def _descend_and_mend(self) -> Iterator[Trial]:
+        """Where no branching follows. If nothing fits the simple laws, the nearest is mended."""
+        for candidate in self._without_tried(Descent(self.snapshots)).best()[: tuning.CANDIDATES]:
+            yield from self._mend(candidate)
+            if self.trials[-1].blockers:
+                return  # the others differ in little but their power
+
+    def _mend(self, first: Candidate) -> Iterator[Trial]:
+        """Try it. While that fails, change it under a model that is accurate where the trial ended.
+
+        A bound that the model kept and the trial broke shows the model's error, so it is moved.
+        """
+        candidate, clearances, least = first, defaultdict[tuple[str, int], float](float), math.inf
+        for left in reversed(range(tuning.MENDS)):
+            trial = yield from self._try(candidate.points)
+            hopeless = first.shortfall and trial.shortfall > tuning.PROGRESS * least
+            if hopeless or not (left and trial.blockers):
+                return
+            least = min(least, trial.shortfall)
+            for point in () if first.shortfall else trial.points:
+                for bound, excess in point.pressure_excesses().items():
+                    clearances[bound] += max(excess, tuning.LEAST_MOVE)
+            mended = self._without_tried(Descent(self.snapshots, trial.points, clearances)).mended()
+            if not mended:
+                return
+            candidate = mended
+
     def _is_beyond_switches(self) -> bool:
         """Whether limits break even if each switch may carry any flow between any pressures."""
         if self.snapshots[0].case.optimize.fuel == "drawn":
@@ -227,7 +255,7 @@ class Search:
     def _explain(self) -> Iterator[Trial]:
         """Find a state that breaks few limits, and by little."""
         before = len(self.trials)
-        if self.snapshots[0].size > tuning.SMALL or not self._can_branch:
+        if self.snapshots[0].size > tuning.SMALL if self._can_branch else not self._closest():
             candidate = self._without_tried(Descent(self.snapshots)).closest()
             yield from self._try(candidate.points) if candidate else ()
         if self._can_branch and not any(trial.blockers for trial in self.trials[before:]):

@@ -39,7 +39,7 @@ from gasopt._switching.point import Point
 
 
 def best_setpoints(
-    starts: Sequence[Point], clearance: float, nearby: bool = False
+    starts: Sequence[Point], clearance: float, nearby: bool = False, finer: int = 1
 ) -> Sequence[Point] | None:
     """The states of least power that break the limits least; None if IPOPT fails.
 
@@ -49,7 +49,7 @@ def best_setpoints(
     """
     if not all(start.snapshot.live_parts(start.states) for start in starts):
         return [replace(start, pressure={}, flow={}, injection={}) for start in starts]
-    levels = [_Level(start) for start in starts]
+    levels = [_Level(start, tuning.MESH_ERROR / finer**2) for start in starts]
     for _ in range(tuning.MESH_ROUNDS):
         with uncollected():
             model = pyo.ConcreteModel()
@@ -72,8 +72,9 @@ def best_setpoints(
 class _Level:
     """One state in the NLP. `point` is its guess, and after a solve its solution."""
 
-    def __init__(self, start: Point) -> None:
+    def __init__(self, start: Point, mesh_error: float) -> None:
         self.point, self.system = start, System(_with_free_regulators(start))
+        self.mesh_error = mesh_error
         snapshot = start.snapshot
         self.balancing: set[str] = set()  # the nodes that take up what a part has left over
         for part in snapshot.live_parts(start.states):
@@ -130,7 +131,7 @@ class _Level:
         ends = coarse.levels[0][layout.pressure].reshape(-1, 2)
         # The residuals of a guess are its own error, so the loss is taken from its pressures.
         loss, fall = np.abs(np.diff(ends).ravel()), np.abs(np.diff(np.log(ends)).ravel())
-        allowed = tuning.MESH_ERROR * tol
+        allowed = self.mesh_error * tol
         box_error = loss * fall**2 / 4  # of the trapezoidal rule for 1/p in one cell
         wanted = np.clip(np.ceil(np.sqrt(box_error / allowed)), 1, tuning.MOST_CELLS).astype(int)
         needed = wanted * (np.abs(residuals.ram[0]) + box_error / 20 > allowed)

@@ -39,28 +39,41 @@ class Trial:
 
 def try_switching(starts: Sequence[Point], clearance: float, nearby: bool = False) -> Trial:
     """If the proposed configurations fail, those nearest to where that ended are tried too."""
-    if (points := best_setpoints(starts, clearance, nearby)) is None:
-        return Trial(starts)
-    trial = _verified(points)
+    trial = _tried(starts, clearance, nearby)
+    if not trial.blockers:
+        return trial
     nearer = [
         replace(point, configurations={n: run.nearest[0] for n, run in point.realisations.items()})
-        for point in points
+        for point in trial.points
     ]
-    changed = any(a.configurations != b.configurations for a, b in zip(points, nearer, strict=True))
-    if trial.blockers and changed and (points := best_setpoints(nearer, clearance, nearby)):
-        second = _verified(points)
-        return second if second.settings or second.shortfall < trial.shortfall else trial
+    if all(a.configurations == b.configurations for a, b in zip(trial.points, nearer, strict=True)):
+        return trial
+    second = _tried(nearer, clearance, nearby)
+    return second if second.settings or second.shortfall < trial.shortfall else trial
+
+
+def _tried(starts: Sequence[Point], clearance: float, nearby: bool) -> Trial:
+    """Where NLP and simulation disagree, both are refined: a low pressure magnifies errors."""
+    trial = Trial(starts)
+    for finer in (1, tuning.FINER):
+        if (points := best_setpoints(trial.points, clearance, nearby, finer)) is None:
+            break
+        trial = _verified(points, tuning.VERIFYING_CELL / finer)
+        if trial.settings or trial.blockers:
+            break
     return trial
 
 
-def _verified(points: Sequence[Point]) -> Trial:
+def _verified(points: Sequence[Point], cell: float) -> Trial:
     if blockers := [blocker for point in points for blocker in point.blockers]:
         return Trial(points, sorted(blockers, key=lambda blocker: -blocker.excess))
     # Between two states control valves in loops hold their flow, if they can: a held outlet
     # pressure turns ripples into large flows.
     for by_flow in (True, False) if points[0].snapshot.label else (False, True):
         settings = settings_of(points, by_flow)
-        simulated = [simulate(point, settings.at(index)) for index, point in enumerate(points)]
+        simulated = [
+            simulate(point, settings.at(index), cell) for index, point in enumerate(points)
+        ]
         confirmed = [point for point in simulated if point and not point.blockers]
         if len(confirmed) == len(points):
             return Trial(confirmed, (), settings)

@@ -7,6 +7,8 @@ MOST_LOOPS = 100  # beyond them branching finds nothing in minutes
 MANY_SWITCHES = 100  # beyond them everything open does not work, and IPOPT is slow to say so
 SMALL = 400  # the size up to which SCIP is quick to find the cheapest and the closest state
 DESCENTS, CANDIDATES = 2, 2  # before SCIP is asked, and the switchings that are tried from each
+MENDS = 6  # trials of one switching and its mended forms, where SCIP cannot be asked
+LEAST_MOVE = 1.0  # bar, of a bound that a trial broke; a smaller one seldom changes the switching
 MOST_PROPOSALS = 40  # from one MILP; one that needs more is far off the physics
 PROPOSALS_ALONE = 2  # for one state alone, before both are searched together
 PROGRESS = 0.8  # a trial comes closer if it leaves less than this share of the violation
@@ -98,6 +100,7 @@ MIDDLE_PRESSURE, LEAST_HEADROOM = 60.0, 20.0  # bar: the middle of a range that 
 
 # The settings
 VERIFYING_CELL = 500.0  # m, in the simulation that confirms a state
+FINER = 3  # that its cells and the NLP's become where the two disagree
 DISTINCT_OUTLETS = 0.5  # bar; between closer outlet pressures, small errors would move large flows
 LEAST_SHARE = 1e-9  # a share has to be positive
 SAME_SETPOINT = 1e-5  # closer values in A and B are IPOPT's noise
