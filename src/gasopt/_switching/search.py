@@ -261,11 +261,12 @@ class Search:
         if self._can_branch and not any(trial.blockers for trial in self.trials[before:]):
             yield from self._explain_by_branching()
         for _ in range(tuning.POLISHES * self._can_branch):
-            if closest := self._closest():
-                blocked = frozenset(blocker.element for blocker in closest.blockers)
-                reach = tuning.POLISH_REACH * closest.blockers[0].excess
-                yield from self._try_elastic(Elasticity(reach, blocked), insist=False)
-            if self._closest() is closest:
+            if not (closest := self._closest()):
+                return
+            blocked = frozenset(blocker.element for blocker in closest.blockers)
+            reach = tuning.POLISH_REACH * closest.blockers[0].excess
+            yield from self._try_elastic(Elasticity(reach, blocked), insist=False)
+            if (self._closest() or closest).shortfall > tuning.PROGRESS * closest.shortfall:
                 return
 
     def _explain_by_branching(self) -> Iterator[Trial]:

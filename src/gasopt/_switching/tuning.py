@@ -13,7 +13,7 @@ MOST_PROPOSALS = 40  # from one MILP; one that needs more is far off the physics
 PROPOSALS_ALONE = 2  # for one state alone, before both are searched together
 PROGRESS = 0.8  # a trial comes closer if it leaves less than this share of the violation
 REFINEMENTS = 2  # of the enclosures, before a proposal is tried all the same
-POLISHES = 2  # further tries at a closer state, once one explains a "no"
+POLISHES = 2  # further tries at a closer state that explains a "no", while they make progress
 POLISH_REACH = 0.95  # of its worst violation, that such a try may leave
 # Errors of the linearised flow laws in bar: good enough to search, to explain, and for a trial.
 ACCURATE, ROUGH, PROMISING = 0.05, 0.5, 8.0
