@@ -30,23 +30,23 @@ def further_shifts(
     is moved further than it is passed.
     """
     times, own = answer.trajectory.times, Margins(problem.limits, answer.trajectory)
-    further = {}
-    for number, amounts in _shortfalls(answer, usable).items():
-        if problem.is_out_of_reach(number):  # it only joins the model
-            further[number] = 0 * amounts
-            continue
-        limit, room = problem.limits[number], own.margins[number] - shifts.of(number, times)
-        passed = amounts[1:].max(initial=0.0)
+    further, even = _shortfalls(answer, usable), {}
+    rooms = {number: own.margins[number] - shifts.of(number, times) for number in further}
+    for number, amounts in further.items():
+        amounts *= not problem.is_out_of_reach(number)  # if it is, it only joins the model
+        limit, room, passed = problem.limits[number], rooms[number], amounts[1:].max(initial=0.0)
         amounts *= min(tuning.OVERSHOOT ** misses[number], tuning.MOST_OVERSHOOT)
         if limit.is_on_flow and not limit.is_terminal:
             # A step in a bound on a flow rings, so it moves alike wherever the optimum rides it.
             swing = tuning.FLOW_CLEARANCE * room[np.isfinite(room)].max(initial=0.0) * (passed > 0)
             size = max(tuning.OVERSHOOT * passed, swing)
-            even = size * ((amounts > 0) | (room < size)) * (times > times[0])
-            amounts = np.maximum(amounts, min(_affordable(answer, number, even, tol), 1.0) * even)
+            even[number] = size * ((amounts > 0) | (room < size)) * (times > times[0])
+    for number, amounts in _affordable(answer, even, tol).items():
+        further[number] = np.maximum(further[number], amounts)
+    for number, amounts in further.items():
         # A limit that the optimum does not touch has to be brought up to it first.
-        unused = nearby_minimum(room, np.arange(len(times)), 1.0)
-        further[number] = amounts + (amounts > 0) * np.nan_to_num(unused.clip(min=0), posinf=0.0)
+        unused = nearby_minimum(rooms[number], np.arange(len(times)), 1.0)
+        amounts += (amounts > 0) * np.nan_to_num(unused.clip(min=0), posinf=0.0)
     return further
 
 
@@ -67,11 +67,22 @@ def _shortfalls(answer: Answer, usable: Mapping[int, float]) -> dict[int, np.nda
     return found
 
 
-def _affordable(answer: Answer, number: int, amounts: np.ndarray, tol: float | None) -> float:
-    """The multiple of a limit's shifts that costs only a small part of the tolerance."""
+def _affordable(
+    answer: Answer, wanted: Mapping[int, np.ndarray], tol: float | None
+) -> dict[int, np.ndarray]:
+    """As much of these shifts as costs a small part of the tolerance in all, shared fairly."""
     if not (answer.optimum and answer.error and tol):
-        return 0.0
+        return {}
     prices = answer.optimum.prices
-    cost = sum(prices.get((number, level), 0.0) * amount for level, amount in enumerate(amounts))
+    costs = {
+        number: sum(prices.get((number, level), 0.0) * each for level, each in enumerate(amounts))
+        for number, amounts in wanted.items()
+    }
     spare = tuning.OVERSHOOT_COST * (tol - answer.error.relative) * answer.error.scale
-    return spare / cost if cost > 0 else np.inf
+    granted = {}
+    for served, number in enumerate(sorted(costs, key=costs.__getitem__)):
+        cost = costs[number]
+        paid = min(cost, spare / (len(costs) - served))
+        granted[number] = wanted[number] * (paid / cost if cost > 0 else 1.0)
+        spare -= max(paid, 0.0)
+    return granted
