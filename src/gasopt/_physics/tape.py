@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
-from typing import TypeAlias
+from functools import partial
+from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 
 from gasopt._network.value import V, Value
 
 Operand: TypeAlias = "Symbol | float"
-Compiled: TypeAlias = Callable[..., Callable[..., tuple[np.ndarray, ...]]]
+Formula: TypeAlias = Callable[..., tuple[np.ndarray, ...]]
 
 _OPERATORS = ("+", "-", "*", "/", "**")
 
@@ -40,13 +41,24 @@ _NUMPY = {name: getattr(np, name) for name in FUNCTIONS}
 _NUMPY["mask"] = lambda value, condition: np.where(condition, value, 0.0)
 
 
+class Compiled(NamedTuple):
+    """Each takes a formula's parameters, and returns it as a function of its variables."""
+
+    for_scalars: Callable[..., Formula]
+    for_arrays: Callable[..., Formula]
+
+
 class Symbol:
-    """A value on a tape. Arithmetic on it is recorded."""
+    """A value on a tape, which `varies` with the variables whose bits are set there.
+
+    Arithmetic on it is recorded. Each operation will cost a call of numpy, so signs and constant
+    factors are gathered.
+    """
 
     __slots__ = ("args", "index", "op", "tape", "varies")
     __array_ufunc__ = None
 
-    def __init__(self, tape: Tape, op: str, args: tuple[Operand, ...], varies: bool) -> None:
+    def __init__(self, tape: Tape, op: str, args: tuple[Operand, ...], varies: int) -> None:
         self.tape, self.op, self.args, self.varies = tape, op, args, varies
         self.index = len(tape.symbols)
         tape.symbols.append(self)
@@ -55,20 +67,37 @@ class Symbol:
         return self.tape.record(function, self)
 
     def __add__(self, other: Operand) -> Operand:
+        for one, two in ((self, other), (other, self)):
+            if (negated := _negation_of(two)) is not None:
+                return one - negated
         return self if other == 0 else self.tape.record("+", self, other)
 
     def __sub__(self, other: Operand) -> Operand:
+        if (negated := _negation_of(other)) is not None:
+            return self + negated
+        if (negated := _negation_of(self)) is not None:
+            return -(negated + other)
         return self if other == 0 else self.tape.record("-", self, other)
 
     def __rsub__(self, other: Operand) -> Operand:
         return -self if other == 0 else self.tape.record("-", other, self)
 
     def __mul__(self, other: Operand) -> Operand:
-        if other == 0:
-            return 0.0
-        return self if other == 1 else self.tape.record("*", self, other)
+        if other == 0 or other == 1:
+            return self if other else 0.0
+        if isinstance(other, Symbol) and other.varies:
+            if not self.varies:
+                return other * self
+            for one, two in ((self, other), (other, self)):
+                if (negated := _negation_of(two)) is not None:
+                    return -(one * negated)
+        elif self.varies and self.op == "*" and not _varies(self.args[1]):
+            return self.args[0] * (self.args[1] * other)
+        return self.tape.record("*", self, other)
 
     def __truediv__(self, other: Operand) -> Operand:
+        if (negated := _negation_of(self)) is not None:
+            return -(negated / other)
         if isinstance(other, Symbol):
             return self.tape.record("/", self, other)
         return self * (1.0 / other)
@@ -81,6 +110,8 @@ class Symbol:
             return self.call("sqrt")
         if other == 0:
             return 1.0
+        if other == 2:
+            return self * self
         return self if other == 1 else self.tape.record("**", self, other)
 
     def __rpow__(self, other: Operand) -> Operand:
@@ -96,35 +127,65 @@ class Symbol:
     __rmul__ = __mul__
 
 
+def _varies(value: Operand) -> int:
+    return value.varies if isinstance(value, Symbol) else 0
+
+
+def _negation_of(value: Operand) -> Operand | None:
+    """x, if the value is −x."""
+    is_negation = isinstance(value, Symbol) and value.op == "*" and value.args[1] == -1
+    return value.args[0] if isinstance(value, Symbol) and is_negation else None
+
+
 class Tape:
     """The operations of one formula. Equal subexpressions are recorded once."""
 
     def __init__(self, variables: int, parameters: int) -> None:
         self.symbols: list[Symbol] = []
         self._known: dict[Hashable, Symbol] = {}
-        self.variables = [Symbol(self, "input", (), True) for _ in range(variables)]
-        self.parameters = [Symbol(self, "input", (), False) for _ in range(parameters)]
+        self.variables = [Symbol(self, "input", (), 1 << n) for n in range(variables)]
+        self.parameters = [Symbol(self, "input", (), 0) for _ in range(parameters)]
+        self._slopes: dict[Operand, Operand] = dict.fromkeys(self.variables, 1.0)
 
     def record(self, op: str, *args: Operand) -> Symbol:
         key = (op, frozenset(args)) if op in ("+", "*") else (op, *args)
         if key not in self._known:
-            varies = any(isinstance(arg, Symbol) and arg.varies for arg in args)
+            varies = _varies(args[0]) | _varies(args[-1])
+            # A mask counts as a variable: only a sweep that comes back to it hides a NaN.
+            varies |= bool(varies and op == "mask") << len(self.variables)
             self._known[key] = Symbol(self, op, args, varies)
         return self._known[key]
 
     def gradient(self, output: Operand | Value) -> list[Operand]:
-        """The derivative by each variable; the number 0 where there is no dependence."""
+        """The derivative by each variable; the number 0 where there is no dependence.
+
+        The sweep runs backwards, as far as the functions of a single variable. Their slopes are
+        taken forwards, so that all outputs share them.
+        """
         adjoint: dict[Symbol, Operand] = {}
-        if isinstance(output, Symbol):
-            adjoint[output] = 1.0
-            for symbol in self.symbols[output.index :: -1]:
-                if symbol not in adjoint:
-                    continue
-                for position, arg in enumerate(symbol.args):
-                    if isinstance(arg, Symbol) and arg.varies:
-                        part = _chain(symbol, position, adjoint[symbol])
-                        adjoint[arg] = adjoint.get(arg, 0.0) + part
-        return [adjoint.get(variable, 0.0) for variable in self.variables]
+        gradient: list[Operand] = [0.0] * len(self.variables)
+        if not (isinstance(output, Symbol) and output.varies):
+            return gradient
+        adjoint[output] = 1.0
+        for symbol in self.symbols[output.index :: -1]:
+            if symbol not in adjoint:
+                continue
+            if symbol.varies.bit_count() == 1:
+                gradient[symbol.varies.bit_length() - 1] += adjoint[symbol] * self._slope(symbol)
+                continue
+            for position, arg in _varying(symbol):
+                adjoint[arg] = adjoint.get(arg, 0.0) + _chain(symbol, position, adjoint[symbol])
+        return gradient
+
+    def _slope(self, symbol: Symbol) -> Operand:
+        slopes, pending = self._slopes, [symbol]
+        while pending:  # no recursion, since a user's expression may be nested to any depth
+            step = pending[-1]
+            if missing := [arg for _, arg in _varying(step) if arg not in slopes]:
+                pending += missing
+            elif pending.pop() not in slopes:
+                slopes[step] = _forward(step, [slopes.get(arg, 0.0) for arg in step.args])
+        return slopes[symbol]
 
     def steps(self, outputs: Sequence[Operand | Value]) -> list[Symbol]:
         """The operations that lead to the outputs, in order."""
@@ -135,18 +196,17 @@ class Tape:
         return [symbol for symbol in self.symbols if symbol in needed and symbol.args]
 
     def compile(self, outputs: Sequence[Operand | Value]) -> Compiled:
-        """Return `bind`, with `bind(*parameters)(*variables)` giving the outputs.
-
-        Whatever depends on parameters alone is computed once, in `bind`.
-        """
+        """Whatever depends on parameters alone is computed once, when they are given."""
         steps = self.steps(outputs)
         varying = [step for step in steps if step.varies]
         names = _shared_names(varying, outputs)
 
-        def name(value: object) -> str:
-            return (
-                names.get(value, f"s{value.index}") if isinstance(value, Symbol) else f"({value})"
-            )
+        numbers: dict[Operand | Value, str] = {}
+
+        def name(value: Operand | Value) -> str:
+            if isinstance(value, Symbol):
+                return names.get(value, f"s{value.index}")
+            return numbers.setdefault(value, f"c{len(numbers)}")
 
         lines = [
             f"def bind({', '.join(map(name, self.parameters))}):",
@@ -156,10 +216,28 @@ class Tape:
             f"  return ({''.join(name(output) + ', ' for output in outputs)})",
             " return evaluate",
         ]
-        # The source holds only generated names and numbers, never text from a file.
-        scope = {**_NUMPY, "inf": np.inf, "nan": np.nan}
-        exec("\n".join(lines), scope)
-        return scope["bind"]
+        # The source holds only generated names, never text from a file.
+        code = compile("\n".join(lines), "<tape>", "exec")
+
+        def bind(number: Callable[..., object]) -> Callable[..., Formula]:
+            scope = _NUMPY | {label: number(value) for value, label in numbers.items()}
+            exec(code, scope)
+            return cast(Callable[..., Formula], scope["bind"])
+
+        # Beside an array, numpy would convert a plain number at each use, at as much cost again.
+        return Compiled(bind(np.float64), bind(partial(np.array, dtype=float)))
+
+
+def _varying(symbol: Symbol) -> list[tuple[int, Symbol]]:
+    """Its arguments that vary, with their positions."""
+    return [(n, arg) for n, arg in enumerate(symbol.args) if isinstance(arg, Symbol) and arg.varies]
+
+
+def _forward(symbol: Symbol, slopes: list[Operand]) -> Operand:
+    """Its slope, from those of its arguments."""
+    if symbol.op == "/":
+        return (slopes[0] - symbol * slopes[1]) / symbol.args[1]
+    return sum(_chain(symbol, n, slope) for n, slope in enumerate(slopes) if slope != 0)
 
 
 def _chain(symbol: Symbol, position: int, outer: Operand) -> Operand:
@@ -203,7 +281,7 @@ def _shared_names(steps: list[Symbol], outputs: Sequence[Operand | Value]) -> di
     return names
 
 
-def _statement(symbol: Symbol, name: Callable[[object], str]) -> str:
+def _statement(symbol: Symbol, name: Callable[[Operand], str]) -> str:
     args = [name(arg) for arg in symbol.args]
     call = f"{symbol.op}({', '.join(args)})"
     formula = f" {symbol.op} ".join(args) if symbol.op in _OPERATORS else call

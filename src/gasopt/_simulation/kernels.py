@@ -13,11 +13,10 @@ import numpy as np
 
 from gasopt._discretization.layout import Law, Term
 from gasopt._network.gas import Gas
-from gasopt._physics.tape import Compiled, Tape
+from gasopt._physics.tape import Compiled, Formula, Tape
 from gasopt._simulation import tuning
 
 Kernel = Callable[[np.ndarray, np.ndarray], None]  # reads a state, and writes into the vector
-Formula = Callable[..., tuple[np.ndarray, ...]]
 
 MOST_OPERANDS = 4  # that can be unknowns; any further ones are inputs
 
@@ -80,15 +79,17 @@ class PlacedTerm:
         return kernels
 
     def _kernels(self, outputs: tuple[int, ...], places: Sequence[int]) -> list[Kernel]:
-        bind, (_, operands, parameters, _) = self._laws.code(outputs), self.term
+        code, (_, operands, parameters, _) = self._laws.code(outputs), self.term
         starts = np.array([*self.value_starts, *self.derivative_starts])[list(outputs)]
         if len(places) <= tuning.FEW_PLACES:
             return [
-                partial(_at_one_place, bind(*parameters[:, n]), operands[:, n], starts + n)
+                partial(
+                    _at_one_place, code.for_scalars(*parameters[:, n]), operands[:, n], starts + n
+                )
                 for n in places
             ]
         targets = [slice(start, start + self.count) for start in starts.tolist()]
-        return [partial(_at_all_places, bind(*parameters), operands, targets)]
+        return [partial(_at_all_places, code.for_arrays(*parameters), operands, targets)]
 
 
 def _at_one_place(

@@ -45,7 +45,10 @@ class Terms:
         if self.count == 1:  # numpy's scalars are ten times as quick as its arrays
             self._operands, numbers = columns[:, 0], numbers[:, 0]
         with np.errstate(all="ignore"):
-            self._functions = [bind(*numbers) for bind in form.code]
+            self._functions = [
+                (code.for_scalars if self.count == 1 else code.for_arrays)(*numbers)
+                for code in form.code
+            ]
 
     def evaluate(self, order: int, values: np.ndarray) -> np.ndarray:
         """The derivatives of an order, from the values of all variables: a row for each entry."""
