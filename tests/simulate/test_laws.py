@@ -140,6 +140,6 @@ def test_jacobian_matches_finite_differences(path, friction, acting):
         assembly.evaluate(state + h * direction, 0.01, modes)[0] for h in (1e-4, -1e-4)
     )
     factors = assembly.factorise(assembly.evaluate(state, 0.01, modes)[1])
-    assert assembly.solve(factors, (ahead - behind) / 2e-4) == pytest.approx(
+    assert factors.solve((ahead - behind) / 2e-4) == pytest.approx(
         direction[: layout.size], abs=1e-5
     )

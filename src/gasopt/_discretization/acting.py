@@ -48,7 +48,7 @@ def acting_arcs(topology: Topology) -> ActingArcs:
         ports, parameters = zip(*(_arguments(topology, arcs[n]) for n in numbers), strict=True)
         tables = np.array(numbers), np.array(ports).T, np.array(parameters).T
         groups.append(Group(mode_laws(quantity), *tables))
-    possible = np.ones((len(Mode), len(arcs)), bool)
+    possible = np.ones((len(Mode.ALL), len(arcs)), bool)
     possible[Mode.FLOW_LIMIT] = [arc.id in topology.flow_limited for arc in arcs]
     possible[Mode.HEAD_LIMIT] = [arc_spec(case, arc.id).head_max is not None for arc in arcs]
     possible[[Mode.HEAD_LIMIT, Mode.OPEN]] &= not topology.only_shuts

@@ -177,11 +177,19 @@ class Discretization:
 
     def history(self, level: int, with_m1: bool = False) -> Iterator[tuple[int, float, Triplets]]:
         """The earlier levels in the time derivative at `level`, with factor and projection."""
-        for back in (1, 2):
-            factor = self.differences[level, back]
+        for back, factor in enumerate(self.differences[level, 1:].tolist(), 1):
             if factor:
                 source = self.layouts[level - back].mesh
                 yield level - back, factor, self.layouts[level].storage_matrix(source, with_m1)
+
+    def past_rate(
+        self, level: int, conserved: Callable[[int], np.ndarray], with_m1: bool = False
+    ) -> np.ndarray | float:
+        """Their part of that derivative, by row, from the conserved variables of each level."""
+        terms = [(of, factor * conserved(n)) for n, factor, of in self.history(level, with_m1)]
+        if len(terms) == 2 and terms[0][0] is terms[1][0]:
+            return terms[0][0] @ (terms[0][1] + terms[1][1])
+        return sum((storage @ values for storage, values in terms), 0.0)
 
     def spans(self) -> Iterator[tuple[Topology, list[Stage]]]:
         """The stages, grouped by topology."""

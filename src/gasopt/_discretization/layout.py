@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,6 +26,7 @@ from gasopt._network.topology import Topology
 from gasopt._network.value import Value
 from gasopt._physics import laws
 from gasopt._physics.regulators import Mode, ramped_law
+from gasopt._physics.tape import Formula, Tape
 from gasopt._physics.view import fuel_gas_law
 
 Law = Callable[..., Value]
@@ -42,6 +43,13 @@ class Term(NamedTuple):
 
 def _density(gas: Gas, p: Value, q: Value, diameter: Value, roughness: Value) -> Value:
     return gas.density(p)
+
+
+@lru_cache(maxsize=16)
+def _density_code(gas: Gas, slope: bool) -> Formula:
+    tape = Tape(1, 0)
+    density = gas.density(cast(Value, tape.variables[0]))
+    return tape.compile(tape.gradient(density) if slope else [density]).for_arrays()
 
 
 def _ram(gas: Gas, p: Value, q: Value, diameter: Value, roughness: Value) -> Value:
@@ -167,7 +175,7 @@ class Layout:
             parts.append((rows, self._add_term((law,), self.ports[operands], parameters)[0], 1.0))
         self.acting = acting_arcs(topology)
         # The features of each mode and acting arc. Its row adds them up, and one is let through.
-        self.mode_features = np.empty((len(Mode), len(topology.acting)), int)
+        self.mode_features = np.empty((len(Mode.ALL), len(topology.acting)), int)
         for mode_laws, members, operands, parameters in self.acting.groups:
             features = self._add_term(mode_laws, self.ports[operands], parameters)
             self.mode_features[:, members] = features
@@ -229,6 +237,7 @@ class Layout:
         point_laws = (_density, laws.friction_gradient, _ram)[: 2 + has_ram]
         values = self._add_term(point_laws, (self.pressure, self.flow), at_points)
         self.conserved_features = np.concatenate([values[0], self.flow])
+        self.conserved_unknowns = np.concatenate([self.pressure, self.flow])  # that they depend on
 
         mass, momentum = self.mass_row[dynamic], self.momentum_row[dynamic]
         pipe, half = mesh.cell_pipe[dynamic], mesh.dx[dynamic] / 2
@@ -253,8 +262,16 @@ class Layout:
 
     def conserved(self, state: np.ndarray) -> np.ndarray:
         """Densities and flows at all points, for one state or a table of them."""
-        density = self.gas.density(state[..., self.pressure])
-        return np.concatenate([density, state[..., self.flow]], axis=-1)
+        values, points = state.take(self.conserved_unknowns, axis=-1), self.mesh.point_count
+        values[..., :points] = _density_code(self.gas, False)(values[..., :points])[0]
+        return values
+
+    def conserved_slopes(self, states: np.ndarray) -> np.ndarray:
+        """For a table of states, the derivative of each conserved value by its unknown."""
+        slopes = np.ones((len(states), len(self.conserved_unknowns)))
+        pressures = states.take(self.pressure, axis=1)
+        slopes[:, : self.mesh.point_count] = _density_code(self.gas, True)(pressures)[0]
+        return slopes
 
     def storage_matrix(self, source: Mesh, with_m1: bool = False) -> Triplets:
         """From the conserved variables on `source` to the storage term of each row.

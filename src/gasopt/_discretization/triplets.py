@@ -21,12 +21,13 @@ class Triplets(NamedTuple):
     @classmethod
     def gather(cls, shape: tuple[int, int], parts: Iterable[Entries]) -> Triplets:
         """From parts whose values may be one number. Zeros are dropped."""
-        parts = [(np.empty(0, int), np.empty(0, int), 0.0), *parts]
-        rows = np.concatenate([part[0] for part in parts]).astype(np.intp)
-        columns = np.concatenate([part[1] for part in parts]).astype(np.intp)
-        values = np.concatenate([np.full(len(part[0]), part[2], float) for part in parts])
+        rows, columns, given = zip((np.empty(0, int), np.empty(0, int), 0.0), *parts, strict=True)
+        values, end = np.empty(sum(map(len, rows))), 0
+        for own, value in zip(rows, given, strict=True):
+            values[end : (end := end + len(own))] = value
+        places = [np.concatenate(each, dtype=np.intp, casting="unsafe") for each in (rows, columns)]
         kept = values != 0
-        return cls(rows[kept], columns[kept], values[kept], shape)
+        return cls(places[0][kept], places[1][kept], values[kept], shape)
 
     def __matmul__(self, vector: np.ndarray) -> np.ndarray:
         total = np.bincount(self.rows, self.values * vector[self.columns], self.shape[0])
@@ -40,7 +41,7 @@ class Triplets(NamedTuple):
         """The product with each row of a table."""
         count, height = len(vectors), self.shape[0]
         places = self.rows + height * np.arange(count)[:, None]
-        products = self.values * vectors[:, self.columns]
+        products = self.values * vectors.take(self.columns, axis=1)
         total = np.bincount(places.ravel(), products.ravel(), count * height)
         return total.reshape(count, height).astype(float, copy=False)
 
@@ -49,3 +50,28 @@ def ragged_range(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For groups of the given sizes: the group of each item, and its place in that group."""
     group = np.repeat(np.arange(len(counts)), counts)
     return group, np.arange(len(group)) - (np.cumsum(counts) - counts)[group]
+
+
+def distinct(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The rank of each key among the distinct ones, and for each rank the place of one key."""
+    order, starts = sorted_runs(keys)
+    ranks = np.empty(len(keys), np.intp)
+    ranks[order] = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+    return ranks, order[starts[:-1]]
+
+
+def sorted_runs(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The order that sorts whole numbers, and where each run of equal ones starts in it or ends."""
+    bits = len(keys).bit_length()
+    if int(keys.max(initial=0)).bit_length() + bits < 64:
+        keys = keys << bits  # to carry each place along: `sort` is far quicker than `argsort`
+        keys |= np.arange(len(keys))
+        keys.sort()
+        order = keys & (1 << bits) - 1
+        keys >>= bits
+    else:
+        order = np.argsort(keys)
+        keys = keys[order]
+    is_first = np.ones(len(keys) + 1, bool)
+    is_first[1:-1] = keys[1:] != keys[:-1]
+    return order, np.flatnonzero(is_first)

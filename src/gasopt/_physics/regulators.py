@@ -11,7 +11,6 @@ So a valve can only throttle, a station can only add head, and neither passes ga
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from enum import IntEnum
 from functools import cache
 from typing import NamedTuple
 
@@ -35,12 +34,13 @@ _CLEARLY = 10 * DROOP  # a set point that lies right on a limit counts as held
 _FLOW_STIFFNESS = 20.0
 
 
-class Mode(IntEnum):
-    HOLDING = 0
-    FLOW_LIMIT = 1
-    HEAD_LIMIT = 2
-    OPEN = 3
-    SHUT = 4
+class Mode:
+    """Plain numbers, since numpy takes five times as long over a member of an enumeration."""
+
+    HOLDING, FLOW_LIMIT, HEAD_LIMIT, OPEN, SHUT = ALL = range(5)
+
+
+_HANDICAPS = np.array([[0.0], [_CLEARLY], [_CLEARLY]])  # of holding, and of the two limits
 
 
 class Arguments(NamedTuple):
@@ -120,7 +120,7 @@ def mode_laws(quantity: str | None) -> tuple[Callable[..., Value], ...]:
     Each takes the gas, the `Arguments`, and the inlet and outlet losses of the arc and its leader.
     """
 
-    def residual(mode: Mode) -> Callable[..., Value]:
+    def residual(mode: int) -> Callable[..., Value]:
         def law(gas: Gas, *values: float) -> Value:
             count = len(Arguments._fields)
             x = Arguments(*values[:count])
@@ -129,12 +129,10 @@ def mode_laws(quantity: str | None) -> tuple[Callable[..., Value], ...]:
 
         return law
 
-    return tuple(map(residual, Mode))
+    return tuple(map(residual, Mode.ALL))
 
 
-def _residual(
-    gas: Gas, mode: Mode, quantity: str | None, x: Arguments, losses: list[Loss]
-) -> Value:
+def _residual(gas: Gas, mode: int, quantity: str | None, x: Arguments, losses: list[Loss]) -> Value:
     suction = laws.suction_pressure(gas, x.p_in, x.q, losses[0])
     discharge = laws.discharge_pressure(gas, x.p_out, x.q, losses[1])
     alone = x.droop * (_FIRM if mode == Mode.HOLDING and quantity else 1.0)
@@ -165,7 +163,7 @@ def next_modes(
     """
     arcs, flow = np.arange(residuals.shape[1]), residuals[Mode.SHUT]
     bounds = np.where(possible[: Mode.OPEN], residuals[: Mode.OPEN], -np.inf)
-    best = (bounds - _CLEARLY * (np.arange(Mode.OPEN) != Mode.HOLDING)[:, None]).argmax(axis=0)
+    best = (bounds - _HANDICAPS).argmax(axis=0)
     beyond = residuals[Mode.OPEN] - bounds[best, arcs]
     best[possible[Mode.OPEN] & (np.where(compresses, -beyond, beyond) > _CLEARLY)] = Mode.OPEN
     g = residuals[best, arcs]

@@ -239,11 +239,14 @@ def _merged_flows(topology: Topology) -> Mapping[str, Mapping[str, float]]:
     inside = defaultdict(list)
     for arc in topology.merged:
         inside[topology.junction[arc.tail]].append(arc)
-    attached, flows = _attached(topology), {}
+    attached, flows = _attached(topology), dict[str, dict[str, float]]()
     for arcs in inside.values():
         ends = dict.fromkeys(node for arc in arcs for node in (arc.tail, arc.head))
         # The busiest node's balance is the one left out, which keeps the sums short.
         nodes = sorted(ends, key=lambda node: len(attached.get(node, ())))[:-1]
+        if len(arcs) == len(nodes) == 1:
+            flows[arcs[0].id] = {nodes[0]: 1.0 if arcs[0].tail == nodes[0] else -1.0}
+            continue
         incidence = np.array(
             [[(arc.tail == node) - (arc.head == node) for arc in arcs] for node in nodes], float
         ).reshape(len(nodes), len(arcs))

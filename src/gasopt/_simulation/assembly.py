@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, lru_cache
+from itertools import compress
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from gasopt._discretization.acting import acting_arcs
 from gasopt._discretization.layout import Layout
 from gasopt._discretization.mesh import M1
+from gasopt._discretization.triplets import distinct
 from gasopt._network.network import Resistor
 from gasopt._network.scale import scale_of
+from gasopt._network.topology import Topology
 from gasopt._physics.regulators import Mode, Zone, next_modes
 from gasopt._simulation import tuning
 from gasopt._simulation.kernels import MOST_OPERANDS, Kernel, PlacedTerm
@@ -24,13 +28,13 @@ class _Sums:
         self, targets: np.ndarray, sources: np.ndarray, values: np.ndarray, part: np.ndarray
     ) -> None:
         self._targets, self._sources = targets, sources
-        self._values, self._is_static, self._is_m1 = values, part == 0, part == 2
+        self._values, self._part = values, part
         self._factors: dict[bool, tuple[float, np.ndarray]] = {}
 
     def of(self, vector: np.ndarray, rate: float, with_m1: bool) -> np.ndarray:
         known = self._factors.get(with_m1)
         if known is None or known[0] != rate:
-            rates = np.where(self._is_static, 1.0, rate if with_m1 else rate * ~self._is_m1)
+            rates = np.array([1.0, rate, rate * with_m1])[self._part]
             known = self._factors[with_m1] = rate, self._values * rates
         return np.bincount(self._targets, known[1] * vector[self._sources])
 
@@ -59,7 +63,8 @@ class Assembly:
         self._vector = np.ones(end)
         self._index(layout, column, source)
         self.acting, self._mode_features = layout.acting, layout.mode_features
-        self._sealable = _sealable_zones(layout) if layout.topology.acting else {}
+        stores = (layout.models != M1).tobytes()
+        self._sealable = _sealable_zones(layout.topology, stores) if layout.topology.acting else {}
         self._acting_terms = [
             (placed.pop(layout.mode_features[0, group.members[0]]), group.members)
             for group in layout.acting.groups
@@ -80,13 +85,12 @@ class Assembly:
         is_dynamic[layout.momentum_row[layout.dynamic_cells]] = True
         part = np.concatenate([np.zeros(len(static.rows), int), 2 - is_dynamic[storage.rows]])
         self._residual = _Sums(rows, features, values, part)
-        entry, operand = np.nonzero(column[features] < size)
-        features = features[entry]
-        places = column[features, operand] * size + rows[entry]
-        pattern, slots = np.unique(places, return_inverse=True)
-        self._jacobian = _Sums(slots, source[features, operand], values[entry], part[entry])
-        columns, rows = np.divmod(pattern, size)
-        self._pattern = Pattern(size, rows, columns)
+        entry, operand = np.divmod(np.flatnonzero(column.take(features, 0) < size), MOST_OPERANDS)
+        pair, rows = features[entry] * MOST_OPERANDS + operand, rows[entry]
+        columns = column.take(pair)
+        slots, firsts = distinct(columns * size + rows)
+        self._jacobian = _Sums(slots, source.take(pair), values[entry], part[entry])
+        self._pattern = Pattern(size, rows[firsts], columns[firsts])
 
     def _plan(self, modes: np.ndarray, with_derivatives: bool) -> tuple[list[Kernel], np.ndarray]:
         """The kernels for some modes, and the places of the other modes in the vector."""
@@ -141,9 +145,6 @@ class Assembly:
         """Raises ArithmeticError if the matrix is singular."""
         return self._pattern.factorise(jacobian)
 
-    def solve(self, factors: Factors, side: np.ndarray, transposed: bool = False) -> np.ndarray:
-        return factors.solve(side, "T" if transposed else "N")
-
     def is_absurd(self, state: np.ndarray, modes: np.ndarray) -> bool:
         """What wrong modes lead to: gas that circles between two set points, or a shut-in flow."""
         shut_in = (
@@ -160,23 +161,21 @@ class Assembly:
         return 0.5 / max(fall, 0.5)
 
 
-def _sealable_zones(layout: Layout) -> dict[bool, list[Zone]]:
+@lru_cache(maxsize=16)
+def _sealable_zones(topology: Topology, stores: bytes) -> dict[bool, list[Zone]]:
     """Those that only acting arcs give a pressure: at rest, and where pipes store gas."""
-    topology, acting = layout.topology, layout.acting
-    zone, junction = topology.zone, topology.junction
+    acting, zone, junction = acting_arcs(topology), topology.zone, topology.junction
     others = (a for a in topology.links if not (isinstance(a, Resistor) or topology.acts(a.id)))
     held = [key.element for key, *_ in topology.pressure_nodes]
     held += [end for arc in others for end in (arc.tail, arc.head)]
-    storing = [
-        p.tail for p, model in zip(topology.pipes, layout.models, strict=True) if model != M1
-    ]
+    storing = [pipe.tail for pipe in compress(topology.pipes, stores)]
     feeds, drains = zone[acting.outlets], zone[acting.inlets]
     return {
-        stores: [
+        moving: [
             Zone(np.flatnonzero(feeds == each), np.flatnonzero(drains == each))
-            for each in {*feeds} & {*drains} - {zone[junction[n]] for n in held + storing * stores}
+            for each in {*feeds} & {*drains} - {zone[junction[n]] for n in held + storing * moving}
         ]
-        for stores in (False, True)
+        for moving in (False, True)
     }
 
 
@@ -184,6 +183,4 @@ _ASSEMBLIES: WeakKeyDictionary[Layout, Assembly] = WeakKeyDictionary()
 
 
 def assembly_of(layout: Layout) -> Assembly:
-    if layout not in _ASSEMBLIES:
-        _ASSEMBLIES[layout] = Assembly(layout)
-    return _ASSEMBLIES[layout]
+    return _ASSEMBLIES.get(layout) or _ASSEMBLIES.setdefault(layout, Assembly(layout))

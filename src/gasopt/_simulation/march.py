@@ -94,10 +94,7 @@ class _Run:
         for level in range(len(states), len(discretization.times)):
             check_for_stop()
             layout = discretization.layouts[level]
-            history = sum(
-                storage @ (factor * self._conserved(earlier))
-                for earlier, factor, storage in discretization.history(level)
-            )
+            history = discretization.past_rate(level, self._conserved)
             solve = assembly_of(layout)
             rate, inputs = discretization.differences[level, 0], discretization.input_values[level]
             last = layout.adopted(discretization.layouts[level - 1], states[-1])
@@ -152,7 +149,7 @@ class _Run:
         layout = layouts[level]
         if level < 2 or layouts[level - 2] is not layout or layouts[level - 1] is not layout:
             return last
-        now, t1, t2 = times[level], times[level - 1], times[level - 2]
+        t2, t1, now = times[level - 2 : level + 1].tolist()
         before = self.states[-2][: layout.size]
         slope = (last - before) / (t1 - t2)
         if level > 2 and layouts[level - 3] is layout:

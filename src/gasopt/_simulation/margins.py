@@ -51,13 +51,14 @@ class Margins:
 
     def __init__(self, limits: Sequence[Limit], trajectory: Trajectory) -> None:
         self.limits, self.times = limits, trajectory.times
-        self.values, self.bounds = np.empty((2, len(limits), len(self.times)))
-        readings: dict[Gauge, np.ndarray] = {}
+        numbers: dict[Gauge, int] = {}
+        of_row = [numbers.setdefault(limit.gauge, len(numbers)) for limit in limits]
+        self.values = _readings(list(numbers), trajectory)[of_row]
+        self.bounds = np.empty_like(self.values)
+        self.bounds.T[:] = [limit.bound.values[0] for limit in limits]
         for row, limit in enumerate(limits):
-            if limit.gauge not in readings:
-                readings[limit.gauge] = _read(limit.gauge, trajectory)
-            self.values[row] = readings[limit.gauge]
-            self.bounds[row] = _bound(limit, trajectory)
+            if limit.curve or len(limit.bound.values) > 1:
+                self.bounds[row] = _bound(limit, trajectory)
             if limit.ramp or limit.spans is not None:
                 self.values[row, ~limit.holds(self.times)] = np.nan
         columns = [
@@ -75,7 +76,7 @@ class Margins:
                 if limit.gauge.routed:
                     self.values[row, levels] += self.rerouted.get(limit.gauge.element, 0.0)
         # Positive inside the limit, and infinite where there is none.
-        self.margins = np.nan_to_num(sides * (self.values - self.bounds), nan=np.inf, posinf=np.inf)
+        self.margins = np.fmin(sides * (self.values - self.bounds), np.inf)
 
     def excess(self) -> np.ndarray:
         """How far each limit is passed at each level, in feasibility tolerances."""
@@ -95,25 +96,28 @@ class Margins:
         """Limits that are passed by more than their feasibility tolerance, the worst first."""
         excess = self.excess()
         worst = excess.max(axis=1, initial=-np.inf)
-        rows = [row for row in np.argsort(-worst, kind="stable") if worst[row] > 1]
+        rows = sorted(np.flatnonzero(worst > 1).tolist(), key=lambda row: -worst[row])
         return [self.violation(row, int(np.argmax(excess[row]))) for row in rows]
 
 
-def _read(gauge: Gauge, trajectory: Trajectory) -> np.ndarray:
-    if gauge.pipes:
-        linepack = trajectory.linepack(gauge.pipes)
-        return (linepack - linepack[0]) / LINEPACK_UNIT
-    values = np.empty(len(trajectory.times))
+def _readings(gauges: Sequence[Gauge], trajectory: Trajectory) -> np.ndarray:
+    table = np.full((len(gauges), len(trajectory.times)), np.nan)
     for levels, view in trajectory.views:
-        reading = gauge.read(view, gauge.element)
-        values[levels] = np.asarray(reading, dtype=float)  # None becomes NaN
-    return values - values[-1] if gauge.drift else values
+        for row, gauge in zip(table[:, levels], gauges, strict=True):
+            if (reading := gauge.read(view, gauge.element)) is not None:
+                row[:] = reading
+    for row, gauge in zip(table, gauges, strict=True):
+        if gauge.pipes:
+            linepack = trajectory.linepack(gauge.pipes)
+            row[:] = (linepack - linepack[0]) / LINEPACK_UNIT
+        elif gauge.drift:
+            row -= row[-1]
+    return table
 
 
-def _bound(limit: Limit, trajectory: Trajectory) -> np.ndarray | float:
+def _bound(limit: Limit, trajectory: Trajectory) -> np.ndarray:
     if limit.curve is None:
-        constant = len(limit.bound.values) == 1
-        return limit.bound.values[0] if constant else limit.bound(trajectory.times)
+        return limit.bound(trajectory.times)
     station = limit.gauge.element
     return trajectory.series(
         lambda view: limit.on_curve(view, False) if station in view.topology.regulators else np.nan

@@ -98,4 +98,4 @@ def locked_pipes(run: Trajectory) -> np.ndarray:
 def _name(arc: Arc, mode: int) -> str:
     if isinstance(arc, CheckValve) and mode != Mode.SHUT:
         return "open"
-    return "at zero head" if isinstance(arc, Station) and mode == Mode.OPEN else _NAMES[Mode(mode)]
+    return "at zero head" if isinstance(arc, Station) and mode == Mode.OPEN else _NAMES[mode]

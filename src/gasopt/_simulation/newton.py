@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -36,23 +37,16 @@ def solve_level(
 ) -> Level:
     """Solve in fixed modes, and change them until the solution asks for no other."""
     modes = assembly.modes_at(guess) if modes is None else modes
+    if not len(modes):
+        return Level(*_newton(assembly, guess, modes, rate, history, iterations), modes)
     for changes in range(tuning.MODE_CHANGES):
         try:
             state, factors = _newton(assembly, guess, modes, rate, history, iterations)
         except NoSolution as failure:
             state, factors = failure.state, None
-        # Of an absurd state, only what makes it so can be trusted.
-        absurd = factors is None and assembly.is_absurd(state, modes)
-        flows = np.where(modes == Mode.SHUT, 0.0, state[assembly.acting.rows])
-        if assembly.circles(state) or (absurd and flows.min(initial=0.0) < -assembly.unit):
-            wanted = np.where(np.arange(len(modes)) == flows.argmin(), Mode.SHUT, modes)
-        elif absurd:
-            starved = state[assembly.acting.outlets] < -tuning.ABSURD_PRESSURE
-            flooded = state[assembly.acting.inlets] > tuning.ABSURD_PRESSURE
-            wanted = np.where((modes == Mode.SHUT) & (starved | flooded), Mode.HOLDING, modes)
-        else:
-            wanted = assembly.modes_at(state, modes, rate)
-        wrong = np.flatnonzero(wanted != modes)
+        wanted = _modes_after_excess(assembly, state, modes, failed=factors is None)
+        wanted = assembly.modes_at(state, modes, rate) if wanted is None else wanted
+        wrong = (wanted != modes).nonzero()[0]
         if len(wrong) == 0:
             if factors is None:
                 break
@@ -63,6 +57,21 @@ def solve_level(
         guess, modes = guess if factors is None else state, modes.copy()
         modes[changed] = wanted[changed]
     raise NoSolution(state)
+
+
+def _modes_after_excess(
+    assembly: Assembly, state: np.ndarray, modes: np.ndarray, failed: bool
+) -> np.ndarray | None:
+    """Of an absurd state, only what makes it so can be trusted. None for any other state."""
+    circles = assembly.circles(state)
+    if not (circles or (failed and assembly.is_absurd(state, modes))):
+        return None
+    flows = np.where(modes == Mode.SHUT, 0.0, state[assembly.acting.rows])
+    if circles or flows.min() < -assembly.unit:
+        return np.where(np.arange(len(modes)) == flows.argmin(), Mode.SHUT, modes)
+    starved = state[assembly.acting.outlets] < -tuning.ABSURD_PRESSURE
+    flooded = state[assembly.acting.inlets] > tuning.ABSURD_PRESSURE
+    return np.where((modes == Mode.SHUT) & (starved | flooded), Mode.HOLDING, modes)
 
 
 def _newton(
@@ -81,13 +90,13 @@ def _newton(
             factors = assembly.factorise(jacobian)
         except ArithmeticError:
             break
-        step = assembly.solve(factors, residual + history)
-        scale = 1 / (np.abs(state[:size]) + assembly.unit)
-        length = np.abs(step * scale).max()
+        step = factors.solve(residual + history)
+        sizes = np.abs(state[:size]) + assembly.unit
+        length = float(np.abs(step / sizes).max())
         if length < tuning.QUADRATIC_STEP:
             state[:size] -= step
             return state, factors
-        if not np.isfinite(length):
+        if not math.isfinite(length):
             break
         if (
             len(modes)
@@ -100,8 +109,8 @@ def _newton(
             trial[:size] = state[:size] - share * step
             residual = assembly.residual(trial, rate, modes)
             # The old factors measure progress in a way that the rows' units cannot distort.
-            correction = assembly.solve(factors, residual + history)
-            left = np.abs(correction * scale).max()
+            correction = factors.solve(residual + history)
+            left = np.abs(correction / sizes).max()
             if left < length:
                 break
             share /= 2

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Mapping
 from contextlib import suppress
 
 import numpy as np
@@ -145,10 +146,22 @@ def _pressure_levels(topology: Topology, inputs: dict[Key, float]) -> np.ndarray
     return np.array([known.get(at, 50.0) for at in range(len(topology.junction_names))])
 
 
-def stationary_level(case: Case, dx: float = 1000.0, self_acting: bool = False) -> Trajectory:
-    """The state at time 0 under M3, with cells of at most `dx` metres."""
+def stationary_level(
+    case: Case,
+    dx: float = 1000.0,
+    self_acting: bool = False,
+    near: Mapping[str, float] | None = None,
+) -> Trajectory:
+    """The state at time 0 under M3, with cells of `dx` metres.
+
+    They are longer in pipes whose pressure hardly changes, if the pressures are known to be `near`.
+    """
     system = System(at_rest(case), self_acting=self_acting, shutting=standbys(case))
-    cells = np.maximum(np.ceil(system.pipes.length / dx), 2).astype(int)
+    lengths = system.pipes.length
+    if near:
+        ratios = [near.get(p.tail, np.nan) / near.get(p.head, np.nan) for p in system.resting.pipes]
+        lengths = np.fmin(lengths, np.abs(np.log(ratios)) / tuning.GENTLE_FALL)
+    cells = np.maximum(np.ceil(lengths / dx), 2).astype(int)
     level = Discretization(system, stationary_grid(np.full(len(cells), M3), cells))
     with np.errstate(all="ignore"):
         state = solve_stationary(level.layouts[0], level.input_values[0]).state

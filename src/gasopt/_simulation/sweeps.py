@@ -16,18 +16,10 @@ import numpy as np
 from gasopt._discretization.layout import Layout
 from gasopt._discretization.triplets import Triplets
 from gasopt._interrupt import check_for_stop
-from gasopt._simulation.assembly import assembly_of
 from gasopt._simulation.periodic import Closure, periodic_sweep
 from gasopt._simulation.trajectory import Trajectory
 
 Tables = Sequence[np.ndarray]  # one for each stage, with a row for each level
-
-
-def conserved_slopes(layout: Layout, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each conserved value the unknown that it depends on, and its derivative at each level."""
-    pressure = states[:, layout.pressure]
-    density = layout.gas.density(pressure + 1e-20j).imag * 1e20  # a complex step is exact
-    return np.r_[layout.pressure, layout.flow], np.hstack([density, np.ones_like(pressure)])
 
 
 def _is_given(trajectory: Trajectory, level: int) -> bool:
@@ -54,15 +46,14 @@ def _forward(trajectory: Trajectory, residuals: Tables) -> list[np.ndarray]:
     conserved: dict[int, np.ndarray] = {}
     for (stage, states), sides in zip(trajectory.staged(), residuals, strict=True):
         check_for_stop()
-        assembly, table = assembly_of(stage.layout), np.zeros_like(sides)
-        unknowns, slopes = conserved_slopes(stage.layout, states)
+        table = np.empty_like(sides)
+        unknowns, slopes = stage.layout.conserved_unknowns, stage.layout.conserved_slopes(states)
         for row, side in enumerate(sides):
             level = stage.levels.start + row
-            for earlier, factor, storage in discretization.history(level, with_m1=True):
-                side = side - storage @ (factor * conserved[earlier])
-            given = _is_given(trajectory, level)
-            table[row] = side if given else assembly.solve(trajectory.factors(level), side)
-            conserved[level] = slopes[row] * table[row][unknowns]
+            side = side - discretization.past_rate(level, conserved.__getitem__, with_m1=True)
+            if not _is_given(trajectory, level):
+                side = trajectory.factors(level).solve(side)
+            table[row], conserved[level] = side, slopes[row] * side[unknowns]
             conserved.pop(level - 2, None)
         changes.append(table)
     return changes
@@ -94,17 +85,19 @@ def _backward(trajectory: Trajectory, gradients: Tables, known: Tables | None) -
         layout, sides = stage.layout, gradients[number]
         given = known[number - 1] if known is not None and number > 0 else None
         table = np.zeros_like(sides) if given is None else given
-        unknowns, slopes = conserved_slopes(layout, states)
+        unknowns, slopes = layout.conserved_unknowns, layout.conserved_slopes(states)
         for row in reversed(range(len(sides))):
             level = stage.levels.start + row
-            pull = pulls.pop(level, np.zeros(len(unknowns)))
+            pull = pulls.pop(level, 0.0)
             if given is None:
                 side = sides[row] - np.bincount(unknowns, slopes[row] * pull, layout.size)
                 if not _is_given(trajectory, level):
-                    side = assembly_of(layout).solve(trajectory.factors(level), side, True)
+                    side = trajectory.factors(level).solve(side, "T")
                 table[row] = side
+            last, pulled = None, np.empty(0)
             for earlier, factor, storage in discretization.history(level, with_m1=True):
-                pulls[earlier] = pulls.get(earlier, 0.0) + factor * (storage.T @ table[row])
+                last, pulled = storage, pulled if storage is last else storage.T @ table[row]
+                pulls[earlier] = pulls.get(earlier, 0.0) + factor * pulled
         adjoints.append(table)
     return adjoints[::-1]
 

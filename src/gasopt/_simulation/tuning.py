@@ -17,6 +17,7 @@ IDLE_FLOW = 1e-6  # of the throughput; it is far above rounding, and below any r
 EVENT_STEPS = 1440  # a change of mode is located to this part of the horizon: a minute in a day
 
 START_SPEED = 2.0  # m/s of a cold start; at zero flow, friction cannot tell a loop's flows apart
+GENTLE_FALL = 4e-6  # of the pressure in a metre; cells of 500 m then miss a millionth of a loss
 SHORTEST_STRIDE = 2e-3  # of the flows, by which continuation still tries to raise them
 
 SHORTEST_STEP = 0.5  # s; where even this has no solution, the network has run empty

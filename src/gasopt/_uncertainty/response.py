@@ -17,7 +17,6 @@ from gasopt._interrupt import check_for_stop
 from gasopt._limits.limit import Limit
 from gasopt._optimization.bounds import limited_value
 from gasopt._physics.view import View
-from gasopt._simulation.sweeps import conserved_slopes
 from gasopt._simulation.trajectory import Trajectory
 from gasopt._uncertainty import tuning
 from gasopt._uncertainty.demand import Demand
@@ -110,7 +109,7 @@ def _tangents(run: Trajectory, demand: Demand) -> Iterator[tuple[int, np.ndarray
         layout = stage.layout
         inputs = layout.size + np.array(columns)
         by_inputs = _matrix(layout.static)[:, inputs]
-        unknowns, slopes = conserved_slopes(layout, states)
+        unknowns, slopes = layout.conserved_unknowns, layout.conserved_slopes(states)
         for row, state in enumerate(states):
             check_for_stop()
             level = stage.levels.start + row
