@@ -6,6 +6,7 @@ import ctypes
 import dataclasses
 import gc
 import sys
+import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache, partial
@@ -18,6 +19,7 @@ _UNUSED = "cyipopt.scipy_interface"
 _SELDOM_USED = {f"numpy.{part}" for part in ("f2py", "fft", "polynomial", "random", "testing")}
 _M_TRIM_THRESHOLD, _M_MMAP_MAX = -1, -4
 _KEPT_BYTES = 256 << 20
+_TRIM_SECONDS, _next_trim = 5.0, 0.0
 
 
 class _Unused(ModuleType):
@@ -76,8 +78,14 @@ def release_memory() -> None:
 
 
 def return_free_pages() -> None:
-    """Hand the gaps of the heap back, which no large array would fit into."""
-    _call_glibc("malloc_trim", 0)
+    """Hand the gaps of the heap back, which no large array would fit into.
+
+    Short tasks would only fetch the same pages again, so it is done every few seconds at most.
+    """
+    global _next_trim
+    if time.monotonic() >= _next_trim:
+        _next_trim = time.monotonic() + _TRIM_SECONDS
+        _call_glibc("malloc_trim", 0)
 
 
 def _call_glibc(function: str, *arguments: int) -> None:

@@ -43,7 +43,8 @@ TERMINAL = ("target", "settling", "linepack", "look-ahead")
 Reader = Callable[[View, str], Value | None]
 
 
-@dataclass(frozen=True)
+# Gauges and limits never change, but there are thousands, and frozen ones are slow to make.
+@dataclass(eq=False, slots=True)
 class Gauge:
     """A quantity that can be bounded. `read` gives None where it has no meaning."""
 
@@ -96,7 +97,7 @@ class Gauge:
                 yield Limit(self, side, Profile.constant(bound), origin)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Limit:
     """`side × (value − bound) ≥ 0` from the time `since` on.
 
@@ -116,6 +117,8 @@ class Limit:
     configuration: Configuration | None = None
 
     def holds(self, times: np.ndarray) -> np.ndarray:
+        if self.ramp is None and self.spans is None:
+            return times >= self.since - SAME_TIME
         running = self.ramp(times) > 1 - 1e-6 if self.ramp else True
         if self.spans is not None:
             within = [(a - SAME_TIME <= times) & (times <= b + SAME_TIME) for a, b in self.spans]

@@ -27,8 +27,12 @@ from gasopt._physics.view import View
 
 
 def limits_of(case: Case) -> list[Limit]:
-    limits = [limit for node in case.network.nodes.values() for limit in _of_node(case, node)]
-    limits += [limit for arc in case.network.arcs.values() for limit in _of_arc(case, arc)]
+    nodes, arcs = list(case.network.nodes.values()), list(case.network.arcs.values())
+    if not case.optimize.network_bounds:  # then most elements have no limit at all
+        nodes = [node for node in nodes if node.id in case.nodes]
+        arcs = [a for a in arcs if a.id in case.arcs or isinstance(a, CheckValve | Regulator)]
+    limits = [limit for node in nodes for limit in _of_node(case, node)]
+    limits += [limit for arc in arcs for limit in _of_arc(case, arc)]
     taken = [group.decisions[0] for group in case.decisions if len(group.decisions) == 1]
     limits += direction_limits(case, (switch for each in taken for switch in each.switches))
     return [limit for limit in limits if case.optimize.network_bounds or limit.origin != "network"]

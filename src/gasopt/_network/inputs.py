@@ -144,9 +144,9 @@ def kink_times(profiles: Iterable[Profile], start: float, end: float) -> np.ndar
 
 def times_between(times: Iterable[float], start: float, end: float) -> np.ndarray:
     """The distinct times strictly between two others, sorted."""
-    ordered = np.unique(np.fromiter(times, dtype=float))
-    ordered = ordered[(ordered > start + SAME_TIME) & (ordered < end - SAME_TIME)]
-    return ordered[np.diff(ordered, prepend=-np.inf) > SAME_TIME]
+    given = times.tolist() if isinstance(times, np.ndarray) else times
+    inside = sorted({time for time in given if start + SAME_TIME < time < end - SAME_TIME})
+    return np.array([b for a, b in pairwise([-np.inf, *inside]) if b - a > SAME_TIME], float)
 
 
 def multiples(step: float, start: float, end: float) -> np.ndarray:

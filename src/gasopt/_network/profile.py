@@ -5,7 +5,7 @@ from __future__ import annotations
 from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import Generic, Literal, Self, TypeVar, overload
 
 import numpy as np
@@ -32,6 +32,8 @@ class Profile:
     @overload
     def __call__(self, time: np.ndarray | Sequence[float]) -> np.ndarray: ...
     def __call__(self, time: float | np.ndarray | Sequence[float]) -> float | np.ndarray:
+        if isinstance(time, float) and not self.times[0] < time < self.times[-1]:
+            return np.float64(self.values[0 if time <= self.times[0] else -1])
         return np.interp(time, self.times, self.values)
 
     def scaled(self, factor: float) -> Profile:
@@ -41,9 +43,10 @@ class Profile:
         """The times at which the slope changes."""
         if len(self.times) == 1:
             return ()
-        slopes = np.concatenate([[0.0], np.diff(self.values) / np.diff(self.times), [0.0]])
-        bends = np.abs(np.diff(slopes)) > 1e-9 * np.abs(slopes).max()
-        return tuple(np.asarray(self.times)[bends].tolist())
+        points = pairwise(zip(self.times, self.values, strict=True))
+        slopes = [0.0, *((y - x) / (end - begin) for (begin, x), (end, y) in points), 0.0]
+        least, bends = 1e-9 * max(map(abs, slopes)), zip(self.times, pairwise(slopes), strict=True)
+        return tuple(float(time) for time, (before, after) in bends if abs(after - before) > least)
 
 
 @dataclass(frozen=True)

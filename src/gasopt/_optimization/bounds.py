@@ -93,14 +93,18 @@ def limit_rows(
     for topology, _ in discretization.spans():
         levels = [level for level, view in views.items() if view.topology is topology]
         times = discretization.times[levels]
-        for group in _groups(problem, topology, times[-1], shifts, merge) if levels else ():
+        groups = _groups(problem, topology, times[-1], shifts, merge) if levels else []
+        for group in groups:
             check_for_stop()
             for column, number, linear, bound in _tightest(problem, group, shifts, times):
                 level, limit = levels[column], problem.limits[number]
                 view = views[level]
                 if limit.gauge.drift and (last not in views or level == last):
                     continue
-                if not limit.gauge.pipes:
+                variable = view.ports[linear.ports[0]] if len(linear.ports) == 1 else None
+                if variable is not None:
+                    value = variable if linear.factors[0] == 1 else linear.factors[0] * variable
+                elif not limit.gauge.pipes:
                     value = limited_value(limit, view, views.get(last))
                 elif can_change_linepack(limit.gauge, variables):
                     value = linepack_gain(limit.gauge, variables, level)
@@ -108,7 +112,6 @@ def limit_rows(
                     continue
                 for loop, sign in loops_of(limit, topology).items():
                     value = value + sign * variables.circulation(loop, level)
-                variable = view.ports[linear.ports[0]] if len(linear.ports) == 1 else None
                 yield Row(number, level, value, bound, variable, linear.factors[0])
     for number, limit in enumerate(problem.limits):
         if limit.configuration:
@@ -121,26 +124,23 @@ def _tightest(
     problem: Formulation, group: list[tuple[int, _Linear]], shifts: Shifts, times: np.ndarray
 ) -> Iterator[tuple[int, int, _Linear, float]]:
     """For each of the times at which any holds: its place, and which limit with which bound."""
-    bounds = np.array([_bounds(problem.limits[n], shifts.of(n, times), times) for n, _ in group])
-    scaled = bounds * [[problem.limits[n].side / abs(each.factors[0])] for n, each in group]
-    idle = np.isnan(scaled)
-    scaled[idle] = -np.inf
-    columns = np.flatnonzero(~idle.all(axis=0))
-    owners = scaled[:, columns].argmax(axis=0)
-    for column, owner, bound in zip(
-        columns.tolist(), owners.tolist(), bounds[owners, columns].tolist(), strict=True
-    ):
-        number, linear = group[owner]
-        yield column, number, linear, bound
+    tightest: dict[int, tuple[float, int, _Linear, float]] = {}
+    for number, linear in group:
+        limit = problem.limits[number]
+        scale = limit.side / abs(linear.factors[0])
+        bounds = _bounds(limit, shifts.of(number, times), times).tolist()
+        for column in limit.holds(times).nonzero()[0].tolist():
+            if column not in tightest or scale * bounds[column] > tightest[column][0]:
+                tightest[column] = scale * bounds[column], number, linear, bounds[column]
+    return ((column, *tightest[column][1:]) for column in sorted(tightest))
 
 
 def _groups(
     problem: Formulation, topology: Topology, until: float, shifts: Shifts, merge: bool
 ) -> list[list[tuple[int, _Linear]]]:
     """The limits that a control can affect, grouped where they bound one quantity from one side."""
-    ports = pyo.Var(range(len(topology.port)))
-    ports.construct()
-    probe, port_of = View(topology, list(ports.values())), {id(v): i for i, v in ports.items()}
+    ports = [VarData() for _ in topology.port]
+    probe, port_of = View(topology, ports), {id(v): i for i, v in enumerate(ports)}
     movable = problem.movable(first=topology is problem.system.topologies[0])
     held = {topology.port[key] for key in topology.inputs if key not in movable}
     held |= {topology.junction[k.element] for k, *_ in topology.pressure_nodes if k not in movable}
@@ -150,6 +150,8 @@ def _groups(
         value = read(probe, element)
         if value is None or isinstance(value, float | int):
             return None
+        if id(value) in port_of:
+            return _Linear((port_of[id(value)],))
         repn = generate_standard_repn(value, quadratic=False)
         if not repn.is_linear() or repn.constant or not repn.linear_vars:
             return _Linear()
@@ -179,9 +181,10 @@ def _groups(
 
 
 def _bounds(limit: Limit, shift: np.ndarray | float, times: np.ndarray) -> np.ndarray:
-    bounds, gauge = limit.bound(times), limit.gauge
-    room = tuning.FLOW_ROOM * gauge.absolute_tol * (gauge.unit == "m3/s") * (bounds == 0)
-    return np.where(limit.holds(times), bounds + limit.side * (shift - room), np.nan)
+    bounds = limit.bound(times)
+    if limit.is_on_flow:
+        shift = shift - tuning.FLOW_ROOM * limit.gauge.absolute_tol * (bounds == 0)
+    return bounds + limit.side * shift
 
 
 def limited_value(limit: Limit, view: View, last: View | None) -> Value:

@@ -154,8 +154,17 @@ class Emitted:
             expr=hours * model.cost_rate[model.t.first()] if hours else 0.0,
             doc="an open state A's cost rate, as if it had run for the whole horizon",
         )
+        self._cost_weights = np.zeros(len(times))
+        self._cost_weights[variables.levels] = list(weights.values())
+        self._cost_weights[0] += hours
         run = pyo.quicksum(model.weight[t] * model.cost_rate[t] for t in model.t)
         model.cost = pyo.Objective(expr=run + model.first_state_cost)
+
+    def at_guess(self, cost: Value) -> float:
+        """The value of the objective's expression. Arrays give it quicker, if no hook has a say."""
+        if self.problem.hook:
+            return pyo.value(cost, exception=False) or 0.0
+        return float(self._cost_weights @ self.problem.functional.integrand(self.variables.guess))
 
     def roughness(self, keys: Container[Key]) -> Value:
         """The sum of the squared relative moves of some controls, from their first guess on."""
@@ -192,7 +201,7 @@ class Emitted:
         if not (costless or self.complementarity):
             return
         (goal,) = model.component_data_objects(pyo.Objective, active=True)
-        size = max(abs(pyo.value(goal, exception=False) or 0.0), 0.1)
+        size = max(abs(self.at_guess(goal.expr)), 0.1)
         terms = tuning.TIE_BREAK * tol * size * self.roughness(costless)
         if self.complementarity:
             terms += self.complementarity.penalty(size)

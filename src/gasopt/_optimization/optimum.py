@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from copy import copy
 from dataclasses import dataclass, field
+from itertools import chain
 
 import numpy as np
 import pyomo.core as pyo
@@ -168,8 +169,10 @@ def _keep(optimum: Optimum, emitted: Emitted, levels: range) -> None:
     (goal,) = model.component_data_objects(pyo.Objective, active=True)
     sense = optimum.sense = int(goal.sense)
     optimum.emitted, optimum.has_own_cost = emitted, goal is model.component("cost")
-    for level in levels:
-        multipliers = sense * read_suffix(model, "dual", emitted.rows[level], 0.0)
+    rows = [emitted.rows[level] for level in levels]
+    duals = sense * read_suffix(model, "dual", [*chain.from_iterable(rows)], 0.0)
+    parts = np.split(duals, np.cumsum([len(each) for each in rows[:-1]], dtype=int))
+    for level, multipliers in zip(levels, parts, strict=True):
         if merged := emitted.merging.get(level):
             optimum.tie_weights[level] = merged.ties.T @ multipliers
             multipliers = merged.unmerged(multipliers)
@@ -181,7 +184,9 @@ def _keep(optimum: Optimum, emitted: Emitted, levels: range) -> None:
         prices = hook_prices(model, emitted.hook_limits, reduced_costs(emitted, sense), sense)
         optimum.hook_prices += (p for p in prices if not p.time > 3600 * hours[levels[-1]])
     dropped = range(levels.stop, emitted.variables.levels.stop)
-    optimum.value += pyo.value(goal) - pyo.value(getattr(model, "tie_break", 0.0) + emitted.penalty)
+    reported = optimum.attempts[-1].objective
+    optimum.value += pyo.value(goal) if reported is None else reported
+    optimum.value -= pyo.value(getattr(model, "tie_break", 0.0) + emitted.penalty)
     if not optimum.has_own_cost:
         return
     optimum.value -= pyo.value(model.first_state_cost)

@@ -129,7 +129,7 @@ def without_objective(
     for objective in emitted.model.component_data_objects(pyo.Objective):
         objective.deactivate()
     roughness = emitted.roughness(problem.controls)
-    size = max(abs(pyo.value(cost, exception=False) or 0.0), 1.0)
+    size = max(abs(emitted.at_guess(cost)), 1.0)
     tie_break = tuning.COST_WEIGHT * cost / size + tuning.SMOOTHING * roughness
     if emitted.complementarity:
         tie_break += emitted.complementarity.penalty(tuning.ELASTIC_SIZE)

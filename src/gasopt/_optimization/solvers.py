@@ -42,6 +42,7 @@ class Attempt:
     solved: bool
     message: str
     iterations: int | None
+    objective: float | None = None  # if the solver tells it; Pyomo is slow to evaluate a large one
 
 
 @dataclass(frozen=True)
@@ -112,7 +113,7 @@ class Solver:
         else:
             return self._solve_externally(model, needs_duals=bool(emitted.rows))
         if ending.termination in _SOLVED:
-            return Attempt(True, ending.message, ending.iterations)
+            return Attempt(True, ending.message, ending.iterations, ending.objective)
         check_for_stop()
         stuck = ending.termination == TerminationCondition.userInterrupt
         message = "it made no progress towards feasibility" if stuck else ending.message
@@ -151,6 +152,7 @@ class Solver:
             ending = ending._replace(iterations=spent + ending.iterations)
         if ending.point is not None:
             ending.point.store(problem, bounded_only=True)
+            ending = ending._replace(objective=problem.sense * problem.objective(ending.point.x))
         return ending
 
     def _accuracy(self, size: float) -> dict[str, float]:

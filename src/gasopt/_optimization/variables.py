@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from weakref import ref
 
 import numpy as np
 import pyomo.core as pyo
 from pyomo.core.base.var import VarData
+from pyomo.core.staleflag import StaleFlagManager
 from pyomo.dae import ContinuousSet
 
 from gasopt._discretization.layout import Layout
@@ -77,7 +79,11 @@ class Variables:
         self._components: dict[str, pyo.Var] = {}
         self._declare([name for names in (*self.names.values(), inputs) for name in names])
         self.states: dict[int, list[VarData]] = {}
-        self._inputs = inputs
+        homes = {name: (each._data, ref(each)) for name, each in self._components.items()}
+        self._places = {
+            layout: [(*homes[component], index) for component, index in (*names, *inputs)]
+            for layout, names in self.names.items()
+        }
         controlled = [key in problem.controls for key in problem.system.inputs]
         is_open = [key in problem.open_inputs for key in problem.system.inputs]
         for level in self.levels:
@@ -103,15 +109,17 @@ class Variables:
     def _fill(self, level: int, values: list[float], controlled: list[bool]) -> None:
         check_for_stop()
         layout, time = self.discretization.layouts[level], self.hours[level]
-        is_free = np.r_[np.ones(layout.size, dtype=bool), controlled] * (level in self.free)
-        names, state = (*self.names[layout], *self._inputs), []
+        is_free = np.array([True] * layout.size + controlled) & (level in self.free)
+        state, reals, fresh = [], pyo.Reals, StaleFlagManager.get_flag(0)
         # Indexing would check each index against its sets, and take ten times as long.
-        for (name, index), value, free in zip(names, values, is_free.tolist(), strict=True):
-            component, key = self._components[name], (*index, time)
-            variable = component._data[key] = VarData(component)
-            variable._index, variable._domain, variable._fixed = key, pyo.Reals, not free
-            variable.set_value(value, skip_validation=True)
-            state.append(variable)
+        for (data, owner, index), value, fixed in zip(
+            self._places[layout], values, (~is_free).tolist(), strict=True
+        ):
+            new = VarData.__new__(VarData)
+            new._index = key = (*index, time)
+            new._component, new._domain, new._lb, new._ub = owner, reals, None, None
+            new._value, new._fixed, new._stale, data[key] = value, fixed, fresh, new
+            state.append(new)
         if level in self.free:
             for unknown in layout.all_pressures.tolist():
                 state[unknown]._lb = tuning.LOWEST_PRESSURE

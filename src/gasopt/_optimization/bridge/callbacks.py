@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from gasopt._discretization.triplets import sorted_runs
 from gasopt._optimization.bridge.rows import Rows
 
 
@@ -27,14 +28,11 @@ def _summed(
     rows: np.ndarray, columns: np.ndarray, sources: np.ndarray, factors: np.ndarray, count: int
 ) -> _Sums:
     """Each entry is a multiple of one of `count` sources."""
-    keys = rows.astype(np.int64)
-    keys <<= 32
+    keys = rows.astype(np.int64) + 1
+    keys *= int(columns.max(initial=0)) + 1
     keys += columns
-    order = np.argsort(keys).astype(np.int32)
-    keys, is_first = keys[order], np.ones(len(keys) + 1, bool)
-    is_first[1:-1] = keys[1:] != keys[:-1]
+    order, starts = (each.astype(np.int32) for each in sorted_runs(keys))
     del keys
-    starts = np.flatnonzero(is_first).astype(np.int32)
     first, entries = order[starts[:-1]], (factors[order], sources[order], starts)
     return _Sums(rows[first], columns[first], (sparse.csr_array(entries, (len(first), count)),))
 

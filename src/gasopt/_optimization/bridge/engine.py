@@ -74,6 +74,7 @@ class Ending(NamedTuple):
     message: str
     iterations: int = 0
     point: Point | None = None
+    objective: float | None = None
 
 
 class _Watched(Presolved):

@@ -83,10 +83,7 @@ class Presolved(Callbacks):
                 break
             rows = np.searchsorted(matrix.indptr, chosen, side="right") - 1
             columns = matrix.indices[chosen]
-            spread = sparse.csr_array(
-                (1 / matrix.data[chosen], (columns, rows)), (size + 1, len(left))
-            )
-            substitution = _without(columns, sparse.eye_array(size + 1) - spread @ equations)
+            substitution = _substitution(equations[rows], columns, matrix.data[chosen])
             gone.append(left[rows])
             defined.append(columns)
             others = np.delete(np.arange(len(left)), rows)
@@ -124,10 +121,13 @@ class Presolved(Callbacks):
         return multipliers
 
 
-def _without(columns: np.ndarray, matrix: sparse.sparray) -> sparse.csr_array:
-    """With some columns emptied, in which rounding may have left something."""
-    matrix, is_kept = matrix.tocsr(), np.ones(matrix.shape[1], bool)
-    is_kept[columns] = False
-    matrix.data *= is_kept[matrix.indices]
-    matrix.eliminate_zeros()
-    return matrix
+def _substitution(
+    equations: sparse.csr_array, columns: np.ndarray, pivots: np.ndarray
+) -> sparse.csr_array:
+    """The identity, but that each of some variables is what its equation makes of the others."""
+    size, owner = equations.shape[1], np.repeat(np.arange(len(columns)), np.diff(equations.indptr))
+    stays, is_other = np.delete(np.arange(size), columns), equations.indices != columns[owner]
+    owner = owner[is_other]
+    values = np.concatenate([np.ones(len(stays)), -equations.data[is_other] / pivots[owner]])
+    places = np.hstack([[stays, stays], [columns[owner], equations.indices[is_other]]])
+    return sparse.csr_array((values, places.astype(np.int32)), (size, size))

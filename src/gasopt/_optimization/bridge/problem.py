@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from functools import cache
-from itertools import chain, compress
+from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
-from pyomo.core import Block
+from pyomo.core import Block, Reals
 from pyomo.core.base.constraint import ConstraintData
 from pyomo.core.base.var import VarData
 from scipy import sparse
@@ -93,20 +92,16 @@ def read_suffix(model: Block, name: str, components: Sequence, default: float) -
     suffix = model.component(name)
     if not suffix:
         return np.full(len(components), default)
-    return np.array([suffix.get(component, default) for component in components], dtype=float)
+    known = {id(component): number for component, number in suffix.items()}
+    return np.array([known.get(id(component), default) for component in components], dtype=float)
 
 
 def bounds_of(variables: list[VarData]) -> np.ndarray:
     """A row of lower bounds and one of upper bounds."""
-    return np.fromiter(chain.from_iterable(_bounds(variables)), float).reshape(-1, 2).T
-
-
-def _bounds(variables: list[VarData]) -> Iterator[tuple[float, float]]:
-    """Pyomo's `bounds` is slow, so it is asked only where they are not plain numbers."""
-    plain, domains = (float, int, type(None)), {id(v._domain): v._domain for v in variables}
-    is_real = cache(lambda key: domains[key].bounds() == (None, None))
-    for variable in variables:
-        lower, upper = variable._lb, variable._ub
-        if not (type(lower) in plain and type(upper) in plain and is_real(id(variable._domain))):
-            lower, upper = variable.bounds
-        yield -np.inf if lower is None else lower, np.inf if upper is None else upper
+    ends = [v._lb for v in variables] + [v._ub for v in variables]
+    # Pyomo's `bounds` is slow, so it is asked only if they are not all plain numbers.
+    is_plain = {*map(type, ends)} <= {float, int, np.float64, type(None)}
+    if not (is_plain and all(v._domain is Reals for v in variables)):
+        ends = [v.lb for v in variables] + [v.ub for v in variables]
+    table = np.array(ends, float).reshape(2, -1)  # None becomes NaN
+    return np.where(np.isnan(table), [[-np.inf], [np.inf]], table)

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from pyomo.core import Block, Constraint, Objective
+from pyomo.core.base.constraint import ConstraintData
 from scipy import sparse
 
 from gasopt._interrupt import check_for_stop
@@ -28,7 +29,7 @@ class Rows:
         if len(objectives) > 1:
             raise refusal(f"it has {len(objectives)} active objectives", "Deactivate all but one.")
         self.goal = goal = objectives[0] if objectives else None
-        self.constraints = list(model.component_data_objects(Constraint, active=True))
+        self.constraints = _active_rows(model)
         self.count = count = len(self.constraints) + 1
         self.offsets, self.lower, self.upper = np.zeros((3, count))
         splitter = Splitter()
@@ -66,6 +67,7 @@ class Rows:
         self.linear = _matrix((rows, columns, factors), (count, len(self.variables)))
         none = sparse.coo_matrix((count, 0))
         self._uses = sparse.hstack([none, *(terms.uses for terms in self.terms)], format="csr")
+        self._users = self._uses.T
 
     def _read(
         self, splitter: Splitter, table: Table, rows: np.ndarray, numbers: np.ndarray
@@ -128,10 +130,19 @@ class Rows:
 
     def _weighted(self, weights: np.ndarray) -> Iterator[tuple[Terms, np.ndarray]]:
         """The terms, with their weights in a weighted sum of the rows."""
-        of_terms, start = weights @ self._uses, 0
+        of_terms, start = self._users @ weights, 0
         for terms in self.terms:
             yield terms, of_terms[start : start + terms.count]
             start += terms.count
+
+
+def _active_rows(model: Block) -> list[ConstraintData]:
+    """As `component_data_objects` would give them, in a fifth of its time."""
+    components = model.component_objects(Constraint, active=True)
+    rows = (
+        each._data.values() if hasattr(each, "_table") else each.values() for each in components
+    )
+    return [row for own in rows for row in own if row._active]
 
 
 def _entries(entries: list[tuple[int, int, float]]) -> Entries:
