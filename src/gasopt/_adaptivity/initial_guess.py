@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -14,6 +15,7 @@ from gasopt._adaptivity.simulation import Accuracy, Simulation
 from gasopt._discretization.discretization import Discretization
 from gasopt._discretization.grid import Grid, cut_into_blocks
 from gasopt._discretization.initial_grids import coarse_grid, kinks_of
+from gasopt._discretization.layout import Layout
 from gasopt._discretization.mesh import M1, M2
 from gasopt._limits.terminal import settling_starts
 from gasopt._network.inputs import SAME_TIME, Inputs
@@ -23,7 +25,7 @@ from gasopt._optimization.formulation import Formulation
 from gasopt._physics.view import View
 from gasopt._simulation.functional import Functional
 from gasopt._simulation.march import first_state, march
-from gasopt._simulation.stationary import stationary_level
+from gasopt._simulation.stationary import NoStationaryState, stationary_level
 from gasopt._simulation.trajectory import Trajectory
 
 
@@ -66,8 +68,11 @@ def first_grid(
     order: int,
     adapted: bool = True,
     growth: float = tuning.GUESS_GROWTH,
-) -> Grid:
-    """`adapted` by cheap simulations of the first guess, so that one or two large solves follow."""
+) -> tuple[Grid, Trajectory | None]:
+    """`adapted` by cheap simulations of the first guess, so that one or two large solves follow.
+
+    The last of them comes with it.
+    """
     system, marker, kinks = problem.system, marker_for(problem), kinks_of(problem.system)
     knots = np.r_[knots_of(problem), _behind(kinks, problem.control_times)]
     coarse = coarse_grid(system, knots, kinks, order, least_steps=2)
@@ -83,7 +88,7 @@ def first_grid(
     )
     grid, first = _with_first_state(problem, grid)
     if not adapted:
-        return grid
+        return grid, None
     prices = _guessed_prices(
         problem, at_rest(Discretization(system, grid, problem.first_guess), first)
     )
@@ -95,7 +100,10 @@ def first_grid(
         max(tuning.SMALL_GRID, growth * system.size(grid)),
         tuning.GUESS_ROUNDS,
     ).solution
-    return grid if errors is None or errors.trajectory.collapse else errors.discretization.grid
+    if errors is None or errors.trajectory.collapse:
+        return grid, None
+    errors.trajectory.forget_factors()
+    return errors.discretization.grid, errors.trajectory
 
 
 def _with_first_state(problem: Formulation, grid: Grid) -> tuple[Grid, np.ndarray]:
@@ -104,16 +112,25 @@ def _with_first_state(problem: Formulation, grid: Grid) -> tuple[Grid, np.ndarra
     So each cell may lose only a share of the squared pressure that is left at the pipe's end.
     """
     system = problem.system
-    if system.state is None:
-        view = stationary_level(system.case, tuning.FIRST_STATE_CELL).first_view()
-        pipes = system.topologies[0].pipes
-        squared = np.array([[view.pressure(p.tail), view.pressure(p.head)] for p in pipes]) ** 2
-        loss = np.ptp(squared.reshape(-1, 2), axis=1) / squared.reshape(-1, 2).min(axis=1)
-        cells = 2 ** np.ceil(
-            np.log2(np.clip(loss / tuning.CELL_LOSS, 1, tuning.MOST_FIRST_CELLS))
-        ).astype(int)
-        grid = replace(grid, blocks=tuple(b.with_models(b.models, cells) for b in grid.blocks))
-    return grid, first_state(Discretization(system, grid, problem.first_guess))[0]
+
+    def solved(grid: Grid) -> np.ndarray:
+        return first_state(Discretization(system, grid, problem.first_guess))[0]
+
+    def losses(layout: Layout, state: np.ndarray) -> np.ndarray:
+        squared = state[layout.pressure[[layout.mesh.first_point, layout.mesh.last_point]]] ** 2
+        return np.ptp(squared, axis=0) / squared.min(axis=0) / tuning.CELL_LOSS
+
+    if system.state:
+        return grid, solved(grid)
+    with suppress(NoStationaryState):
+        state = solved(grid)
+        if np.all(losses(system.first_layout(grid.blocks[0]), state) < tuning.SAFE_LOSS):
+            return grid, state
+    fine = stationary_level(system.case, tuning.FIRST_STATE_CELL)
+    wanted = losses(fine.discretization.layouts[0], fine.levels[0]).clip(1, tuning.MOST_FIRST_CELLS)
+    cells = 2 ** np.ceil(np.log2(wanted)).astype(int)
+    grid = replace(grid, blocks=tuple(b.with_models(b.models, cells) for b in grid.blocks))
+    return grid, solved(grid)
 
 
 def _behind(kinks: np.ndarray, control_times: np.ndarray) -> np.ndarray:

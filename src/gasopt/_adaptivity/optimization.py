@@ -172,6 +172,8 @@ class Optimization:
         self._misses = Counter({n: min(other._misses[old], 1) for n, old in same.items()})
 
     def _guess(self, grid: Grid) -> Trajectory:
+        if self.guess and not self.attempts and self.guess.discretization.grid is grid:
+            return self.guess  # from the choice of the first grid
         return self._under_controls_of(self.last.trajectory if self.last else self.nearby, grid)
 
     def _under_controls_of(self, known: Trajectory | None, grid: Grid) -> Trajectory:

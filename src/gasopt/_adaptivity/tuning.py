@@ -76,6 +76,7 @@ GUESS_SHARE = 0.6  # of the objective's tolerance, since the optimum will differ
 COST_PER_BAR = 0.04  # of the objective: stations raise the pressure by some 25 bar
 FIRST_STATE_CELL = 500.0  # m, in the simulation that says which pipes are heavily loaded
 CELL_LOSS = 1.0  # the box scheme has no solution once a cell loses about 3 times what is left
+SAFE_LOSS = 0.5  # of that; if single cells show no more, they can be believed
 MOST_FIRST_CELLS = 256
 GUESS_ROUNDS = 3
 SMALL_GRID, GUESS_GROWTH = 6000, 2.0  # a guess justifies no grid that is larger than both allow

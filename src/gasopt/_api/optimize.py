@@ -123,13 +123,13 @@ def optimize(
         task = Optimization(
             problem, engine, accuracy, window or whole.optimize.window, known_violations, nearby
         )
-        # The cost of a nomination that is known to be blocked is of no interest.
-        wanted = replace(accuracy, tol=None) if known_violations else accuracy
         if after and nearby:
             task.tighten_like(after.task)
             first = adopted_grid(problem, nearby.discretization.grid)
         else:
-            first = first_grid(problem, wanted, order, adapted=not coarse_start)
+            # What is known to be blocked is only explained, with the verifying run's figures.
+            adapted = not (coarse_start or known_violations)
+            first, task.guess = first_grid(problem, accuracy, order, adapted)
         grid = within_limit(problem.system, first, size_limit)
         report.say(
             f"first grid: {len(grid.times) - 1:,} steps, {problem.system.size(grid):,.0f} values"

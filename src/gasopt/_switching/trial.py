@@ -93,7 +93,7 @@ def simulate(point: Point, settings: Settings, cell: float = tuning.VERIFYING_CE
             held = Profile.constant(point.pressure[level])
             nodes[level] = replace(node_spec(case, level), pressure=held)
     try:
-        return point.solved(stationary_level(replace(case, nodes=nodes), cell))
+        return point.solved(stationary_level(replace(case, nodes=nodes), cell, near=point.pressure))
     except Stopped:
         raise
     except GasoptError:

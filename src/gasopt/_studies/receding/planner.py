@@ -155,7 +155,7 @@ class Planner:
             if size < tuning.GRID_GROWTH * self._fresh_size:
                 return carried_grid(problem.system, old.grid, knots_of(problem))
         self._fresh_size = 0.0
-        return first_grid(problem, self._tolerances()[1], 2, growth=tuning.FIRST_GROWTH)
+        return first_grid(problem, self._tolerances()[1], 2, growth=tuning.FIRST_GROWTH)[0]
 
     def _run(self, task: Replanning, grid: Grid) -> Run:
         limit = self.size_limit
