@@ -157,6 +157,7 @@ _QUANTITY = re.compile(rf"({_NUMBER}|[+-]?(?i:nan|inf(?:inity)?)\b)(\s*)(.*)", r
 
 
 @lru_cache(maxsize=512)
+@lru_cache(maxsize=256)
 def unit(name: str, kind: str) -> Unit:
     """The unit of that name, which has to measure `kind`."""
     spelt = unicodedata.normalize("NFKC", name[:60])

@@ -20,7 +20,7 @@ from gasopt._adaptivity.time_residuals import (
 )
 from gasopt._adaptivity.waves import LostWaves, lost_waves
 from gasopt._discretization.initial_grids import in_hammer
-from gasopt._network.inputs import find_times
+from gasopt._network.inputs import find_times, union
 from gasopt._simulation.functional import Functional
 from gasopt._simulation.sweeps import Tables, backward_sweep, forward_sweep, from_ports
 from gasopt._simulation.trajectory import Trajectory
@@ -60,7 +60,7 @@ def levels_at(trajectory: Trajectory, times: np.ndarray | None) -> np.ndarray:
     if times is None:
         return np.arange(count)
     found = find_times(trajectory.times, times)
-    return np.unique(np.r_[0, found[found < count], count - 1])
+    return union([0, count - 1], found[found < count])
 
 
 class ErrorEstimator:

@@ -34,6 +34,8 @@ CHEAP_RINGING = 0.02  # the same with lost waves, whose errors only show as the 
 # The loop of a simulation.
 FLOW_TOL = 0.01  # of the throughput, like the slack of a flow bound
 HIDDEN_LAG = 0.5  # of `flow_tol`; the lag of a one-cell pipe is known to a factor of two
+BEYOND_M1 = 0.02  # bar; the linepack that M1 leaves out moves pressures by tenths of a bar
+FEW_PIPES = STEP_OVERHEAD // 3  # one cell of M3 counts for three unknowns
 WAVES_FROM = 3.0  # tolerances; while other errors are larger, the grid says little about waves
 SIZE_LIMIT = 10_000_000  # values over all levels; with their sweeps they fill about 1 GB
 MOST_ROUNDS = 25

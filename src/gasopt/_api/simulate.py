@@ -10,7 +10,7 @@ import numpy as np
 
 from gasopt._adaptivity.estimate import ErrorEstimator, levels_at
 from gasopt._adaptivity.loop import Round
-from gasopt._adaptivity.simulation import Accuracy, Simulation
+from gasopt._adaptivity.simulation import Accuracy, Simulation, first_models
 from gasopt._adaptivity.tuning import FLOW_TOL, SIZE_LIMIT
 from gasopt._api.draft import Draft
 from gasopt._api.prepare import MODELS, CaseLike, as_case, check_choice, check_positive, prepared
@@ -129,6 +129,7 @@ def simulate(
                 if accuracy.pressure_tol:
                     kinks = with_next_reports(kinks, knots)
                 grid = coarse_grid(system, knots, kinks, order, STENCIL_STEPS)
+                grid = first_models(grid, system, accuracy)
                 status, message = _adaptively(draft, task, grid, size_limit, Progress(progress))
         except InputError:
             raise

@@ -12,7 +12,7 @@ from gasopt._discretization.discretization import System
 from gasopt._discretization.grid import Block, Grid, cut_into_blocks
 from gasopt._discretization.mesh import M1
 from gasopt._errors import Fault, InputError
-from gasopt._network.inputs import SAME_TIME, kink_times, multiples, times_between
+from gasopt._network.inputs import SAME_TIME, kink_times, multiples, times_between, union
 from gasopt._network.profile import Profile
 
 
@@ -42,13 +42,13 @@ def round_times(system: System) -> np.ndarray:
     # On the hour, a flow in steps is in the middle of its change, and shows neither hour's value.
     times = np.r_[every(system, step, "horizon"), system.case.step_corners]
     times = times_between(times, system.start, system.case.horizon)
-    return np.union1d(times[~in_hammer(system, times)], system.switching_times)
+    return union(times[~in_hammer(system, times)], system.switching_times)
 
 
 def with_next_reports(kinks: np.ndarray, reported: np.ndarray) -> np.ndarray:
     """One or two steps behind a kink no estimate is sharp, so the next report gets a full span."""
     following = np.searchsorted(reported, kinks + SAME_TIME)
-    return np.union1d(kinks, reported[following[following < len(reported)]])
+    return union(kinks, reported[following[following < len(reported)]])
 
 
 def in_hammer(system: System, times: np.ndarray) -> np.ndarray:
@@ -68,7 +68,7 @@ def coarse_grid(
     edges = np.r_[
         start, times_between(np.r_[system.switching_times, kinks[::stride]], start, end), end
     ]
-    pressure_nodes, cuts = np.union1d(knots, kinks), [*edges]
+    pressure_nodes, cuts = union(knots, kinks), [*edges]
     for begin, finish in pairwise(edges):
         inner = np.linspace(begin, finish, int(np.ceil((finish - begin) / length - 1e-9)) + 1)[1:-1]
         cuts += [_snapped(time, pressure_nodes, length / 2) for time in inner]

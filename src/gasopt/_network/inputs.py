@@ -149,6 +149,11 @@ def times_between(times: Iterable[float], start: float, end: float) -> np.ndarra
     return np.array([b for a, b in pairwise([-np.inf, *inside]) if b - a > SAME_TIME], float)
 
 
+def union(*groups: np.ndarray | list[float]) -> np.ndarray:
+    """Sorted. `np.union1d` would load numpy's masked arrays, a thirtieth of a small run."""
+    return np.array(sorted({value for group in groups for value in np.asarray(group).tolist()}))
+
+
 def multiples(step: float, start: float, end: float) -> np.ndarray:
     """The multiples of `step` strictly between two times."""
     return times_between(step * np.arange(start // step, end // step + 1), start, end)

@@ -9,7 +9,7 @@ import numpy as np
 
 from gasopt._network.case import SETPOINT_UNITS, Case
 from gasopt._network.configurations import changeovers
-from gasopt._network.inputs import Key, arc_spec, multiples, switching_times, times_between
+from gasopt._network.inputs import Key, arc_spec, multiples, switching_times, times_between, union
 from gasopt._physics.view import View
 from gasopt._results.configurations import with_configurations
 from gasopt._results.tables import Records
@@ -34,7 +34,7 @@ def hourly_schedule(case: Case, trajectory: Trajectory, stations: Records) -> Re
     start, end = trajectory.times[[0, -1]]
     changes = [time for spec in case.arcs.values() for time in changeovers(spec)]
     inner = np.r_[multiples(_HOUR, start, end), switching_times(case, start), changes]
-    times = np.unique(np.r_[start, times_between(inner, start, end), end])
+    times = union([start, end], times_between(inner, start, end))
     arcs = list(trajectory.views[0][1].topology.states)
     shape = len(arcs), len(times)
     table = {
@@ -189,7 +189,7 @@ class _Span:
 
 def _integrals(points: np.ndarray, values: np.ndarray, times: np.ndarray) -> np.ndarray:
     """Over hours, from each of `times` to the next, of what is linear between the points."""
-    knots = np.union1d(times, points[(points > times[0]) & (points < times[-1])])
+    knots = union(times, points[(points > times[0]) & (points < times[-1])])
     heights = np.interp(knots, points, values)
     areas = np.r_[np.diff(knots) * (heights[1:] + heights[:-1]) / 2 / _HOUR, 0.0]
     return np.add.reduceat(areas, np.searchsorted(knots, times))
