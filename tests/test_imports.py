@@ -102,3 +102,23 @@ with pytest.raises(dataclasses.FrozenInstanceError):
     Pair(1).first = 2
 """
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_seldom_used_modules_wait_in_a_tuned_process_and_then_work():
+    code = """
+import sys, pytest
+from concurrent.futures import ThreadPoolExecutor
+from gasopt._process import tune_process
+for name in ("html", "html.entities", "zoneinfo"):
+    sys.modules.pop(name, None)
+tune_process()
+import html
+import html
+assert "html.entities" not in sys.modules
+with ThreadPoolExecutor(4) as threads:
+    assert set(threads.map(lambda text: html.unescape(text), ["&lt;"] * 4)) == {"<"}
+assert "html.entities" in sys.modules and not hasattr(html, "missing")
+from zoneinfo import ZoneInfo
+assert ZoneInfo("UTC").key == "UTC"
+"""
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0

@@ -10,13 +10,20 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache, partial
-from importlib.machinery import ModuleSpec, PathFinder
-from importlib.util import LazyLoader
-from types import ModuleType
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from threading import RLock
+from types import FunctionType, ModuleType
 
 _UNUSED = "cyipopt.scipy_interface"
-# SciPy and Pyomo import these parts of numpy, but do not use them here.
-_SELDOM_USED = {f"numpy.{part}" for part in ("f2py", "fft", "polynomial", "random", "testing")}
+# Something imports these, but most runs never use them. They would be a tenth of a small run.
+_SELDOM_USED = {
+    *(f"numpy.{part}" for part in ("f2py", "fft", "polynomial", "random", "testing")),
+    *("numpy._core._add_newdocs", "numpy._core._add_newdocs_scalars"),  # only docstrings
+    "nbklu",  # of which we call the extension alone
+    *("bz2", "csv", "difflib", "gzip", "html", "ipaddress", "lzma", "pickle", "platform"),
+    *("tempfile", "traceback", "zipfile", "zoneinfo"),
+    *(f"gasopt._io.{part}" for part in ("flows", "series.columns", "series.workbook")),
+}
 _M_TRIM_THRESHOLD, _M_MMAP_MAX = -1, -4
 _KEPT_BYTES = 256 << 20
 _TRIM_SECONDS, _next_trim = 5.0, 0.0
@@ -31,31 +38,61 @@ class _Unused(ModuleType):
 
 
 class _OnFirstUse:
-    """A finder that has some modules load only once something is asked of them."""
+    """A finder and loader that has some modules run only once a name is asked of them.
 
-    @staticmethod
+    Under `importlib.util.LazyLoader`, a second `import` of one would already run it.
+    """
+
+    def __init__(self, loader: SourceFileLoader) -> None:
+        self._loader, self._lock = loader, RLock()
+
+    @classmethod
     def find_spec(
-        name: str, path: Sequence[str] | None, target: ModuleType | None = None
+        cls, name: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
         spec = PathFinder.find_spec(name, path) if name in _SELDOM_USED else None
-        if spec and spec.loader:
-            spec.loader = LazyLoader(spec.loader)
+        if spec and isinstance(spec.loader, SourceFileLoader):
+            vars(spec)["loader"] = cls(spec.loader)
         return spec
 
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
 
-def _compiled_on_first_call(
-    create: Callable[..., Callable], name: str, *code: object, **scope: object
-) -> Callable:
-    """A dataclass has up to six methods compiled, of which few but `__init__` are ever called."""
-    compiled = cache(partial(create, name, *code, **scope))
-    if name == "__init__":
-        return compiled()
+    def exec_module(self, module: ModuleType) -> None:
+        def attribute(name: str) -> object:
+            with self._lock:
+                if waiting:
+                    waiting.clear()
+                    self._loader.exec_module(module)
+                    if vars(module)["__getattr__"] is attribute:
+                        del module.__getattr__
+                elif vars(module).get("__getattr__") is attribute:  # asked by its own imports
+                    raise AttributeError(name)
+            return getattr(module, name)
 
-    def method(*arguments: object) -> object:
-        return compiled()(*arguments)
+        assert module.__spec__
+        module.__loader__ = module.__spec__.loader = self._loader
+        waiting, vars(module)["__getattr__"] = [True], attribute
 
-    method.__name__ = name
-    return method
+
+class _CompiledOnFirstUse:
+    """In place of a method of a dataclass. Each has up to six, of which few are ever called."""
+
+    def __init__(
+        self, create: Callable[..., FunctionType], name: str, *code: object, **scope: object
+    ) -> None:
+        self.__name__, self._compiled = name, cache(partial(create, name, *code, **scope))
+
+    def __get__(self, instance: object, kind: type) -> Callable:
+        method = self._compiled()
+        for owner in kind.__mro__:
+            if vars(owner).get(self.__name__) is self:
+                method.__qualname__ = f"{owner.__qualname__}.{self.__name__}"
+                setattr(owner, self.__name__, method)
+        return method.__get__(instance, kind)
+
+    def __call__(self, *arguments: object) -> object:
+        return self._compiled()(*arguments)
 
 
 def tune_process() -> None:
@@ -65,7 +102,7 @@ def tune_process() -> None:
     sys.modules.setdefault(_UNUSED, _Unused(_UNUSED))
     sys.meta_path.insert(0, _OnFirstUse)
     if create := vars(dataclasses).get("_create_fn"):  # from 3.13 on, Python is quicker by itself
-        vars(dataclasses)["_create_fn"] = partial(_compiled_on_first_call, create)
+        vars(dataclasses)["_create_fn"] = partial(_CompiledOnFirstUse, create)
     # MUMPS frees its workspace after each iteration, and glibc would hand every page back.
     _call_glibc("mallopt", _M_MMAP_MAX, 0)
     _call_glibc("mallopt", _M_TRIM_THRESHOLD, _KEPT_BYTES)

@@ -6,10 +6,10 @@ import atexit
 import os
 import sys
 from contextlib import suppress
+from importlib import import_module
 from typing import NoReturn
 
 from gasopt._cli.console import prepare_console, reserve_stdout
-from gasopt._cli.session import run
 from gasopt._process import tune_process
 
 _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -21,6 +21,7 @@ def main() -> NoReturn:
     if not any(name in os.environ for name in _THREADS):
         os.environ.update(dict.fromkeys(_THREADS, "1"))
     tune_process()
+    run = import_module("gasopt._cli.session").run  # only now, as its imports are quicker so
     prepare_console()
     codes: list[int] = []
     atexit.register(_leave, codes)  # first, so that it runs after the libraries' own handlers

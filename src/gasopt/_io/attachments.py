@@ -16,7 +16,7 @@ from gasopt._io.gaslib.decisions import read_decisions
 from gasopt._io.gaslib.network import read_network
 from gasopt._io.gaslib.nomination import check_ids, read_nomination
 from gasopt._io.gaslib.stations import read_stations
-from gasopt._io.series.workbook import TableFile, read_table_file
+from gasopt._io.series import workbook
 from gasopt._io.source import PathLike, Source, find
 from gasopt._io.tables import join
 from gasopt._io.value_types import T
@@ -55,7 +55,7 @@ class Attachments:
 
     def __init__(self, folders: list[Path], faults: Faults) -> None:
         self.folders, self.faults = folders, faults
-        self._table_file = cache(read_table_file)
+        self._table_file = cache(lambda source: workbook.read_table_file(source))
 
     def attach(self, raw: Mapping[str, object]) -> dict[str, object]:
         """A copy of the tables that needs no file."""
@@ -107,7 +107,9 @@ class Attachments:
         table = {k: self._with_tables(v, join(place, str(k))) for k, v in value.items()}
         for key in table.keys() & {"csv", "file"}:
             if not isinstance(path := table[key], dict):  # a node may be called "file"
-                table[key] = self._read(path, join(place, key), ".csv", self._table_file, TableFile)
+                table[key] = self._read(
+                    path, join(place, key), ".csv", self._table_file, workbook.TableFile
+                )
         return table
 
     def _read(

@@ -7,13 +7,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from gasopt._errors import InputError
+from gasopt._io import flows as flows_table
 from gasopt._io.air import Air
 from gasopt._io.attachments import Attachments
 from gasopt._io.balance import check_balance
 from gasopt._io.clock import DAY, Clock, later
 from gasopt._io.conditions import check_configurations, read_arcs, read_nodes
 from gasopt._io.faults import Faults
-from gasopt._io.flows import note_idle_exits, with_flows
 from gasopt._io.gas import calorific_note, case_gas, check_compressibility
 from gasopt._io.gaslib.decisions import valid_groups
 from gasopt._io.goals import read_objective, read_optimize, with_fuel_suppliers
@@ -54,7 +54,9 @@ def make_case(raw: Mapping[str, object], faults: Faults, folders: list[Path], na
     nominated = {}
     if transition and network:
         nominated = transition.nodes(network, gas, "calorific_value" in stated_gas, faults)
-    tabled = with_flows(top.flows, network, nominated, context) if network else nominated
+    tabled = nominated
+    if network and top.flows is not None:
+        tabled = flows_table.with_flows(top.flows, network, nominated, context)
     nodes = read_nodes(top.nodes, network, tabled, context)
     arcs = read_arcs(top.arcs, network, transition, context)
     # A flow, pressure or state that could not be read would show as a false imbalance.
@@ -67,7 +69,7 @@ def make_case(raw: Mapping[str, object], faults: Faults, folders: list[Path], na
     if top.time_zone and not start_time:
         faults.note("time_zone has no effect without a start_time.")
     if top.flows is not None:
-        note_idle_exits(network, nodes, faults)
+        flows_table.note_idle_exits(network, nodes, faults)
     groups = top.decisions.groups if top.decisions else ()
     case = Case(
         name=top.name or name or network.name,

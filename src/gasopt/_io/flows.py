@@ -26,7 +26,7 @@ def with_flows(
 ) -> dict[str, NodeSpec]:
     """The nominated conditions, with the flows of the tables in place of their own."""
     flows: dict[str, Profile] = {}
-    for table in raw if isinstance(raw, list) else [raw] if raw is not None else []:
+    for table in raw if isinstance(raw, list) else [raw]:
         with context.faults.at("flows"):
             found = _read(table, network, context)
             if twice := [key for key in found if key in flows]:

@@ -9,7 +9,7 @@ from typing import get_args
 from gasopt._errors import BadValue, quoted
 from gasopt._io.faults import BadValues
 from gasopt._io.ranges import ANY, Range
-from gasopt._io.series.columns import read_column
+from gasopt._io.series import columns
 from gasopt._io.series.steps import EdgeRule, mean
 from gasopt._io.value_types import TIME, Amount, Context, T, Text, ValueType, Word, read_rows
 from gasopt._network.profile import ArcState, GivenState, Profile, Schedule, Steps
@@ -31,7 +31,7 @@ class Varying(ValueType[Profile]):
 
     def read(self, value: object, context: Context) -> Profile:
         if isinstance(value, Mapping):
-            return read_column(value, self.amount, self.at_edge, context)
+            return columns.read_column(value, self.amount, self.at_edge, context)
         if isinstance(value, Profile):  # in gasopt's own units
             points = list(zip_longest(value.times, value.values))
             return Profile(*_series(points, Amount(), Amount(None, self.amount.allowed), context))

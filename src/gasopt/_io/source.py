@@ -19,7 +19,7 @@ from gasopt._errors import Fault, InputError, closest, listing, suggest
 from gasopt._io import size_limits as limits
 from gasopt._io.faults import Faults
 
-_ZIP_ERRORS = zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError, ValueError, KeyError
+_ZIP_ERRORS = zlib.error, OSError, EOFError, RuntimeError, ValueError, KeyError
 _MARKS = (  # UTF-32 first: its little-endian mark begins like that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -68,7 +68,7 @@ class Source:
                 data = self._unpack(self.member, limit)
         except InputError:
             raise
-        except _ZIP_ERRORS as error:
+        except (zipfile.BadZipFile, *_ZIP_ERRORS) as error:
             reason = getattr(error, "strerror", None) or error
             self.refuse(f"The file cannot be read ({reason})", "Get a whole, readable copy of it.")
         self._check_size(len(data), limit)
@@ -179,7 +179,7 @@ def _listed_names(path: Path, absolute: Path, size: int, changed: int) -> dict[s
             stored = opened.namelist()
     except InputError:
         raise
-    except _ZIP_ERRORS as error:
+    except (zipfile.BadZipFile, *_ZIP_ERRORS) as error:
         archive.refuse(f"The zip archive cannot be read ({error})", "Download it again.")
     tidy = {name.replace("\\", "/").removeprefix("./"): name for name in stored}
     return {

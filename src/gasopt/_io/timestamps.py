@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import re
+import zoneinfo
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
-from zoneinfo import ZoneInfo, available_timezones
 
 from gasopt._errors import BadValue, quoted
 
@@ -79,16 +79,16 @@ def zone_named(name: str) -> tzinfo:
     if upper in ("Z", "UTC", "GMT"):
         return UTC
     if city := (_STANDARD | _SUMMER).get(upper.partition("/")[0]):  # also "CET/CEST"
-        return ZoneInfo(f"Europe/{city}")
+        return zoneinfo.ZoneInfo(f"Europe/{city}")
     if offset := re.fullmatch(_OFFSET, upper):
         size = timedelta(hours=int(offset["hours"]), minutes=int(offset["minutes"] or 0))
         return timezone(-size if offset["sign"] == "-" else size)
     try:
-        return ZoneInfo(name)
+        return zoneinfo.ZoneInfo(name)
     except (LookupError, OSError, ValueError):
-        known = {key.upper(): key for key in available_timezones()}
+        known = {key.upper(): key for key in zoneinfo.available_timezones()}
     if upper in known:
-        return ZoneInfo(known[upper])
+        return zoneinfo.ZoneInfo(known[upper])
     cure = 'Name it as in "Europe/Berlin", "CET" or "UTC+1".'
     cities = {key.rpartition("/")[2]: zone for key, zone in known.items()}
     cure = f"Did you mean {cities[upper]!r}?" if upper in cities else cure
@@ -99,8 +99,8 @@ def zone_in(heading: str) -> tzinfo | None:
     """The zone in a heading such as "Time (CET)", "time_utc" or "time [Europe/Berlin]"."""
     known = re.search(rf"(?<![a-z])(?!z)({_ZONE})(?![a-z\d+-])", heading[:200], re.IGNORECASE)
     named = re.search(r"[A-Z][a-z]+(/[A-Z][\w-]+)+", heading[:200])
-    if named and named[0] in available_timezones():
-        return ZoneInfo(named[0])
+    if named and named[0] in zoneinfo.available_timezones():
+        return zoneinfo.ZoneInfo(named[0])
     return zone_named(known[1]) if known and known[1].upper() != "WEST" else None
 
 

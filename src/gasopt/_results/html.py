@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import html
 from collections.abc import Iterable
-from html import escape
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from gasopt._results.text import Facts, heading
 
 def escaped(text: str) -> str:
     """Notebooks would set what stands between two dollar signs as a formula."""
-    return escape(text).replace("$", "<span>$</span>").replace("\n", "<br>")
+    return html.escape(text).replace("$", "<span>$</span>").replace("\n", "<br>")
 
 
 def facts_html(facts: Facts) -> str:

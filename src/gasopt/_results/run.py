@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+import zoneinfo
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import TYPE_CHECKING
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 
@@ -97,8 +97,8 @@ class RunData(ResultData):
             return None
         start = datetime.fromisoformat(self._figures["start_time"])
         later, zone = start + timedelta(seconds=round(seconds)), self._figures.get("time_zone")
-        with suppress(ZoneInfoNotFoundError):  # a loaded result may come from another system
-            return later.astimezone(ZoneInfo(zone)) if zone else later
+        with suppress(zoneinfo.ZoneInfoNotFoundError):  # it may come from another system
+            return later.astimezone(zoneinfo.ZoneInfo(zone)) if zone else later
         return later
 
     def _when(self, seconds: float) -> str:

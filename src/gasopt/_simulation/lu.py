@@ -13,7 +13,7 @@ from typing import Literal, Protocol
 import numpy as np
 
 try:
-    from nbklu import _ext as klu
+    import nbklu._ext as klu
 except ImportError:
     klu = None
 
