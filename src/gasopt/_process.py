@@ -26,7 +26,7 @@ _SELDOM_USED = {
 }
 _M_TRIM_THRESHOLD, _M_MMAP_MAX = -1, -4
 _KEPT_BYTES = 256 << 20
-_TRIM_SECONDS, _next_trim = 5.0, 0.0
+_SWEEP_SECONDS, _next_sweep = 5.0, 0.0  # shorter tasks would only fetch the same pages again
 
 
 class _Unused(ModuleType):
@@ -109,20 +109,19 @@ def tune_process() -> None:
 
 
 def release_memory() -> None:
-    """Between large tasks, so that the process does not keep what the largest one took."""
-    gc.collect()  # a model is full of cycles
+    """Between tasks, so that the process does not keep what the largest one took."""
+    global _next_sweep
+    if time.monotonic() < _next_sweep:
+        gc.collect(0)  # a model is full of cycles, and those of a short task are all young
+        return
+    gc.collect()
     return_free_pages()
+    _next_sweep = time.monotonic() + _SWEEP_SECONDS
 
 
 def return_free_pages() -> None:
-    """Hand the gaps of the heap back, which no large array would fit into.
-
-    Short tasks would only fetch the same pages again, so it is done every few seconds at most.
-    """
-    global _next_trim
-    if time.monotonic() >= _next_trim:
-        _next_trim = time.monotonic() + _TRIM_SECONDS
-        _call_glibc("malloc_trim", 0)
+    """Hand the gaps of the heap back, which no large array would fit into."""
+    _call_glibc("malloc_trim", 0)
 
 
 def _call_glibc(function: str, *arguments: int) -> None:

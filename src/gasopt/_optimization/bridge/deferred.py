@@ -52,11 +52,13 @@ class Table:
 
     def add_rows(self, places: Iterable[tuple[Constraint, Hashable]]) -> list[ConstraintData]:
         """Put each row into an indexed constraint, under an index. That has no other table."""
-        rows = []
+        rows, owners = list[ConstraintData](), dict[int, ref[Constraint]]()
         for number, (component, index) in enumerate(places):
-            row = component._data[index] = ConstraintData.__new__(ConstraintData)
-            row._component, row._index, row._active = ref(component), index, True
-            row._expr, row.__class__, component._table = number, DeferredRow, self
+            if (owner := owners.get(id(component))) is None:
+                owner, component._table = owners.setdefault(id(component), ref(component)), self
+            row = component._data[index] = DeferredRow.__new__(DeferredRow)
+            row._component, row._index, row._active = owner, index, True
+            _SLOT.__set__(row, number)
             rows.append(row)
         return rows
 
@@ -93,16 +95,16 @@ class DeferredRow(ConstraintData):
     __slots__ = ()
 
     @property
-    def source(self) -> tuple[Table, int]:
-        return self._component()._table, _SLOT.__get__(self)
-
-    @property
     def _expr(self) -> EqualityExpression:
-        table, number = self.source
-        expression = self._expr = table.expression(number)
+        expression = self._expr = self._component()._table.expression(_SLOT.__get__(self))
         return expression
 
     @_expr.setter
     def _expr(self, expression: EqualityExpression) -> None:
         self.__class__ = ConstraintData
         _SLOT.__set__(self, expression)
+
+
+def numbers_of(rows: list[ConstraintData]) -> np.ndarray:
+    """Of deferred rows, in their table."""
+    return np.fromiter(map(_SLOT.__get__, rows), int, len(rows))

@@ -139,10 +139,11 @@ def run_ipopt(
         for key, name, components, sign in suffixes
         if model.component(name)
     }
-    return_free_pages()
+    make_room = return_free_pages if len(start) > tuning.LARGE_PROBLEM else lambda: None
+    make_room()
     y, info = engine.solve(start[columns], **multipliers)
     engine.close()  # frees the factorisation now
-    return_free_pages()
+    make_room()
     of_bounds = np.zeros((2, len(start)))
     of_bounds[:, columns] = info["mult_x_L"], info["mult_x_U"]
     return Ending(

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from array import array
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import accumulate, chain
 
 import numpy as np
 from pyomo.core import Block, Constraint, Objective
@@ -12,7 +12,7 @@ from pyomo.core.base.constraint import ConstraintData
 from scipy import sparse
 
 from gasopt._interrupt import check_for_stop
-from gasopt._optimization.bridge.deferred import DeferredRow, Table
+from gasopt._optimization.bridge.deferred import DeferredRow, Table, numbers_of
 from gasopt._optimization.bridge.shapes import Splitter
 from gasopt._optimization.bridge.support import check_components, refusal
 from gasopt._optimization.bridge.terms import Terms, of_law, of_shape
@@ -29,17 +29,13 @@ class Rows:
         if len(objectives) > 1:
             raise refusal(f"it has {len(objectives)} active objectives", "Deactivate all but one.")
         self.goal = goal = objectives[0] if objectives else None
-        self.constraints = _active_rows(model)
+        walked, deferred = _active_rows(model)
+        self.constraints = [*walked, *chain.from_iterable(deferred.values())]
         self.count = count = len(self.constraints) + 1
         self.offsets, self.lower, self.upper = np.zeros((3, count))
         splitter = Splitter()
         self.variables = splitter.variables
-        deferred: dict[Table, array[int]] = defaultdict(lambda: array("q"))
-        for row, constraint in enumerate(self.constraints, 1):
-            if constraint.__class__ is DeferredRow:
-                table, number = constraint.source
-                deferred[table].extend((row, number))
-                continue
+        for row, constraint in enumerate(walked, 1):
             check_for_stop()
             lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
             self.lower[row] = -np.inf if lower is None else lower
@@ -51,10 +47,9 @@ class Rows:
         self.has_tables = bool(deferred)
         self.terms: list[Terms] = []
         parts = [_entries(splitter.linear)]
-        parts += [
-            self._read(splitter, table, *np.reshape(rows, (-1, 2)).T)
-            for table, rows in deferred.items()
-        ]
+        firsts = accumulate(map(len, deferred.values()), initial=len(walked) + 1)
+        for first, (table, own) in zip(firsts, deferred.items(), strict=False):
+            parts.append(self._read(splitter, table, first + np.arange(len(own)), numbers_of(own)))
         for shape, group in splitter.groups.items():
             columns, numbers = (
                 np.array(group.variables, np.int32).T,
@@ -136,13 +131,17 @@ class Rows:
             start += terms.count
 
 
-def _active_rows(model: Block) -> list[ConstraintData]:
-    """As `component_data_objects` would give them, in a fifth of its time."""
-    components = model.component_objects(Constraint, active=True)
-    rows = (
-        each._data.values() if hasattr(each, "_table") else each.values() for each in components
-    )
-    return [row for own in rows for row in own if row._active]
+def _active_rows(model: Block) -> tuple[list[ConstraintData], dict[Table, list[ConstraintData]]]:
+    """Those that have an expression, and by their tables those that have none yet."""
+    walked, deferred = list[ConstraintData](), defaultdict[Table, list[ConstraintData]](list)
+    for component in model.component_objects(Constraint, active=True):
+        if (table := getattr(component, "_table", None)) is None:
+            walked += (row for row in component.values() if row.active)
+            continue
+        rows = [row for row in component._data.values() if row._active]
+        walked += [row for row in rows if type(row) is not DeferredRow]
+        deferred[table] += [row for row in rows if type(row) is DeferredRow]
+    return walked, {table: rows for table, rows in deferred.items() if rows}
 
 
 def _entries(entries: list[tuple[int, int, float]]) -> Entries:

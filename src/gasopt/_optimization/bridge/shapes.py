@@ -30,6 +30,13 @@ NUMBER, VARIABLE, NAMED, SUM, PRODUCT, NEGATION, DIVISION, POWER, CALL, IF, COMP
 # Its variables and numbers are slots, so terms that differ only in those share it.
 Step = tuple[Op, object, tuple[int, ...]]
 Shape = tuple[Step, ...]
+# (x + c)², of which an objective that tracks something has thousands.
+_SQUARED_MISFIT: Shape = (
+    (VARIABLE, None, ()),
+    (NUMBER, None, ()),
+    (SUM, None, (0, 1)),
+    (POWER, 2, (2,)),
+)
 
 
 class Unsupported(Exception):
@@ -107,6 +114,9 @@ class Splitter:
 
     def _describe(self, root: NumericValue) -> tuple[Shape, list[int], list[float]]:
         """The shape of a term, and the variables and numbers in its slots."""
+        match root.args if type(root) is pe.PowExpression else None:
+            case pe.LinearExpression(args=[VarData(fixed=False) as free, float(offset)]), int(2):
+                return _SQUARED_MISFIT, [self.column(free)], [offset]
         steps: list[Step] = []
         columns: list[int] = []
         numbers: list[float] = []
@@ -148,7 +158,7 @@ def _linear_parts(
     if kind is PRODUCT:
         left, right = node.args
         if _is_number(left):
-            return [(right, factor * value(left))]
+            return [(right, factor * (left if type(left) is float else value(left)))]
         return [(left, factor * value(right))] if _is_number(right) else None
     if kind is NAMED or kind is NEGATION:
         return [(node.arg(0), factor if kind is NAMED else -factor)]
