@@ -15,7 +15,6 @@ from pyomo.opt import OptSolver, SolverFactory, TerminationCondition
 
 from gasopt._errors import Fault, InputError
 from gasopt._interrupt import check_for_stop, seconds_left, should_stop
-from gasopt._network.scale import scale_of
 from gasopt._optimization import tuning
 from gasopt._optimization.bridge.degeneracy import with_least_multipliers
 from gasopt._optimization.bridge.engine import (
@@ -109,11 +108,8 @@ class Solver:
 
             ending = solve_reduced(emitted, self.options)
         elif self.name == SOLVER_NAME:
-            own = dict(tuning.TRANSIENT_OPTIONS if len(emitted.rows) > 1 else {})
-            missed = min(self.tol * tuning.MISSED_ROWS, tuning.MOST_MISSED)
-            missed *= scale_of(emitted.problem.system.case).share()
-            own["constr_viol_tol"] = max(missed, tuning.LEAST_MISSED)
-            ending = self._solve_with_ipopt(model, {**own, **(defaults or {})}, patience)
+            pivoting = tuning.TRANSIENT_OPTIONS if len(emitted.rows) > 1 else {}
+            ending = self._solve_with_ipopt(model, {**pivoting, **(defaults or {})}, patience)
         else:
             return self._solve_externally(model, needs_duals=bool(emitted.rows))
         if ending.termination in _SOLVED:
@@ -165,8 +161,8 @@ class Solver:
         scale = size / tuning.OBJECTIVE_SIZE if self.floor < size < math.inf else 1.0
         return {
             "obj_scaling_factor": 1 / scale,
-            "tol": min(max(0.1 * self.tol, 1e-9), 1e-3),
-            "compl_inf_tol": min(max(3e-3 * self.tol, 1e-10), 3e-5) * max(scale, 1.0),
+            "tol": min(max(0.1 * self.tol, 1e-9), 1e-4),
+            "compl_inf_tol": min(max(3e-3 * self.tol, 1e-10), 1e-5) * max(scale, 1.0),
         }
 
     def _solve_externally(self, model: pyo.Block, needs_duals: bool) -> Attempt:

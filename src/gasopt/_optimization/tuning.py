@@ -116,9 +116,6 @@ WARM_OPTIONS: dict[str, float | str] = {
     "max_iter": 60,
 }
 LARGE_PROBLEM = 20_000  # variables; a smaller factorisation fits into the gaps of the heap
-# Bar or m³/s by which a solution may miss a row: this many `tol`, from IPOPT's default up to a
-# fiftieth of the usual slack.
-MISSED_ROWS, LEAST_MISSED, MOST_MISSED = 0.1, 1e-4, 1e-3
 FAR_START = 1.0  # bar or m³/s; a warm start that misses a constraint by more would jam
 OBJECTIVE_SIZE = 30.0  # IPOPT's tolerances are absolute, so the objective is scaled to this
 BOUND_PUSH, WARM_BOUND_PUSH = 1e-2, 1e-3  # IPOPT's own defaults for moving a start off its bounds
