@@ -86,7 +86,8 @@ def subdivided(grid: Grid, cell_split: int, step_split: float) -> Grid:
 def first_models(grid: Grid, system: System, accuracy: Accuracy) -> Grid:
     """M3 at once where M1 would miss the tolerance, and save less than a step costs anyway."""
     is_tight = accuracy.pressure_tol and accuracy.pressure_tol <= tuning.BEYOND_M1
-    if not is_tight or len(system.pipes) > tuning.FEW_PIPES:
+    moves = any(len(set(profile.values)) > 1 for profile in system.inputs.values())
+    if not (is_tight and moves and len(system.pipes) <= tuning.FEW_PIPES):
         return grid
     return replace(grid, blocks=tuple(b.with_models(0 * b.models + M3) for b in grid.blocks))
 
