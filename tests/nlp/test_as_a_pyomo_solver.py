@@ -101,6 +101,20 @@ def test_a_branch_may_be_undefined_where_it_is_not_taken(start, best):
     assert solved(m) == pytest.approx(best)
 
 
+def test_an_undefined_branch_may_hold_other_variables_too():
+    m = minimising(lambda x: 0, start=-3.0)
+    m.y = pyo.Var(initialize=0.0)
+    m.cost.expr = pyo.Expr_if(m.x > 0, m.y * pyo.sqrt(m.x), (m.x + 1.0) ** 2) + (m.y - 2.0) ** 2
+    assert (solved(m), m.y.value) == pytest.approx((-1, 2))
+
+
+def test_a_row_counts_once_however_many_references_name_it():
+    m = minimising(lambda x: x**2)
+    m.rows = pyo.Constraint([1, 2], rule=lambda m, n: m.x >= n)
+    m.again = pyo.Reference(m.rows[:])
+    assert len(Problem(m).rows) == 2 and solved(m) == pytest.approx(2)
+
+
 def test_every_kind_of_condition_is_read_as_pyomo_reads_it():
     m = minimising(lambda x: x)
     m.on = pyo.Param(initialize=0, mutable=True)

@@ -9,6 +9,7 @@ from builders import IDEAL, LOOP, ROOT, RT, arc, case_of, held, pipe, takes
 from random_cases import HYDROGEN
 
 import gasopt
+from gasopt._simulation.stationary import stationary_level
 
 FIXED = {"dt": 600, "dx": 5000}
 BASE = {"S": held(60), "T": takes(40, 70)}
@@ -320,3 +321,25 @@ def test_real_networks(name, gaslib):
     assert tight.objective == pytest.approx(ok(path, dt=200, dx=2500).objective, rel=1e-4)
     assert loose.objective == pytest.approx(tight.objective, rel=1e-1)
     assert loose.summary()["model_shares"]["M1"] > 0.8 > tight.summary()["model_shares"]["M1"]
+
+
+@pytest.mark.parametrize(
+    ("flows", "bar", "model"), [((40, 70), 0.01, "M3"), ((40, 41), 0.5, "M1"), ((40,), 0.01, "M1")]
+)
+def test_a_run_begins_with_m3_only_where_m1_would_be_wasted(flows, bar, model):
+    case = case_of({"p": pipe("S", "T", 20)}, {"S": held(60), "T": takes(*flows)})
+    result = ok(case, pressure_tol=bar, output_step=3600)
+    assert result.summary()["model_shares"][model] == 1
+    true = ok(case, dt=20, dx=1000, output_step=3600).pressure_bar
+    assert np.abs(result.pressure_bar - true).max().max() < bar
+
+
+def test_a_state_on_cells_that_follow_the_fall_of_pressure_is_as_good():
+    arcs = {"main": pipe("S", "a", 80, 1.2), "spur": pipe("a", "T", 8, 0.25)}
+    case = case_of(arcs, {"S": held(60), "T": takes(45)}, heights={"a": 300})
+    even = stationary_level(case, 500.0)
+    near = {node: even.first_view().pressure(node) for node in case.network.nodes}
+    sparing = stationary_level(case, 500.0, near=near)
+    main, spur = sparing.discretization.layouts[0].mesh.cells
+    assert main < 160 / 4 and spur == 16 and near["T"] < 50
+    assert sparing.first_view().pressure("T") == pytest.approx(near["T"], abs=1e-5)

@@ -134,14 +134,9 @@ class Rows:
 def _active_rows(model: Block) -> tuple[list[ConstraintData], dict[Table, list[ConstraintData]]]:
     """Those that have an expression, and by their tables those that have none yet."""
     walked, deferred = list[ConstraintData](), defaultdict[Table, list[ConstraintData]](list)
-    for component in model.component_objects(Constraint, active=True):
-        if (table := getattr(component, "_table", None)) is None:
-            walked += (row for row in component.values() if row.active)
-            continue
-        rows = [row for row in component._data.values() if row._active]
-        walked += [row for row in rows if type(row) is not DeferredRow]
-        deferred[table] += [row for row in rows if type(row) is DeferredRow]
-    return walked, {table: rows for table, rows in deferred.items() if rows}
+    for row in model.component_data_objects(Constraint, active=True):
+        (deferred[row._component()._table] if type(row) is DeferredRow else walked).append(row)
+    return walked, deferred
 
 
 def _entries(entries: list[tuple[int, int, float]]) -> Entries:
