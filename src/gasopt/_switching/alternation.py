@@ -53,6 +53,7 @@ class Alternation:
         self.preferences = self.binaries.matrix([sum(program.costs)])[0].toarray()[0]
         centres = [pyo.value(chain.x) if started else chain.still for chain in milp.enclosures]
         self.tangents = Tangents(lp, self.reals, milp.enclosures, np.array(centres))
+        self.strain = np.zeros(len(centres))  # each enclosure's share, over the last steps
         self.power = _Power(lp, self.reals, milp)
         self.penalties = Penalties(lp, self.reals, conditions)
 
@@ -85,6 +86,8 @@ class Alternation:
             ):
                 break
             x, broken = solved
+            strain = self.tangents.strain()
+            self.strain += tuning.STRAIN_MEMORY * (strain / (strain.sum() or 1.0) - self.strain)
             error = self.tangents.move(x)
             self.power.move(x)
             dearer = rising & (broken * holds > self.tolerance)

@@ -80,6 +80,14 @@ class Descent(Milp):
         found = self._improved(first, hold_bounds=False) if first else []
         return min(found, key=lambda each: each.shortfall, default=None)
 
+    def strain(self) -> dict[str, float]:
+        """By arc, the shares in which friction is to blame for what did not fit lately."""
+        (flows,) = self.flows
+        pipes = {flows.links[name].chain: name for name in flows.frictions}
+        shares = self._alternation.strain[: len(flows.chains)]
+        shares = shares / (shares.sum() or 1.0)
+        return {pipes[chain]: share for chain, share in zip(flows.chains, shares, strict=True)}
+
     def _improved(self, best: Candidate, hold_bounds: bool) -> list[Candidate]:
         """Forbid one choice after another, and keep each ban that pays."""
         found, banned, tried = [best], list[Linear](), set[int]()

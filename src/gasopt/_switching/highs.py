@@ -45,6 +45,7 @@ class Highs:
 
         self.solver = highspy.Highs()
         self._solved = highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kModelEmpty
+        self._infeasible = highspy.HighsModelStatus.kInfeasible
         self.solver.setOptionValue("output_flag", False)
         # Devex pricing; steepest edge would compute its weights afresh after every change.
         self.solver.setOptionValue("simplex_dual_edge_weight_strategy", 1)
@@ -89,6 +90,19 @@ class Highs:
     def set_factors(self, rows: np.ndarray, columns: np.ndarray, factors: np.ndarray) -> None:
         for entry in zip(rows.tolist(), columns.tolist(), factors.tolist(), strict=True):
             self.solver.changeCoeff(*entry)
+
+    def keep_feasible(self) -> None:
+        """From now on mostly the costs change, which the primal simplex method follows best."""
+        self.solver.setOptionValue("simplex_strategy", 4)
+        self.solver.setOptionValue("simplex_scale_strategy", 0)
+
+    def duals(self, rows: np.ndarray) -> np.ndarray:
+        return np.array(self.solver.getSolution().row_dual)[rows]
+
+    def is_infeasible(self) -> bool:
+        """By the simplex method alone: presolve is less careful with narrow ranges."""
+        self.solver.setOptionValue("presolve", "off")
+        return self.solve() is None and self.solver.getModelStatus() == self._infeasible
 
     def solve(self) -> np.ndarray | None:
         """The optimum, if there is one."""

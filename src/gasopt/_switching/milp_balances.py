@@ -20,8 +20,7 @@ from gasopt._switching.chains import chains
 from gasopt._switching.milp_fuel import fuel_bound, fuel_sinks, fuel_sources
 from gasopt._switching.potential import Potential
 from gasopt._switching.program import Linear, Program
-from gasopt._switching.signed_square import EXACT
-from gasopt._switching.skeleton import Bound, Friction, Skeleton
+from gasopt._switching.skeleton import Bound, Friction, Skeleton, friction_of
 from gasopt._switching.snapshot import Range, Snapshot
 from gasopt._switching.station_polytope import station_vertices
 
@@ -60,11 +59,8 @@ class Balances:
         self.unit = snapshot.throughput / 10
         self.flow_price = 20 + self.unit  # bar that a unit of flow is worth
         network = snapshot.case.network
-        given = [p for n in network.nodes for p in snapshot.pressure_bounds(n) if 0 < p < math.inf]
-        given += snapshot.held.values()
         self.bottom, top = tuning.VALID_PRESSURES if relaxed else tuning.USUAL_PRESSURES
-        self.top = max(top, 1.3 * max(given, default=0.0))
-        self.usual = min(0.75 * max(given, default=80.0), 100.0)
+        self.top = max(top, 1.3 * snapshot.highest_pressure)
         self.u = Potential(snapshot.case.gas)
         self._along: dict[int, VarData] = {}  # the flow of each chain
         self.range = dict.fromkeys(network.nodes, (self.bottom, self.top))  # for dead parts
@@ -241,20 +237,8 @@ class Balances:
         return flow
 
     def _friction_of(self, arc: Arc) -> Friction | None:
-        case = self.snapshot.case
-        if isinstance(arc, Pipe):
-            rise = case.network.nodes[arc.head].height - case.network.nodes[arc.tail].height
-            climb = rise * self.u.decay_per_metre(max(self.near.get(arc.tail, self.usual), 1.0))
-            by_reynolds = case.gas.friction in ("swamee-jain", "colebrook")
-            resistance = self.u.pipe_resistance(arc)
-            band = tuning.REYNOLDS_BAND if by_reynolds else tuning.PIPE_BAND
-        elif isinstance(arc, Resistor) and arc.loss.drag and not arc.loss.fixed:
-            resistance, band, climb = self.u.drag_resistance(arc.loss), tuning.DRAG_BAND, 0.0
-        else:
-            return None
-        resistance = max(resistance * self.unit**2, 1e-12)
-        doubt = self.relaxed * tuning.GRAVITY_BAND
-        return Friction(resistance, band if self.relaxed else EXACT, climb, doubt)
+        near = self.near.get(arc.tail)
+        return friction_of(arc, self.snapshot, self.u, self.unit, self.relaxed, near)
 
     def _skeleton(self) -> Skeleton:
         def is_lossless(arc: Arc) -> bool:

@@ -53,8 +53,11 @@ class Flows(Balances):
     def _friction(self, arc: Arc, law: Friction) -> None:
         tail, head, scale = self.potential(arc.tail), self.potential(arc.head), law.resistance
         drop = math.exp(-law.climb / 2) * tail - math.exp(law.climb / 2) * head
-        if doubt := law.doubt * abs(law.climb) * (tail.ub + head.ub) / 2:
-            drop = drop + self.program.real(-doubt, doubt)
+        if doubt := law.doubt * abs(law.climb) / 2:
+            error = self.program.real(-doubt * (tail.ub + head.ub), doubt * (tail.ub + head.ub))
+            for sign in (1, -1):
+                self.program.require(sign * error <= doubt * (tail + head))
+            drop = drop + error
         chain, sign, offset = self.links[arc.id]
         if not chain:
             loss = self.program.real(*sorted(k * scale * offset * abs(offset) for k in law.band))

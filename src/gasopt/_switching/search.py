@@ -19,6 +19,7 @@ from gasopt._switching.least_power import LeastPower
 from gasopt._switching.milp import Milp
 from gasopt._switching.milp_balances import Elasticity
 from gasopt._switching.point import Blocker, Point
+from gasopt._switching.refutation.bisection import is_refuted
 from gasopt._switching.setpoints import best_setpoints
 from gasopt._switching.snapshot import Snapshot
 from gasopt._switching.trial import Trial, try_switching
@@ -151,8 +152,11 @@ class Search:
                 yield from self._exhaust(self._milp(relaxed=False)) if self._can_branch else ()
                 return
         if not self._can_branch:
-            hopeless = Milp(self.snapshots, relaxed=True).fails_without_branching()
-            self._proven = hopeless or self._is_beyond_switches()
+            self._proven = (
+                self._proven
+                or Milp(self.snapshots, relaxed=True).fails_without_branching()
+                or self._is_beyond_switches()
+            )
         elif first.loops > tuning.MANY_LOOPS:
             self._proven = Milp(self.snapshots, relaxed=True).solve(insist=False) == "infeasible"
         if (
@@ -200,11 +204,27 @@ class Search:
                 return
 
     def _descend_and_mend(self) -> Iterator[Trial]:
-        """Where no branching follows. If nothing fits the simple laws, the nearest is mended."""
-        for candidate in self._without_tried(Descent(self.snapshots)).best()[: tuning.CANDIDATES]:
+        """Where no branching follows. If nothing fits the simple laws, the nearest is mended.
+
+        If that fails, or is too far off to promise much, a proof is sought where the strain was.
+        """
+        descent = self._without_tried(Descent(self.snapshots))
+        candidates = descent.best()[: tuning.CANDIDATES]
+        shortfall = min((candidate.shortfall for candidate in candidates), default=0.0)
+        if shortfall > tuning.PROMISING and self._refute(descent):
+            return
+        for candidate in candidates:
             yield from self._mend(candidate)
             if self.trials[-1].blockers:
-                return  # the others differ in little but their power
+                break  # the others differ in little but their power
+        if 0 < shortfall <= tuning.PROMISING:
+            self._refute(descent)
+
+    def _refute(self, descent: Descent) -> bool:
+        works = self._avoided or any(trial.settings for trial in self.trials)
+        if len(self.snapshots) == 1 and not works:
+            self._proven = is_refuted(self.snapshots[0], descent.strain())
+        return self._proven
 
     def _mend(self, first: Candidate) -> Iterator[Trial]:
         """Try it. While that fails, change it under a model that is accurate where the trial ended.

@@ -12,9 +12,12 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from gasopt._network.disjoint_sets import DisjointSets
-from gasopt._network.network import Arc
+from gasopt._network.network import Arc, Pipe, Resistor
+from gasopt._switching import tuning
 from gasopt._switching.chains import Link
-from gasopt._switching.signed_square import Band
+from gasopt._switching.potential import Potential
+from gasopt._switching.signed_square import EXACT, Band
+from gasopt._switching.snapshot import Snapshot
 
 
 class Friction(NamedTuple):
@@ -35,6 +38,31 @@ class Friction(NamedTuple):
         return [
             math.exp(c) * potential + math.exp(c / 2) * k * loss for c in climbs for k in self.band
         ]
+
+
+def friction_of(
+    arc: Arc,
+    snapshot: Snapshot,
+    potential: Potential,
+    unit: float,
+    relaxed: bool,
+    near: float | None = None,
+) -> Friction | None:
+    """For flows in `unit` m³/s. Gravity is exact `near` a pressure, or else at a usual one."""
+    case = snapshot.case
+    if isinstance(arc, Pipe):
+        usual = min(0.75 * (snapshot.highest_pressure or 80.0), 100.0)
+        rise = case.network.nodes[arc.head].height - case.network.nodes[arc.tail].height
+        climb = rise * potential.decay_per_metre(max(usual if near is None else near, 1.0))
+        by_reynolds = case.gas.friction in ("swamee-jain", "colebrook")
+        resistance = potential.pipe_resistance(arc)
+        band = tuning.REYNOLDS_BAND if by_reynolds else tuning.PIPE_BAND
+    elif isinstance(arc, Resistor) and arc.loss.drag and not arc.loss.fixed:
+        resistance, band, climb = potential.drag_resistance(arc.loss), tuning.DRAG_BAND, 0.0
+    else:
+        return None
+    resistance = max(resistance * unit**2, 1e-12)
+    return Friction(resistance, band if relaxed else EXACT, climb, relaxed * tuning.GRAVITY_BAND)
 
 
 class Bound(NamedTuple):

@@ -135,6 +135,12 @@ class Snapshot:
         return {name: spec.pressure.values[0] for name, spec in specs if spec.pressure}
 
     @cached_property
+    def highest_pressure(self) -> float:
+        """That a bound or a node prescribes; 0 if none does."""
+        bounds = (p for node in self.case.network.nodes for p in self.pressure_bounds(node))
+        return max([0.0, *(p for p in bounds if p < math.inf), *self.held.values()])
+
+    @cached_property
     def ceiling(self) -> dict[str, float]:
         """The lowest upper bound among the nodes that no switch can part from this one."""
         zones = self.parts(dict.fromkeys(self.options, "closed"))

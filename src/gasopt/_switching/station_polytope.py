@@ -23,6 +23,9 @@ from gasopt._switching import tuning
 from gasopt._switching.potential import Potential
 from gasopt._switching.snapshot import Range, Snapshot
 
+_LEVELS = math.ceil(math.log(tuning.USUAL_PRESSURES[1], tuning.SUCTION_STEP))
+_SUCTIONS = tuple(tuning.SUCTION_STEP**level for level in range(_LEVELS + 2))
+
 
 def station_vertices(
     snapshot: Snapshot,
@@ -112,7 +115,7 @@ def _nameless(configuration: Configuration) -> Configuration:
 def _border(
     configuration: Configuration, gas: Gas, suction: float, ambient: float, bands: int
 ) -> np.ndarray:
-    return configuration_cover(configuration, gas, suction, ambient, bands).outline()
+    return configuration_cover(configuration, gas, suction, ambient, bands, _SUCTIONS).outline()
 
 
 def _resized(polygon: np.ndarray, outer: bool) -> np.ndarray:

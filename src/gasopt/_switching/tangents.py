@@ -49,6 +49,12 @@ class Tangents:
         self.prices = np.full(len(centres), tuning.LINEARISATION_COST)
         self._lay()
 
+    def strain(self) -> np.ndarray:
+        """For each chain, how much the last LP would have gained from a smaller resistance."""
+        squares = (self.centres[self.chain_of] + self.offsets) ** 2
+        gains = abs(self.lp.duals(self.term_rows)) * squares
+        return np.bincount(self.chain_of, gains, len(self.centres))
+
     def move(self, solution: np.ndarray) -> float:
         """Lay the tangents at the solution, and return the most bar by which it was off."""
         step = solution[self.steps]

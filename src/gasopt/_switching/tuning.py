@@ -58,6 +58,22 @@ LEAST_POTENTIAL = 1.0  # about 10 bar; below it the logarithm's tangent is too s
 STEP_SEGMENTS = 6  # of the price for a tangent's error, which then reaches to 600 bar
 SWING_FACTOR, CALM_FACTOR = 2.0, 0.9  # on that price, where a flow turns round and elsewhere
 
+# The refutation, where SCIP cannot branch. Flows are in tenths of the throughput.
+STRAIN_MEMORY = 0.02  # the weight of a step of the alternation in the strain: about 50 count
+LEAST_STRAIN = 0.01  # the share that takes a zone into the region
+REGION_LOOPS = 150  # of those zones together; a sweep's time grows with their square
+SMALL_ZONE_LOOPS, REGION_STEPS = 2, 1  # such zones cost little, and join from that many zones away
+TELLING_BOUND = 0.5  # of a neighbour's highest potential, below which a node keeps its own
+CUT_SAMPLES, MOST_CUTS = 24, 4  # along a line's flow, and the cuts that are made of them
+STAIRS = 12  # along a station's flow
+FINEST_POTENTIAL, FINEST_FLOW = 0.1, 0.01  # narrower ranges hardly make a cut any tighter
+TOUCHES, MOVED, NEW_CUTS = 0.03, 0.01, 0.05  # of a range: not worth an LP, another LP, new cuts
+MOVED_FAR = 0.1
+SWEEP_GAIN, WHOLE_GAIN = 1.0, 6.0
+HALVABLE, HALVINGS_TRIED, NEAREST, EMPTY_GAIN = 5, 3, 40, 30.0
+MOST_BOXES, REFUTING_WORK = 40, 2e7
+LP_MARGIN = 1e-4  # by which a bound stays outside an LP's optimum, far above HiGHS's tolerances
+
 # The least power
 POWER_GAP = 1e-3  # a switching has to save this share to count as cheaper
 CLEAR_GAIN = 0.01  # the share that the simplified laws have to promise, for they are off by as much

@@ -60,9 +60,15 @@ def configuration_cover(
     inlet_pressure: float,
     ambient_temperature: float,
     bands: int = BANDS,
+    among: tuple[float, ...] = (),
 ) -> Cover:
-    """In the head of the whole ratio, and the actual flow at the first stage's inlet."""
-    return _in_series(configuration.stages, gas, float(inlet_pressure), ambient_temperature, bands)
+    """In the head of the whole ratio, and the actual flow at the first stage's inlet.
+
+    If the pressure is `among` rising ones that will all be asked for, they share most of the work.
+    """
+    inlet = float(inlet_pressure)
+    inlets = among if inlet in among else (inlet,)
+    return _in_series(configuration.stages, gas, inlet, inlets, ambient_temperature, bands)
 
 
 def united(covers: list[Cover]) -> Cover:
@@ -75,15 +81,25 @@ def united(covers: list[Cover]) -> Cover:
 
 
 @lru_cache(maxsize=128)
+def _first_stage(
+    stage: tuple[Machine, ...], gas: Gas, inlets: tuple[float, ...], ambient: float, count: int
+) -> list[Cover]:
+    heads, lows, highs = _in_parallel(stage, gas, np.array([inlets, inlets]), ambient, count)
+    return [Cover(heads, low, high) for low, high in zip(lows, highs, strict=True)]
+
+
+@lru_cache(maxsize=128)
 def _in_series(
-    stages: tuple[tuple[Machine, ...], ...], gas: Gas, inlet: float, ambient: float, count: int
+    stages: tuple[tuple[Machine, ...], ...],
+    gas: Gas,
+    inlet: float,
+    inlets: tuple[float, ...],
+    ambient: float,
+    count: int,
 ) -> Cover:
     if len(stages) == 1:
-        heads, low, high = _in_parallel(
-            stages[0], gas, np.array([[inlet], [inlet]]), ambient, count
-        )
-        return Cover(heads, low[0], high[0])
-    before = _in_series(stages[:-1], gas, inlet, ambient, count)
+        return _first_stage(stages[0], gas, inlets, ambient, count)[inlets.index(inlet)]
+    before = _in_series(stages[:-1], gas, inlet, inlets, ambient, count)
     bands = np.flatnonzero(before.filled)
     if not bands.size:
         return before
