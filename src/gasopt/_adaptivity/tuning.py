@@ -34,6 +34,8 @@ CHEAP_RINGING = 0.02  # the same with lost waves, whose errors only show as the 
 # The loop of a simulation.
 FLOW_TOL = 0.01  # of the throughput, like the slack of a flow bound
 HIDDEN_LAG = 0.5  # of `flow_tol`; the lag of a one-cell pipe is known to a factor of two
+BEYOND_M1 = 0.02  # bar; the linepack that M1 leaves out moves pressures by tenths of a bar
+FEW_PIPES = STEP_OVERHEAD // 3  # one cell of M3 counts for three unknowns
 WAVES_FROM = 3.0  # tolerances; while other errors are larger, the grid says little about waves
 SIZE_LIMIT = 10_000_000  # values over all levels; with their sweeps they fill about 1 GB
 MOST_ROUNDS = 25
@@ -76,6 +78,7 @@ GUESS_SHARE = 0.6  # of the objective's tolerance, since the optimum will differ
 COST_PER_BAR = 0.04  # of the objective: stations raise the pressure by some 25 bar
 FIRST_STATE_CELL = 500.0  # m, in the simulation that says which pipes are heavily loaded
 CELL_LOSS = 1.0  # the box scheme has no solution once a cell loses about 3 times what is left
+SAFE_LOSS = 0.5  # of that; if single cells show no more, they can be believed
 MOST_FIRST_CELLS = 256
 GUESS_ROUNDS = 3
 SMALL_GRID, GUESS_GROWTH = 6000, 2.0  # a guess justifies no grid that is larger than both allow

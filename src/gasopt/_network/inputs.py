@@ -144,9 +144,14 @@ def kink_times(profiles: Iterable[Profile], start: float, end: float) -> np.ndar
 
 def times_between(times: Iterable[float], start: float, end: float) -> np.ndarray:
     """The distinct times strictly between two others, sorted."""
-    ordered = np.unique(np.fromiter(times, dtype=float))
-    ordered = ordered[(ordered > start + SAME_TIME) & (ordered < end - SAME_TIME)]
-    return ordered[np.diff(ordered, prepend=-np.inf) > SAME_TIME]
+    given = times.tolist() if isinstance(times, np.ndarray) else times
+    inside = sorted({time for time in given if start + SAME_TIME < time < end - SAME_TIME})
+    return np.array([b for a, b in pairwise([-np.inf, *inside]) if b - a > SAME_TIME], float)
+
+
+def union(*groups: np.ndarray | list[float]) -> np.ndarray:
+    """Sorted. `np.union1d` would load numpy's masked arrays, a thirtieth of a small run."""
+    return np.array(sorted({value for group in groups for value in np.asarray(group).tolist()}))
 
 
 def multiples(step: float, start: float, end: float) -> np.ndarray:
