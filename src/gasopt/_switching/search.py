@@ -280,14 +280,6 @@ class Search:
             yield from self._try(candidate.points) if candidate else ()
         if self._can_branch and not any(trial.blockers for trial in self.trials[before:]):
             yield from self._explain_by_branching()
-        for _ in range(tuning.POLISHES * self._can_branch):
-            if not (closest := self._closest()):
-                return
-            blocked = frozenset(blocker.element for blocker in closest.blockers)
-            reach = tuning.POLISH_REACH * closest.blockers[0].excess
-            yield from self._try_elastic(Elasticity(reach, blocked), insist=False)
-            if (self._closest() or closest).shortfall > tuning.PROGRESS * closest.shortfall:
-                return
 
     def _explain_by_branching(self) -> Iterator[Trial]:
         """Few elastic limits make it quick."""
@@ -298,6 +290,14 @@ class Search:
         yield from self._try_elastic(Elasticity(tuning.FAR), insist=not self._closest())
         if len(self.trials) == before or not self._closest():
             yield from self._try_elastic(Elasticity(math.inf), insist=not self._closest())
+        for _ in range(tuning.POLISHES):
+            if not (closest := self._closest()):
+                return
+            blocked = frozenset(blocker.element for blocker in closest.blockers)
+            reach = tuning.POLISH_REACH * closest.blockers[0].excess
+            yield from self._try_elastic(Elasticity(reach, blocked), insist=False)
+            if (self._closest() or closest).shortfall > tuning.PROGRESS * closest.shortfall:
+                return
 
     def _is_closest(self) -> bool:
         closest = self._closest()
