@@ -45,7 +45,6 @@ class Highs:
 
         self.solver = highspy.Highs()
         self._solved = highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kModelEmpty
-        self._infeasible = highspy.HighsModelStatus.kInfeasible
         self.solver.setOptionValue("output_flag", False)
         # Devex pricing; steepest edge would compute its weights afresh after every change.
         self.solver.setOptionValue("simplex_dual_edge_weight_strategy", 1)
@@ -94,15 +93,14 @@ class Highs:
     def keep_feasible(self) -> None:
         """From now on mostly the costs change, which the primal simplex method follows best."""
         self.solver.setOptionValue("simplex_strategy", 4)
-        self.solver.setOptionValue("simplex_scale_strategy", 0)
 
-    def duals(self, rows: np.ndarray) -> np.ndarray:
-        return np.array(self.solver.getSolution().row_dual)[rows]
+    def duals(self) -> np.ndarray:
+        return np.array(self.solver.getSolution().row_dual)
 
-    def is_infeasible(self) -> bool:
-        """By the simplex method alone: presolve is less careful with narrow ranges."""
-        self.solver.setOptionValue("presolve", "off")
-        return self.solve() is None and self.solver.getModelStatus() == self._infeasible
+    def dual_ray(self) -> np.ndarray | None:
+        """Factors on the rows that show why there is no solution."""
+        _, found, ray = self.solver.getDualRay()  # type: ignore[attr-defined]  # not in its stubs
+        return np.array(ray) if found else None
 
     def solve(self) -> np.ndarray | None:
         """The optimum, if there is one."""

@@ -30,6 +30,7 @@ class Potential:
         steps = 0.5 * (slopes[1:] + slopes[:-1]) * np.diff(self._pressures)
         self._values = np.r_[0.0, np.cumsum(steps)]
         self._per_density = 2 * gas.rt / PASCAL_PER_BAR / _UNIT  # du = this × ρ dp
+        self._decays: dict[float, tuple[float, float]] = {}
 
     def __call__(self, pressure: Pressure) -> Pressure:
         return np.interp(pressure, self._pressures, self._values)
@@ -50,6 +51,15 @@ class Potential:
         """Gravity takes ρ² per metre of height, which is nearly a multiple of u."""
         weight = laws.GRAVITY / PASCAL_PER_BAR * self.gas.density(pressure) ** 2
         return self._per_density * weight / float(self(pressure))
+
+    def decays(self, highest: float) -> tuple[float, float]:
+        """The least and the greatest of that, over the pressures up to this one."""
+        if highest not in self._decays:
+            pressures = np.linspace(1.0, highest, 64)
+            weights = laws.GRAVITY / PASCAL_PER_BAR * self.slope(pressures) ** 2 / self._per_density
+            decays = weights / self(pressures)
+            self._decays[highest] = float(decays.min()), float(decays.max())
+        return self._decays[highest]
 
     def pipe_resistance(self, pipe: Pipe) -> float:
         flow = tuning.USUAL_FLUX / laws.mass_flux(self.gas, 1.0, pipe.diameter)

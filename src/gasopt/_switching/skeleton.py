@@ -48,21 +48,24 @@ def friction_of(
     relaxed: bool,
     near: float | None = None,
 ) -> Friction | None:
-    """For flows in `unit` m³/s. Gravity is exact `near` a pressure, or else at a usual one."""
-    case = snapshot.case
+    """For flows in `unit` m³/s. Unless it is `relaxed`, gravity is exact `near` one pressure."""
+    case, climb, doubt = snapshot.case, 0.0, 0.0
     if isinstance(arc, Pipe):
-        usual = min(0.75 * (snapshot.highest_pressure or 80.0), 100.0)
-        rise = case.network.nodes[arc.head].height - case.network.nodes[arc.tail].height
-        climb = rise * potential.decay_per_metre(max(usual if near is None else near, 1.0))
+        if relaxed:
+            least, most = potential.decays(snapshot.pressure_limit)
+            decay, doubt = (least + most) / 2, (most - least) / (most + least) + tuning.GRAVITY_BAND
+        else:
+            usual = min(0.75 * (snapshot.highest_pressure or 80.0), 100.0)
+            decay = potential.decay_per_metre(max(usual if near is None else near, 1.0))
+        climb = decay * (case.network.nodes[arc.head].height - case.network.nodes[arc.tail].height)
         by_reynolds = case.gas.friction in ("swamee-jain", "colebrook")
         resistance = potential.pipe_resistance(arc)
         band = tuning.REYNOLDS_BAND if by_reynolds else tuning.PIPE_BAND
     elif isinstance(arc, Resistor) and arc.loss.drag and not arc.loss.fixed:
-        resistance, band, climb = potential.drag_resistance(arc.loss), tuning.DRAG_BAND, 0.0
+        resistance, band = potential.drag_resistance(arc.loss), tuning.DRAG_BAND
     else:
         return None
-    resistance = max(resistance * unit**2, 1e-12)
-    return Friction(resistance, band if relaxed else EXACT, climb, relaxed * tuning.GRAVITY_BAND)
+    return Friction(max(resistance * unit**2, 1e-12), band if relaxed else EXACT, climb, doubt)
 
 
 class Bound(NamedTuple):

@@ -141,6 +141,12 @@ class Snapshot:
         return max([0.0, *(p for p in bounds if p < math.inf), *self.held.values()])
 
     @cached_property
+    def pressure_limit(self) -> float:
+        """What no pressure that a proof covers can pass."""
+        highest = max(self.pressure_bounds(node, wide=True)[1] for node in self.case.network.nodes)
+        return min(highest, tuning.VALID_PRESSURES[1])
+
+    @cached_property
     def ceiling(self) -> dict[str, float]:
         """The lowest upper bound among the nodes that no switch can part from this one."""
         zones = self.parts(dict.fromkeys(self.options, "closed"))

@@ -40,30 +40,52 @@ def station_vertices(
 
     With `outer` their hull holds every operating point; otherwise it keeps a little inside.
     """
-    gas, rows = snapshot.case.gas, [np.empty((0, 3))]
+    bands = BANDS if outer else tuning.PROPOSING_BANDS
+    return np.vstack(
+        [
+            vertices_at(snapshot, station, configuration, potential, at, largest, outer, bands)
+            for at in suction_pressures(station, inlet)
+        ]
+    )
+
+
+def suction_pressures(station: Station, inlet: Range) -> list[float]:
+    """The few at which its field is computed. They enclose those of this range at its inlet."""
     lowest = max(inlet[0] - station.inlet_loss.fixed, 1.0) / (1.1 if station.inlet_loss.drag else 1)
     first, last = (math.log(p, tuning.SUCTION_STEP) for p in (lowest, max(inlet[1], lowest)))
-    for level in range(math.floor(first), math.floor(last) + 2):
-        suction = tuning.SUCTION_STEP**level
-        polygon = _polygon(snapshot, station, configuration, suction, largest, outer)
-        if not len(polygon):
-            continue
-        flow, head = _resized(polygon, outer).T
-        if (fixed := _fixed_head(snapshot, station, suction)) is not None:
-            flow = np.repeat([polygon[:, 0].min(), polygon[:, 0].max()], 2)
-            flow, head = _resized(np.column_stack([flow, [fixed] * 4]), outer=True).T
-        squared = (flow / laws.volume_flow(gas, suction, 1.0)) ** 2
-        discharge = suction * laws.pressure_ratio(gas, suction, head)
-        before, after = station.inlet_loss, station.outlet_loss
-        vertices = np.column_stack(
-            [
-                potential(suction + before.fixed) + potential.drag_resistance(before) * squared,
-                potential(discharge - after.fixed) - potential.drag_resistance(after) * squared,
-                squared,
-            ]
-        )
-        rows.append(vertices[_extreme(vertices[:, 1:], 48 if outer else 16)])
-    return np.vstack(rows)
+    return [tuning.SUCTION_STEP**level for level in range(math.floor(first), math.floor(last) + 2)]
+
+
+def vertices_at(
+    snapshot: Snapshot,
+    station: Station,
+    configuration: Configuration | None,
+    potential: Potential,
+    suction: float,
+    largest: tuple[float, float],
+    outer: bool,
+    bands: int,
+) -> np.ndarray:
+    """Those of one suction pressure, from a cover with this many bands."""
+    gas = snapshot.case.gas
+    polygon = _polygon(snapshot, station, configuration, suction, largest, bands)
+    if not len(polygon):
+        return np.empty((0, 3))
+    flow, head = _resized(polygon, outer).T
+    if (fixed := _fixed_head(snapshot, station, suction)) is not None:
+        flow = np.repeat([polygon[:, 0].min(), polygon[:, 0].max()], 2)
+        flow, head = _resized(np.column_stack([flow, [fixed] * 4]), outer=True).T
+    squared = (flow / laws.volume_flow(gas, suction, 1.0)) ** 2
+    discharge = suction * laws.pressure_ratio(gas, suction, head)
+    before, after = station.inlet_loss, station.outlet_loss
+    vertices = np.column_stack(
+        [
+            potential(suction + before.fixed) + potential.drag_resistance(before) * squared,
+            potential(discharge - after.fixed) - potential.drag_resistance(after) * squared,
+            squared,
+        ]
+    )
+    return vertices[_extreme(vertices[:, 1:], 48 if outer else 16)]
 
 
 def _polygon(
@@ -72,12 +94,12 @@ def _polygon(
     configuration: Configuration | None,
     suction: float,
     largest: tuple[float, float],
-    outer: bool,
+    bands: int,
 ) -> np.ndarray:
     """Points of (Q, H) on the border of the field."""
     case, (low, high) = snapshot.case, snapshot.bounds(station.id, "head")
     if configuration:
-        at = suction, case.ambient_temperature, BANDS if outer else tuning.PROPOSING_BANDS
+        at = suction, case.ambient_temperature, bands
         polygon = _border(_nameless(configuration), case.gas, *at)
     elif field := arc_spec(case, station.id).field:
         heads = np.union1d(field.heads, np.linspace(field.heads[0], field.heads[-1], 32))
@@ -129,5 +151,6 @@ def _resized(polygon: np.ndarray, outer: bool) -> np.ndarray:
 def _extreme(points: np.ndarray, directions: int) -> np.ndarray:
     """The indices of the points that lie furthest out in evenly spread directions."""
     angles = (np.arange(directions) + 0.01) * 2 * math.pi / directions
-    scaled = points / np.maximum(np.ptp(points, axis=0), 1e-12)
-    return np.unique((scaled @ [np.cos(angles), np.sin(angles)]).argmax(axis=0))
+    axes = np.ascontiguousarray(points.T)
+    scaled = axes / np.maximum(np.ptp(axes, axis=1, keepdims=True), 1e-12)
+    return np.unique((np.column_stack([np.cos(angles), np.sin(angles)]) @ scaled).argmax(axis=1))

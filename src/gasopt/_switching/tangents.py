@@ -52,7 +52,7 @@ class Tangents:
     def strain(self) -> np.ndarray:
         """For each chain, how much the last LP would have gained from a smaller resistance."""
         squares = (self.centres[self.chain_of] + self.offsets) ** 2
-        gains = abs(self.lp.duals(self.term_rows)) * squares
+        gains = abs(self.lp.duals()[self.term_rows]) * squares
         return np.bincount(self.chain_of, gains, len(self.centres))
 
     def move(self, solution: np.ndarray) -> float:

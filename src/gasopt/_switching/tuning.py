@@ -32,7 +32,7 @@ USUAL_FLOW = 1.5  # throughputs, where the search looks; a proof covers what arc
 # The factors on a loss that a proof allows. They cover the ram pressure up to a fifth of the speed
 # of sound, friction that follows the Reynolds number, and a resistor that takes half its pressure.
 PIPE_BAND, REYNOLDS_BAND, DRAG_BAND = (0.99, 1.05), (0.7, 3.0), (0.75, 1.01)
-GRAVITY_BAND = 0.2  # the weight of the gas is only nearly a multiple of the potential
+GRAVITY_BAND = 0.03  # on the weight of the gas, beyond what its compressibility makes of it
 STATION_WEIGHT = 60.0  # bar that the square of a station's greatest flow counts for
 SUCTION_STEP = 1.3  # the ratio of the suction pressures at which a station's field is computed
 WIDER_FIELD, NARROWER_FIELD = 0.03, 0.02  # for a proof, and for a proposal that is likely to run
@@ -67,12 +67,19 @@ TELLING_BOUND = 0.5  # of a neighbour's highest potential, below which a node ke
 CUT_SAMPLES, MOST_CUTS = 24, 4  # along a line's flow, and the cuts that are made of them
 STAIRS = 12  # along a station's flow
 FINEST_POTENTIAL, FINEST_FLOW = 0.1, 0.01  # narrower ranges hardly make a cut any tighter
-TOUCHES, MOVED, NEW_CUTS = 0.03, 0.01, 0.05  # of a range: not worth an LP, another LP, new cuts
-MOVED_FAR = 0.1
-SWEEP_GAIN, WHOLE_GAIN = 1.0, 6.0
-HALVABLE, HALVINGS_TRIED, NEAREST, EMPTY_GAIN = 5, 3, 40, 30.0
-MOST_BOXES, REFUTING_WORK = 40, 2e7
-LP_MARGIN = 1e-4  # by which a bound stays outside an LP's optimum, far above HiGHS's tolerances
+# Shares of a range.
+TOUCHES = 0.03  # a bound this near to a solution is not worth an LP
+MOVED, MOVED_FAR = 0.01, 0.1  # a bound that moved so is due again, and so are its neighbours
+NEW_CUTS = 0.05  # a move that renews the cuts within a sweep, which saves a third of the sweeps
+# Gains, in ln(volume), below which a sweep over few bounds gives way to one over all, and that to
+# a halving. A half that is empty counts as the third.
+SWEEP_GAIN, WHOLE_GAIN, EMPTY_GAIN = 1.0, 6.0, 30.0
+HALVINGS_TRIED = 2  # potentials, and as many flows; the best halving is nearly always among them
+HALVABLE = 5  # finest ranges, that a range has to span for that
+NEAREST = 40  # columns round a halved one, whose bounds show what the halving gains
+MOST_BOXES = 60  # a proof that needs more is after a violation within the bands
+REFUTING_WORK = 1.3e7  # LPs times links, which leaves a third of the usual time limit
+LP_MARGIN = 1e-5  # by which a bound stays outside what the duals prove, so that no range is a point
 
 # The least power
 POWER_GAP = 1e-3  # a switching has to save this share to count as cheaper

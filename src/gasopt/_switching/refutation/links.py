@@ -62,7 +62,7 @@ class Line:
 
     def most_flow(self, highest: float) -> float:
         """What the first pipe could carry from this potential into a vacuum."""
-        return float(math.sqrt(highest / self.onward[0]) - self.offsets[0])
+        return float(math.sqrt(max(highest, 0.0) / self.onward[0]) - self.offsets[0])
 
     def limit_flow(self, box: Box) -> None:
         """To what the potentials can drive. An LP would take many rounds for that."""
@@ -82,7 +82,10 @@ class Line:
         lines = lines_above(values, between - losses[:, -1], count)
         cuts = [(1 / self.gain, -1.0, -slope, most) for slope, most in lines]
         # Where gas flows in from both ends, the potential is lowest on the way.
-        needed = (losses + self.lowest).max(axis=1)
+        # Between two samples, the section that asks most at the first one stands for all.
+        levels = losses + self.lowest
+        asking = levels.argmax(axis=1)
+        needed = levels[np.arange(len(values)), np.r_[asking[0], asking[:-1]]]
         known = np.maximum(losses[:, -1] + least_far / self.gain, least_near)
         if (needed - known).max() > tuning.FINEST_POTENTIAL:
             cuts += [(0.0, -1.0, -k, most) for k, most in lines_above(values, between - needed, 2)]
@@ -127,7 +130,7 @@ class Gate(NamedTuple):
 
 
 def lines_above(x: np.ndarray, y: np.ndarray, count: int) -> list[tuple[float, float]]:
-    """The slopes and intercepts of up to `count` edges of the upper hull of points with rising x."""
+    """The slopes and intercepts of up to `count` edges of the points' upper hull. x rises."""
     hull: list[tuple[float, float]] = []
     for x3, y3 in zip(x.tolist(), y.tolist(), strict=True):
         while len(hull) > 1:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
+from scipy import sparse
 
 from gasopt._network.disjoint_sets import DisjointSets
 from gasopt._network.network import Arc, CheckValve, Resistor, Station
@@ -22,7 +23,7 @@ from gasopt._switching.snapshot import Range, Snapshot
 
 class Outline:
     """A relaxation of every switching: each state within the limits is a point of `box` that keeps
-    the cuts of the `links`, and for which each of the `balances` gives its constant.
+    the cuts of the `links` and the `balances`.
 
     The first columns are the potentials of the `junctions`, the others are flows. The region
     consists of whole zones.
@@ -56,7 +57,7 @@ class Outline:
         self.junctions = self._junctions()
         flows = dict.fromkeys([0, *(link.chain for link in self._chains.values())])
         self._column = {key: number for number, key in enumerate([*self.junctions, *flows])}
-        self.balances = list(self._balances())
+        self.balances = self._balances()
         lines = [self._line(name, *step) for name in self.junctions for step in self._around[name]]
         self.box = self._box(lines)
         self.links: list[Line | Gate] = [*lines, *self._gate_links()]
@@ -137,18 +138,18 @@ class Outline:
     def _columns(self, far: str, near: str, chain: int) -> Columns:
         return Columns(self._column[far], self._column[near], self._column[chain])
 
-    def _balances(self) -> Iterator[tuple[Mapping[int, int], Range]]:
-        """The factors on the flows that leave a junction, and the range of their sum."""
-        leaving, given = defaultdict[str, Counter[int]](Counter), defaultdict[str, float](float)
+    def _balances(self) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
+        """A row for the flows that leave each junction, with its lower and upper bound."""
+        ranges = {name: (flow, flow) for name, flow in self._fixed.items()} | self._free
+        row, sides = {name: n for n, name in enumerate(ranges)}, np.array([*ranges.values()])
+        rows = np.zeros((len(row), len(self._column)))
         for arc in self._arcs:
             chain, sign, offset = self._chains[arc.id]
             for end, way in ((arc.tail, 1), (arc.head, -1)):
-                leaving[end][self._column[chain]] += way * sign * bool(chain)
-                given[end] += way * offset
-        for name, factors in leaving.items():
-            low, high = self._free.get(name) or (self._fixed[name],) * 2
-            if any(factors.values()):
-                yield factors, (low - given[name], high - given[name])
+                rows[row[end], self._column[chain]] += way * sign * bool(chain)
+                sides[row[end]] -= way * offset
+        used = rows.any(axis=1)
+        return sparse.csr_array(rows[used]), sides[used, 0], sides[used, 1]
 
     def _box(self, lines: Sequence[Line]) -> np.ndarray:
         """Gas that circles through gates alone can be left out, so the rest bounds every flow."""
@@ -160,7 +161,7 @@ class Outline:
         box[:, self._column[0]] = 0.0
         for gate, group in self._gates.items():
             chain, sign, offset = self._chains[gate.id]
-            if all(way.tail == gate.tail for way in group) and chain:
+            if all(way.tail == gate.tail for way in group):
                 column, bound = self._column[chain], sign * (-self._leak(group) - offset)
                 side, tighter = (0, max) if sign > 0 else (1, min)
                 box[side, column] = tighter(box[side, column], bound)

@@ -11,7 +11,7 @@ from gasopt._switching.snapshot import Snapshot
 
 
 def strained_region(snapshot: Snapshot, strain: Mapping[str, float]) -> set[str]:
-    """The nodes of the zones that bear the `strain` of the arcs, and of the small ones next to them.
+    """The nodes of the zones that bear the arcs' `strain`, and of the small ones next to them.
 
     A zone is what no switch can part.
     """

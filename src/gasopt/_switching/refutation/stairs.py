@@ -12,46 +12,46 @@ from gasopt._switching import tuning
 from gasopt._switching.potential import Potential
 from gasopt._switching.refutation.links import Stairs, lines_above
 from gasopt._switching.snapshot import Snapshot
-from gasopt._switching.station_polytope import station_vertices
+from gasopt._switching.station_polytope import suction_pressures, vertices_at
 
 
 class StationStairs:
-    """They fall as the flow rises, so they also hold where valves send part of it elsewhere."""
+    """They fall as the flow rises, so they also hold where more gas passes than a gate's own."""
 
-    def __init__(self, snapshot: Snapshot, station: Station, potential: Potential, unit: float):
+    def __init__(
+        self, snapshot: Snapshot, station: Station, potential: Potential, unit: float
+    ) -> None:
         self.snapshot, self.station, self.potential, self.unit = snapshot, station, potential, unit
-        self._known: dict[int, Stairs] = {}
+        self._lowest = snapshot.bounds(station.id, "inlet pressure", wide=True)[0]
+        self._vertices: list[np.ndarray] = []  # by rising suction pressure
+        self._stairs: dict[int, Stairs] = {}  # by how many of those they cover
 
     def __call__(self, highest: float) -> Stairs:
         """For all inlet potentials up to this one."""
-        pressure = max(self.potential.pressure(highest), 1.0)
-        level = math.floor(math.log(pressure, tuning.SUCTION_STEP))
-        if level not in self._known:
-            self._known[level] = self._up_to(tuning.SUCTION_STEP ** (level + 0.5))
-        return self._known[level]
+        inlet = self._lowest, self.potential.pressure(highest)
+        count = len(suctions := suction_pressures(self.station, inlet))
+        if count not in self._stairs:
+            self._vertices += map(self._vertices_at, suctions[len(self._vertices) :])
+            self._stairs[count] = self._above(np.vstack(self._vertices[:count]))
+        return self._stairs[count]
 
-    def _up_to(self, pressure: float) -> Stairs:
-        snapshot, station = self.snapshot, self.station
-        machines = snapshot.machines(station.id)
-        lowest = max(
-            snapshot.pressure_bounds(station.tail, True)[0],
-            snapshot.bounds(station.id, "inlet pressure", True)[0],
-        )
-        covered = (min(lowest, pressure), pressure), (tuning.VALID_PRESSURES[1], 0.0)
-        inlet, outlet, squared = np.vstack(
-            [
-                station_vertices(snapshot, station, each, self.potential, *covered, outer=True)
-                for each in (machines.configurations if machines else (None,))
-            ]
-        ).T
+    def _vertices_at(self, suction: float) -> np.ndarray:
+        """The covers of the proposals are coarser, but outer ones too, and known by now."""
+        machines, largest = self.snapshot.machines(self.station.id), (tuning.VALID_PRESSURES[1], 0)
+        at = self.potential, suction, largest, True, tuning.PROPOSING_BANDS
+        configurations = machines.configurations if machines else (None,)
+        return np.vstack([vertices_at(self.snapshot, self.station, c, *at) for c in configurations])
+
+    def _above(self, vertices: np.ndarray) -> Stairs:
+        inlet, outlet, squared = vertices.T
         ratios, loads = outlet / inlet, squared / self.unit**2 / inlet
-        best = ratios.max(initial=1.0)
-        if not (machines or arc_spec(snapshot.case, station.id).field):
+        best, name = ratios.max(initial=1.0), self.station.id
+        if not (self.snapshot.machines(name) or arc_spec(self.snapshot.case, name).field):
             return np.array([0.0, np.inf]), np.array([best])
         order, edges = np.argsort(loads), np.linspace(0, 1, tuning.STAIRS + 1)
         most = loads.max(initial=tuning.ROUNDING)
-        lines = lines_above(
-            np.r_[0, loads[order] / most], np.r_[best, ratios[order]], len(order) + 2
-        )
-        tops = np.min([slope * edges[:-1] ** 2 + top for slope, top in lines], axis=0)
-        return edges * math.sqrt(most), np.maximum(tops, 1.0)
+        points = np.r_[0, loads[order] / most], np.r_[best, ratios[order]]
+        tops = [
+            slope * edges[:-1] ** 2 + top for slope, top in lines_above(*points, len(order) + 2)
+        ]
+        return edges * math.sqrt(most), np.maximum(np.min(tops, axis=0), 1.0)

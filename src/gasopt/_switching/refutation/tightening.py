@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
 from gasopt._switching import tuning
-from gasopt._switching.highs import Highs
+from gasopt._switching.refutation.checked_lp import CheckedLp
 from gasopt._switching.refutation.links import Box, Gate, Line
 from gasopt._switching.refutation.outline import Outline
 
@@ -69,50 +69,36 @@ class Tightening:
         for link in self.outline.links:
             if isinstance(link, Line):
                 link.limit_flow(box)
-        if (box[0] > box[1]).any():
+        if (box[0] > box[1] + tuning.LP_MARGIN).any():
             return None
-        lp, inwards = self._lp(box), np.array([1.0, -1.0])
-        x = lp.solve()
-        lp.keep_feasible()
-        while x is not None:
+        box[1] = np.maximum(box[1], box[0] + tuning.ROUNDING)
+        lp = self._lp(box)
+        lp.start()
+        while lp.point is not None:
             # A bound that a solution touches cannot move, and the nearest takes the fewest pivots.
-            room = inwards[:, None] * (x - box) / self.widths(box)
+            room = abs(lp.point - lp.box) / self.widths(lp.box)
             due &= room > tuning.TOUCHES
             if not due.any():
-                return box
-            side, column = np.unravel_index(np.where(due, room, np.inf).argmin(), due.shape)
-            due[side, column], pushed = False, np.array([column], np.int32)
+                return lp.box
+            side, column = divmod(int(np.where(due, room, np.inf).argmin()), due.shape[1])
+            due[side, column] = False
             self.work += len(self.outline.links)
-            lp.set_costs(pushed, inwards[[side]])
-            if (x := lp.solve()) is None:
-                break
-            lp.set_costs(pushed, np.zeros(1))
-            step = inwards[side] * (x[column] - box[side, column]) - tuning.LP_MARGIN
-            box[side, column] += inwards[side] * max(step, 0.0)
-            if step > tuning.NEW_CUTS * self.widths(box)[column]:
-                lp.set_bounds(pushed, *box[:, pushed])
-                self._cut(lp, self._shaped[int(column)], box)
-        # A warm start may have gone astray, so only a fresh LP is believed.
-        return None if self._lp(box).is_infeasible() else box
+            if lp.push(side, column) > tuning.NEW_CUTS * self.widths(lp.box)[column]:
+                lp.impose_bounds(column)
+                _cut(lp, self._shaped[column])
+        return None if self._lp(lp.box).is_empty() else lp.box
 
-    def _lp(self, box: Box) -> Highs:
-        lp, balances = Highs(), self.outline.balances
-        lp.add_columns(*box)
-        matrix = sparse.dok_array((len(balances), box.shape[1]))
-        for row, (factors, _) in enumerate(balances):
-            for column, factor in factors.items():
-                matrix[row, column] = factor
-        low, high = np.reshape([ends for _, ends in balances], (-1, 2)).T
-        lp.add_rows(matrix.tocsr(), low - tuning.ROUNDING, high + tuning.ROUNDING)
-        self._cut(lp, self.outline.links, box)
+    def _lp(self, box: Box) -> CheckedLp:
+        lp = CheckedLp(box)
+        lp.add_rows(*self.outline.balances)
+        _cut(lp, self.outline.links)
         return lp
 
-    @staticmethod
-    def _cut(lp: Highs, links: Iterable[Line | Gate], box: Box) -> None:
-        found = [(link.columns, cut) for link in links for cut in link.cuts(box)]
-        if found:
-            columns, cuts = map(np.array, zip(*found, strict=True))
-            entries = cuts[:, :3].ravel(), columns.ravel(), 3 * np.arange(len(cuts) + 1)
-            matrix = sparse.csr_array(entries, (len(cuts), box.shape[1]))
-            matrix.sum_duplicates()
-            lp.add_rows(matrix, -np.inf, cuts[:, 3] + tuning.ROUNDING)
+
+def _cut(lp: CheckedLp, links: Iterable[Line | Gate]) -> None:
+    if found := [(link.columns, cut) for link in links for cut in link.cuts(lp.box)]:
+        columns, cuts = map(np.array, zip(*found, strict=True))
+        entries = cuts[:, :3].ravel(), columns.ravel(), 3 * np.arange(len(cuts) + 1)
+        rows = sparse.csr_array(entries, (len(cuts), lp.box.shape[1]))
+        rows.sum_duplicates()
+        lp.add_rows(rows, np.full(len(cuts), -np.inf), cuts[:, 3])
