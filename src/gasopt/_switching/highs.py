@@ -45,6 +45,7 @@ class Highs:
 
         self.solver = highspy.Highs()
         self._solved = highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kModelEmpty
+        self._stuck = highspy.HighsModelStatus.kUnknown
         self.solver.setOptionValue("output_flag", False)
         # Devex pricing; steepest edge would compute its weights afresh after every change.
         self.solver.setOptionValue("simplex_dual_edge_weight_strategy", 1)
@@ -106,6 +107,9 @@ class Highs:
         """The optimum, if there is one."""
         self.solver.setOptionValue("time_limit", self.solver.getRunTime() + max(seconds_left(), 0))
         self.solver.run()
+        if self.solver.getModelStatus() == self._stuck:  # a worn basis does that; a fresh one not
+            self.solver.clearSolver()
+            self.solver.run()
         check_for_stop()
         if self.solver.getModelStatus() not in self._solved:
             return None
