@@ -97,6 +97,14 @@ def test_a_station_lifts_no_more_than_its_field(share, field_flow, empty):
     assert is_empty(outline_of(bridge(share, field_flow))) == empty
 
 
+def test_halving_loses_no_state(monkeypatch):
+    """With single sweeps the box stays wide, so it has to be halved."""
+    monkeypatch.setattr(Tightening, "settled", Tightening.swept)
+    monkeypatch.setattr(tuning, "NEAREST", 0)
+    monkeypatch.setattr(tuning, "MOST_BOXES", 12)
+    assert not is_empty(outline_of(bridge(1.0)))
+
+
 def test_outside_the_region_only_mass_is_kept():
     assert not is_empty(outline_of(bridge(1.2), outside=("S", "m", "n")))
     assert not is_empty(outline_of(bridge(1.2), outside=bridge(1.2).network.nodes))

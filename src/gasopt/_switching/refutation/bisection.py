@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
@@ -31,10 +32,9 @@ def is_empty(outline: Outline) -> bool:
             if not tries or tightening.is_spent:
                 return False
             halves = max(tries, key=lambda halves: _merit(tightening, box, halves))
-            # The wider half comes first: it is the one that is likely to end the attempt.
-            left = sorted(
-                (h for h in halves if h is not None), key=lambda h: -tightening.gain(box, h)
-            )
+            left = [half for half in halves if half is not None]
+            # The wider half is taken up first, as it is the likelier one to end the attempt.
+            left.sort(key=partial(tightening.gain, box), reverse=True)
             boxes += [(half, tightening.stirred(box, half)) for half in left]
         if not boxes:
             return True
@@ -43,19 +43,17 @@ def is_empty(outline: Outline) -> bool:
 
 def _squeezed(tightening: Tightening, box: Box) -> list[int]:
     """The potentials and the flows whose bounds have come closest to each other, by their ratio."""
-    first, ratios = tightening.outline.box, np.zeros((2, box.shape[1]))
-    moved = (abs(box - first) > tightening.finest).all(axis=0)
+    potentials, flows = ratios = np.zeros_like(box)
     for link in tightening.outline.links:
-        ratios[0, link.columns.near] = box[0, link.columns.near] / box[1, link.columns.near]
+        _, near, flow = link.columns
+        potentials[near] = box[0, near] / box[1, near]
         if isinstance(link, Line):
-            low, high = sorted(link.sign * box[:, link.columns.flow] + link.offsets[0])
-            ratios[1, link.columns.flow] = max(
-                ratios[1, link.columns.flow], low / high if low > 0 else 0
-            )
+            low, high = sorted(link.sign * box[:, flow] + link.offsets[0])
+            flows[flow] = max(flows[flow], low / high if low > 0 else 0.0)
+    moved = (abs(box - tightening.outline.box) > tightening.finest).all(axis=0)
     ratios *= moved & (box[1] - box[0] > tuning.HALVABLE * tightening.finest)
-    return [
-        int(c) for row in ratios for c in np.argsort(-row)[: tuning.HALVINGS_TRIED] if row[c] > 0
-    ]
+    closest = np.argsort(-ratios)[:, : tuning.HALVINGS_TRIED]
+    return closest[np.take_along_axis(ratios, closest, axis=1) > 0].tolist()
 
 
 def _halves(tightening: Tightening, box: Box, column: int) -> list[Box | None]:

@@ -51,7 +51,7 @@ class Tightening:
     def stirred(self, before: Box, after: Box) -> np.ndarray:
         """The bounds that have moved, and those that share a link with one that has moved far."""
         moves = abs(after - before) / self.widths(before)
-        linked = self._linked @ (moves.max(axis=0) > tuning.MOVED_FAR) > 0
+        linked = (self._linked @ (moves.max(axis=0) > tuning.MOVED_FAR)) > 0
         return self.useful & ((moves > tuning.MOVED) | linked)
 
     def settled(self, box: Box, due: np.ndarray) -> Box | None:
