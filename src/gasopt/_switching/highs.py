@@ -45,6 +45,7 @@ class Highs:
 
         self.solver = highspy.Highs()
         self._solved = highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kModelEmpty
+        self._stuck = highspy.HighsModelStatus.kUnknown
         self.solver.setOptionValue("output_flag", False)
         # Devex pricing; steepest edge would compute its weights afresh after every change.
         self.solver.setOptionValue("simplex_dual_edge_weight_strategy", 1)
@@ -90,10 +91,25 @@ class Highs:
         for entry in zip(rows.tolist(), columns.tolist(), factors.tolist(), strict=True):
             self.solver.changeCoeff(*entry)
 
+    def keep_feasible(self) -> None:
+        """From now on mostly the costs change, which the primal simplex method follows best."""
+        self.solver.setOptionValue("simplex_strategy", 4)
+
+    def duals(self) -> np.ndarray:
+        return np.array(self.solver.getSolution().row_dual)
+
+    def dual_ray(self) -> np.ndarray | None:
+        """Factors on the rows that show why there is no solution."""
+        _, found, ray = self.solver.getDualRay()  # type: ignore[attr-defined]  # not in its stubs
+        return np.array(ray) if found else None
+
     def solve(self) -> np.ndarray | None:
         """The optimum, if there is one."""
         self.solver.setOptionValue("time_limit", self.solver.getRunTime() + max(seconds_left(), 0))
         self.solver.run()
+        if self.solver.getModelStatus() == self._stuck:  # a worn basis does that; a fresh one not
+            self.solver.clearSolver()
+            self.solver.run()
         check_for_stop()
         if self.solver.getModelStatus() not in self._solved:
             return None

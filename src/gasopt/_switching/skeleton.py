@@ -12,9 +12,12 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from gasopt._network.disjoint_sets import DisjointSets
-from gasopt._network.network import Arc
+from gasopt._network.network import Arc, Pipe, Resistor
+from gasopt._switching import tuning
 from gasopt._switching.chains import Link
-from gasopt._switching.signed_square import Band
+from gasopt._switching.potential import Potential
+from gasopt._switching.signed_square import EXACT, Band
+from gasopt._switching.snapshot import Snapshot
 
 
 class Friction(NamedTuple):
@@ -35,6 +38,34 @@ class Friction(NamedTuple):
         return [
             math.exp(c) * potential + math.exp(c / 2) * k * loss for c in climbs for k in self.band
         ]
+
+
+def friction_of(
+    arc: Arc,
+    snapshot: Snapshot,
+    potential: Potential,
+    unit: float,
+    relaxed: bool,
+    near: float | None = None,
+) -> Friction | None:
+    """For flows in `unit` m³/s. Unless it is `relaxed`, gravity is exact `near` one pressure."""
+    case, climb, doubt = snapshot.case, 0.0, 0.0
+    if isinstance(arc, Pipe):
+        if relaxed:
+            least, most = potential.decays(snapshot.pressure_limit)
+            decay, doubt = (least + most) / 2, (most - least) / (most + least) + tuning.GRAVITY_BAND
+        else:
+            usual = min(0.75 * (snapshot.highest_pressure or 80.0), 100.0)
+            decay = potential.decay_per_metre(max(usual if near is None else near, 1.0))
+        climb = decay * (case.network.nodes[arc.head].height - case.network.nodes[arc.tail].height)
+        by_reynolds = case.gas.friction in ("swamee-jain", "colebrook")
+        resistance = potential.pipe_resistance(arc)
+        band = tuning.REYNOLDS_BAND if by_reynolds else tuning.PIPE_BAND
+    elif isinstance(arc, Resistor) and arc.loss.drag and not arc.loss.fixed:
+        resistance, band = potential.drag_resistance(arc.loss), tuning.DRAG_BAND
+    else:
+        return None
+    return Friction(max(resistance * unit**2, 1e-12), band if relaxed else EXACT, climb, doubt)
 
 
 class Bound(NamedTuple):
