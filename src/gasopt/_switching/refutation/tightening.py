@@ -7,7 +7,6 @@ from collections.abc import Iterable
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import breadth_first_order
 
 from gasopt._switching import tuning
 from gasopt._switching.refutation.checked_lp import CheckedLp
@@ -45,6 +44,8 @@ class Tightening:
 
     def nearest(self, column: int) -> np.ndarray:
         """The bounds that are fewest links away."""
+        from scipy.sparse.csgraph import breadth_first_order  # it loads all of scipy.linalg
+
         order = breadth_first_order(self._linked, column, return_predecessors=False)
         return self.useful & np.isin(np.arange(len(self.finest)), order[: tuning.NEAREST])
 
