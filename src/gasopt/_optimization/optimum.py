@@ -185,8 +185,10 @@ def _keep(optimum: Optimum, emitted: Emitted, levels: range) -> None:
         optimum.hook_prices += (p for p in prices if not p.time > 3600 * hours[levels[-1]])
     dropped = range(levels.stop, emitted.variables.levels.stop)
     reported = optimum.attempts[-1].objective
-    optimum.value += pyo.value(goal) if reported is None else reported
-    optimum.value -= pyo.value(getattr(model, "tie_break", 0.0) + emitted.penalty)
+    whole = pyo.value(goal) if reported is None else reported
+    aids = pyo.value(getattr(model, "tie_break", 0.0) + emitted.penalty)
+    if abs(whole - aids) > tuning.ROUNDING * abs(whole):  # or else the day costs exactly nothing
+        optimum.value += whole - aids
     if not optimum.has_own_cost:
         return
     optimum.value -= pyo.value(model.first_state_cost)
