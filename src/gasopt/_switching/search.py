@@ -143,7 +143,7 @@ class Search:
                 self._in_doubt = not (trial.blockers or trial.settings)
                 self._proven = not self._in_doubt
                 return
-        yield from self._descend() if self._can_branch else self._descend_and_mend()
+        far_off = yield from self._descend() if self._can_branch else self._descend_and_mend()
         if len(self.snapshots) > 1:
             each_has_one = yield from self._try_each_alone()
             if self._proven:
@@ -157,7 +157,7 @@ class Search:
                 or Milp(self.snapshots, relaxed=True).fails_without_branching()
                 or self._is_beyond_switches()
             )
-        elif first.loops > tuning.MANY_LOOPS:
+        elif far_off or first.loops > tuning.MANY_LOOPS:
             self._proven = Milp(self.snapshots, relaxed=True).solve(insist=False) == "infeasible"
         if (
             self._can_branch
@@ -193,17 +193,21 @@ class Search:
                     yield from self._try([_transferred(point, each) for each in self.snapshots])
         return each_has_one
 
-    def _descend(self) -> Iterator[Trial]:
-        """Each round's model is accurate at the pressures of the trial that failed before it."""
+    def _descend(self) -> Generator[Trial, None, bool]:
+        """Each round's model is accurate at the pressures of the trial that failed before it.
+
+        True if it ends so far from fitting that a proof is likelier than a switching.
+        """
         near: Sequence[Point] = ()
         for _ in range(tuning.DESCENTS):
-            candidates = self._without_tried(Descent(self.snapshots, near)).fitting()
+            candidates = self._without_tried(Descent(self.snapshots, near)).best()
+            if not candidates or candidates[0].shortfall:
+                return any(each.shortfall > tuning.PROMISING for each in candidates)
             for candidate in candidates[: tuning.CANDIDATES]:
                 near = (yield from self._try(candidate.points)).points
-            if not candidates:
-                return
+        return False
 
-    def _descend_and_mend(self) -> Iterator[Trial]:
+    def _descend_and_mend(self) -> Generator[Trial, None, None]:
         """Where no branching follows. If nothing fits the simple laws, the nearest is mended.
 
         If that fails, or is too far off to promise much, a proof is sought where the strain was.
@@ -212,6 +216,7 @@ class Search:
         candidates = descent.best()[: tuning.CANDIDATES]
         shortfall = min((candidate.shortfall for candidate in candidates), default=0.0)
         if shortfall > tuning.PROMISING and self._refute(descent):
+            yield from self._try(candidates[0].points)  # to show what blocks
             return
         for candidate in candidates:
             yield from self._mend(candidate)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import partial
+from itertools import groupby
 
 import numpy as np
 
@@ -16,10 +17,11 @@ from gasopt._switching.snapshot import Snapshot
 
 
 def is_refuted(snapshot: Snapshot, strain: Mapping[str, float]) -> bool:
-    """Whether the region under `strain` is shown to break a limit, whatever the switching."""
+    """Whether a region under `strain` is shown to break a limit, whatever the switching."""
     if snapshot.case.optimize.fuel == "drawn":
         return False  # the outline's stations burn nothing
-    return is_empty(Outline(snapshot, strained_region(snapshot, strain)))
+    regions = (strained_region(snapshot, strain, share) for share in tuning.STRAIN_SHARES)
+    return any(is_empty(Outline(snapshot, region)) for region, _ in groupby(regions))
 
 
 def is_empty(outline: Outline) -> bool:

@@ -10,8 +10,8 @@ from gasopt._switching import tuning
 from gasopt._switching.snapshot import Snapshot
 
 
-def strained_region(snapshot: Snapshot, strain: Mapping[str, float]) -> set[str]:
-    """The nodes of the zones that bear the arcs' `strain`, and of the small ones next to them.
+def strained_region(snapshot: Snapshot, strain: Mapping[str, float], share: float) -> set[str]:
+    """The nodes of the zones that bear a share of the arcs' `strain`, and of small neighbours.
 
     A zone is what no switch can part.
     """
@@ -25,13 +25,14 @@ def strained_region(snapshot: Snapshot, strain: Mapping[str, float]) -> set[str]
             loops[min(joined)] += 1
         for each in joined:
             neighbours[each] |= joined
-    for name, share in strain.items():
-        borne[zone[arcs[name].tail]] += share
+    for name, own in strain.items():
+        borne[zone[arcs[name].tail]] += own
     chosen: set[int] = set()
     for each in sorted(borne, key=lambda number: -borne[number]):
-        fits = sum(loops[other] for other in {each, *chosen}) <= tuning.REGION_LOOPS
-        if fits and borne[each] >= tuning.LEAST_STRAIN:
+        if sum(loops[other] for other in {each, *chosen}) <= tuning.REGION_LOOPS:
             chosen.add(each)
+        if (share := share - borne[each]) <= 0:
+            break
     piped = {zone[arc.tail] for arc in arcs.values() if isinstance(arc, Pipe)}
     # A zone without pipes is the inside of a station, and is no step away from the strain.
     steps = dict.fromkeys(chosen, 0)
