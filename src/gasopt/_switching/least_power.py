@@ -52,7 +52,8 @@ class LeastPower:
             for name in point.stations()
             if point.power(name) >= tuning.MAIN_SHARE * max(map(point.power, point.stations()))
         }
-        self._bound = _PowerMilp(self.snapshot, heads).minimise(self._worthwhile)
+        milp = _PowerMilp(self.snapshot, heads)
+        self._bound = milp.minimise(self._worthwhile, tuning.MAIN_STATION_NODES)
 
     def _descend(self) -> None:
         """Try what the simplified laws hold to be cheaper than the best is under the same laws."""
@@ -70,7 +71,7 @@ class LeastPower:
         for trial in self._tried:
             milp.exclude(trial.points)
         while self.best.power:
-            bound = milp.minimise(self._worthwhile)
+            bound = milp.minimise(self._worthwhile, tuning.POWER_NODES)
             self._bound = max(self._bound, min(bound, in_doubt))
             if milp.outcome != "found" or self._trials_left <= 0:
                 return
@@ -106,11 +107,11 @@ class _PowerMilp(Milp):
     def power(self) -> float:
         return sum(pyo.value(steps.power) for steps in self.steps)
 
-    def minimise(self, below: float) -> float:
+    def minimise(self, below: float, nodes: int) -> float:
         """Load a solution with less power than `below`, if one turns up. Return the lower bound."""
         self.enclose([*self.enclosures, *self.steps])
         power = sum(steps.power for steps in self.steps)
-        self.outcome, bound = self.program.minimise(power, below, tuning.POWER_NODES)
+        self.outcome, bound = self.program.minimise(power, below, nodes)
         return bound
 
     def refine_steps(self, tolerance: float) -> None:

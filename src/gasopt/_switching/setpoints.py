@@ -123,8 +123,8 @@ class _Level:
                 state[layout.ports[port]] = guessed if name in self.free else nominated
         return Trajectory(discretization, [state[None]])
 
-    def _refine(self) -> bool:
-        """Give M3 and cells to the pipes whose residuals ask for it; false if none does."""
+    def _refine(self, leeway: float = 1.0) -> bool:
+        """Give M3 and cells to the pipes that ask for it; false if none is off by `leeway`."""
         coarse = self._closed_form()
         layout, tol = coarse.discretization.layouts[0], pressure_slack(self.system.case)
         residuals = reconstruct(layout, coarse.states[0], np.zeros(1))
@@ -134,8 +134,9 @@ class _Level:
         allowed = self.mesh_error * tol
         box_error = loss * fall**2 / 4  # of the trapezoidal rule for 1/p in one cell
         wanted = np.clip(np.ceil(np.sqrt(box_error / allowed)), 1, tuning.MOST_CELLS).astype(int)
-        needed = wanted * (np.abs(residuals.ram[0]) + box_error / 20 > allowed)
-        if np.all(needed <= 1.5 * self.cells):
+        m1_error = np.abs(residuals.ram[0]) + box_error / 20
+        needed = wanted * (m1_error > allowed)
+        if np.all((needed**2 <= leeway * self.cells**2) | (m1_error <= leeway * allowed)):
             return False
         self.cells = np.maximum(self.cells, needed)
         grid = stationary_grid(np.where(self.cells, M3, M1), np.maximum(self.cells, 1))
@@ -217,7 +218,7 @@ class _Level:
         }
         self.point = replace(self.point.solved(self.guess), recycle=recycle)
         before, self.problem = self.problem, self.problem.having_seen(self.point.margins)
-        return not self._refine() and self.problem is before
+        return not self._refine(tuning.MESH_LEEWAY) and self.problem is before
 
 
 def _pressure(point: Point, node: str) -> float:

@@ -60,7 +60,7 @@ SWING_FACTOR, CALM_FACTOR = 2.0, 0.9  # on that price, where a flow turns round 
 
 # The refutation, where SCIP cannot branch. Flows are in tenths of the throughput.
 STRAIN_MEMORY = 0.02  # the weight of a step of the alternation in the strain: about 50 count
-LEAST_STRAIN = 0.01  # the share that takes a zone into the region
+STRAIN_SHARES = 0.7, 0.96  # that a region bears; a narrow one is several times as quick
 REGION_LOOPS = 150  # of those zones together; a sweep's time grows with their square
 SMALL_ZONE_LOOPS, REGION_STEPS = 2, 1  # such zones cost little, and join from that many zones away
 TELLING_BOUND = 0.5  # of a neighbour's highest potential, below which a node keeps its own
@@ -78,7 +78,7 @@ HALVINGS_TRIED = 2  # potentials, and as many flows; the best halving is nearly 
 HALVABLE = 5  # finest ranges, that a range has to span for that
 NEAREST = 40  # columns round a halved one, whose bounds show what the halving gains
 MOST_BOXES = 60  # a proof that needs more is after a violation within the bands
-REFUTING_WORK = 1.3e7  # LPs times links, which leaves a third of the usual time limit
+REFUTING_WORK = 9e6  # LPs times links in one region, which takes a few minutes
 LP_MARGIN = 1e-5  # by which a bound stays outside what the duals prove, so that no range is a point
 
 # The least power
@@ -87,6 +87,7 @@ CLEAR_GAIN = 0.01  # the share that the simplified laws have to promise, for the
 NEARBY_FLOW = 1.5  # the factor by which a station's flow may rise, where that optimum is sought
 POWER_TRIALS, TRIAL_WORK = 14, 1500  # trials: at most the first, and the second over the size
 POWER_NODES = 1000  # of SCIP in one solve
+MAIN_STATION_NODES = 100  # on a large network, where more would double the run and leave a wide gap
 MAIN_SHARE = 0.2  # of the power of the largest, below which a station adds little to the bound
 HEAD_SHARES = 0.5, 0.7, 0.9  # of a main station's head; a relaxation seldom proves more
 FIRST_HEADS = 2.0, 5.0, 10.0, 15.0, 20.0, 30.0, 45.0, 70.0, 100.0  # kJ/kg, the steps of the bound
@@ -109,6 +110,7 @@ LINEPACK_GAP = 10.0  # pressure tolerances by which B's level may miss what mass
 STEADY_CLEARANCE = 0.05  # elastic units from the limits, so that the simulation keeps them too
 TRANSIENT_CLEARANCE = 1.0  # the same for states A and B, since a transient needs room to move
 MESH_ERROR = 0.04  # pressure tolerances that one pipe's model and mesh may be off
+MESH_LEEWAY = 4.0  # the factor on that error which is worth another solve
 MOST_CELLS, MESH_ROUNDS = 64, 3
 NLP_OPTIONS = {
     "max_iter": 400,
