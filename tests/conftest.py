@@ -19,6 +19,13 @@ def gaslib():
     return folder
 
 
+@pytest.fixture
+def brief_search(monkeypatch):
+    """The search over time takes every step, but spends few trials on the last percent of cost."""
+    monkeypatch.setattr("gasopt._switching.over_time.tuning.MOST_NODES", 4)
+    monkeypatch.setattr("gasopt._switching.over_time.tuning.IMPROVEMENTS", (2, 2))
+
+
 def pytest_collection_modifyitems(items):
     """The notebooks take longest, and at the end would leave the other cores idle."""
     items.sort(key=lambda item: item.path.name != "test_notebooks.py")

@@ -61,14 +61,14 @@ def test_one_setting_is_kept_to_if_asked_for():
     assert result.verdict == "undecided" and 'Leave out `switching = "once"`' in result.message
 
 
-def test_auto_switches_only_if_it_has_to():
+def test_auto_switches_only_if_it_has_to(brief_search):
     flows = 70, 100, 100, 70
     auto, over_time = (reached(day(*flows, switching=how)) for how in ("auto", "over time"))
     assert changes(auto) == [(0, "active")]
     assert len(changes(over_time)) > 1 and over_time.objective < 0.9 * auto.objective
 
 
-def test_a_dear_start_or_a_long_pause_bridges_a_lull():
+def test_a_dear_start_or_a_long_pause_bridges_a_lull(brief_search):
     free, dear = reached(two_peaks()), reached(two_peaks(start_cost=5))
     assert (len(spells(free, "active")), len(spells(dear, "active"))) == (2, 1)
     assert dear.summary()["start_costs"] == 5 and dear.objective > free.objective + 5
@@ -77,7 +77,7 @@ def test_a_dear_start_or_a_long_pause_bridges_a_lull():
     assert all(hours > pause for hours in spells(slow, "bypass")[1:])
 
 
-def test_a_station_stays_on_for_its_least_time():
+def test_a_station_stays_on_for_its_least_time(brief_search):
     def on_for(**station):
         case = day(70, 100, 100, 70, hours=(2, 3, 4, 5), switching="over time", **station)
         return spells(reached(case), "active")
@@ -85,7 +85,7 @@ def test_a_station_stays_on_for_its_least_time():
     assert on_for()[0] < 5 <= on_for(min_up="5 h")[0]
 
 
-def test_a_hook_takes_a_station_out_of_service():
+def test_a_hook_takes_a_station_out_of_service(brief_search):
     def maintenance(model):
         model.arc_state["cs", "active", 9].fix(0)
         model.still_off = pyo.Constraint(expr=model.arc_state["cs", "active", 10] <= 0)
@@ -95,18 +95,18 @@ def test_a_hook_takes_a_station_out_of_service():
     assert not result.stations.time_s.between(9.01 * HOUR, 11 * HOUR).any()
 
 
-def test_a_periodic_day_ends_in_its_first_state():
+def test_a_periodic_day_ends_in_its_first_state(brief_search):
     states = [state for _, state in changes(reached(day(end="periodic")))]
     assert states == ["bypass", "active", "bypass"]
 
 
-def test_a_running_station_is_taken_over_from_a_saved_state():
+def test_a_running_station_is_taken_over_from_a_saved_state(brief_search):
     whole = reached(day())
     rest = reached(day(), start=whole.state(5 * HOUR))
     assert changes(rest) == [(5, "active"), changes(whole)[-1]]
 
 
-def test_decisions_are_taken_for_each_interval():
+def test_decisions_are_taken_for_each_interval(brief_search):
     """The valve would help at the peak, but no decision has it open beside the running station."""
     arcs = {"cs": arc("compressor station", "S", "b"), "p": pipe("b", "T")}
     arcs |= {"v": arc("valve", "b", "c"), "loop": pipe("c", "T", 50, 0.3)}
