@@ -5,7 +5,6 @@ from __future__ import annotations
 import logging
 import math
 import shutil
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from importlib import import_module
 
@@ -221,8 +220,14 @@ def _move_off_bounds(model: pyo.Block) -> None:
 
 def _external(name: str) -> OptSolver:
     import_module("pyomo.environ")
-    with suppress(ImportError):
+    cause = f"Pyomo cannot find a solver named {name!r}"
+    cure = "Install it and put it on the PATH."
+    try:
         import_module("pyomo_pounce")  # registers itself
+    except ImportError as error:
+        if name.startswith("pounce"):
+            cause = f"{cause}, as its plugin does not load: {error}"
+            cure = 'Install the extra "pounce" of gasopt, whose versions fit each other.'
     logger = logging.getLogger("pyomo")
     level = logger.level
     logger.setLevel(logging.CRITICAL)  # Pyomo logs a traceback for a name that it does not know
@@ -232,5 +237,4 @@ def _external(name: str) -> OptSolver:
             return solver
     finally:
         logger.setLevel(level)
-    cure = "Install it and put it on the PATH. For POUNCE: pip install pyomo-pounce."
-    raise InputError(Fault("", "solver", f"Pyomo cannot find a solver named {name!r}", cure))
+    raise InputError(Fault("", "solver", cause, cure))
