@@ -15,8 +15,9 @@ from gasopt._physics import laws
 from gasopt._physics.stations import realise
 from gasopt._simulation.stationary import stationary_level
 from gasopt._switching import search, tuning
-from gasopt._switching.refutation.bisection import is_empty
+from gasopt._switching.refutation.bisection import is_empty, is_refuted
 from gasopt._switching.refutation.outline import Outline
+from gasopt._switching.refutation.region import strained_region
 from gasopt._switching.refutation.tightening import Tightening
 from gasopt._switching.snapshot import Snapshot
 
@@ -116,3 +117,14 @@ def test_a_meshed_network_is_decided_by_it_alone(share, verdict, monkeypatch):
     monkeypatch.setattr(search.Milp, "fails_without_branching", lambda _: False)
     result = gasopt.steady(bridge(share))
     assert result.verdict == verdict and bool(result.blockers) == (share > 1)
+
+
+def test_a_wider_region_is_tried_where_the_most_strained_one_proves_nothing(monkeypatch):
+    """Without the ring in the region, the station may draw at any pressure."""
+    monkeypatch.setattr(tuning, "SMALL_ZONE_LOOPS", 0)
+    snapshot = Snapshot.of(bridge(1.03), 0.0)
+    strain = {"d": 0.75, "a": 0.25}
+    regions = [strained_region(snapshot, strain, share) for share in tuning.STRAIN_SHARES]
+    assert [is_empty(Outline(snapshot, region)) for region in regions] == [False, True]
+    assert is_refuted(snapshot, strain)
+    assert not is_refuted(Snapshot.of(bridge(1.0), 0.0), strain)

@@ -7,7 +7,6 @@ import math
 from collections import defaultdict
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import TypeVar
 
 from gasopt._errors import Fault, InputError, listing
 from gasopt._interrupt import Stopped
@@ -15,16 +14,15 @@ from gasopt._network.profile import ArcState
 from gasopt._status import Verdict
 from gasopt._switching import tuning
 from gasopt._switching.descent import Candidate, Descent
+from gasopt._switching.explanation import explain
 from gasopt._switching.least_power import LeastPower
 from gasopt._switching.milp import Milp
-from gasopt._switching.milp_balances import Elasticity
 from gasopt._switching.point import Blocker, Point
 from gasopt._switching.refutation.bisection import is_refuted
 from gasopt._switching.setpoints import best_setpoints
 from gasopt._switching.snapshot import Snapshot
 from gasopt._switching.trial import Trial, try_switching
-
-Model = TypeVar("Model", bound=Milp)
+from gasopt._switching.tried import Tried
 
 
 @dataclass(frozen=True)
@@ -53,9 +51,7 @@ class Search:
         self._begin(snapshots)
 
     def _begin(self, snapshots: Sequence[Snapshot]) -> None:
-        self.snapshots = self._all = snapshots
-        self._avoided: list[tuple[Sequence[Point], set[str] | None]] = []
-        self.trials: list[Trial] = []
+        self._all, self._tried = snapshots, Tried(snapshots, self.clearance)
         self._least_shortfall = 0.0  # that any switching has
         self._proven = False  # that no other switching works
         self._in_doubt = False  # a switching was cut off although no limit was seen to block it
@@ -78,7 +74,10 @@ class Search:
         finding = self.next()
         if finding.verdict != Verdict.REACHED or not finding.trial:
             return finding
-        least, reason = LeastPower(finding.trial, self.trials, self.clearance), finding.reason
+        least, reason = (
+            LeastPower(finding.trial, self._tried.trials, self.clearance),
+            finding.reason,
+        )
         try:
             least.search()
         except Stopped as stop:
@@ -86,7 +85,9 @@ class Search:
         return replace(finding, reason=reason, trial=least.best, power_bound=least.bound)
 
     def _next(self) -> Finding:
-        if blockers := [blocker for each in self.snapshots for blocker in _contradictions(each)]:
+        if blockers := [
+            blocker for each in self._tried.snapshots for blocker in _contradictions(each)
+        ]:
             reason = "What is prescribed breaks a bound, whatever the switching."
             return Finding(Verdict.NOT_REACHED, reason, None, tuple(blockers))
         try:
@@ -99,7 +100,7 @@ class Search:
             )
         except Stopped as stop:
             reason = f"The search ended because {stop}."
-        closest = self._closest()
+        closest = self._tried.closest
         found = tuple(closest.blockers if closest else ())
         if self._proven:
             return Finding(Verdict.NOT_REACHED, "No switching keeps every limit.", closest, found)
@@ -112,12 +113,12 @@ class Search:
     def avoid(self, trial: Trial, elements: set[str]) -> None:
         """Search on, without the switchings that are like this one near some elements."""
         points = [replace(point, configurations={}) for point in trial.points]
-        self._avoided.append((points, _switches_near(points[0], elements)))
+        self._tried.avoided.append((points, _switches_near(points[0], elements)))
         self._confirmed = self._steps()
 
     def rules_out_a_state(self, finding: Finding, skip_first: bool) -> bool:
         """Whether A or B alone has no switching. Otherwise they may just need different ones."""
-        together = finding.trial and len(self.snapshots) > 1 and self.has_states_to_choose
+        together = finding.trial and len(self._tried.snapshots) > 1 and self.has_states_to_choose
         only_first = len(self._all) > 1 and all(each.state == "A" for each in finding.blockers)
         return finding.verdict == Verdict.NOT_REACHED and not (
             together or (skip_first and only_first)
@@ -135,62 +136,63 @@ class Search:
 
     def _steps(self) -> Iterator[Trial]:
         """From the cheapest way of finding a switching to the surest."""
-        first = self.snapshots[0]
+        tried, first = self._tried, self._tried.snapshots[0]
         many = sum(len(states) > 1 for states in first.options.values()) > tuning.MANY_SWITCHES
-        if not (first.case.decisions or self._avoided or many):
-            trial = yield from self._try([_all_open(snapshot) for snapshot in self.snapshots])
+        if not (first.case.decisions or tried.avoided or many):
+            trial = yield from tried.attempt([_all_open(snapshot) for snapshot in tried.snapshots])
             if not first.has_choices:
                 self._in_doubt = not (trial.blockers or trial.settings)
                 self._proven = not self._in_doubt
                 return
-        far_off = yield from self._descend() if self._can_branch else self._descend_and_mend()
-        if len(self.snapshots) > 1:
+        far_off = False
+        if tried.can_branch:
+            far_off = yield from self._descend()
+        else:
+            yield from self._descend_and_mend()
+        if len(tried.snapshots) > 1:
             each_has_one = yield from self._try_each_alone()
             if self._proven:
                 return
             if each_has_one and self._may_differ and self.has_states_to_choose:
-                yield from self._exhaust(self._milp(relaxed=False)) if self._can_branch else ()
+                yield from self._exhaust(tried.milp(relaxed=False)) if tried.can_branch else ()
                 return
-        if not self._can_branch:
-            self._proven = (
-                self._proven
-                or Milp(self.snapshots, relaxed=True).fails_without_branching()
-                or self._is_beyond_switches()
-            )
-        elif far_off or first.loops > tuning.MANY_LOOPS:
-            self._proven = Milp(self.snapshots, relaxed=True).solve(insist=False) == "infeasible"
-        if (
-            self._can_branch
-            and not self._proven
-            and (yield from self._exhaust(self._milp(relaxed=False)))
-        ):
-            milp = self._milp(relaxed=True)
+        if tried.can_branch:
+            yield from self._branch(far_off or first.loops > tuning.MANY_LOOPS)
+        elif not self._proven:
+            relaxation = Milp(tried.snapshots, relaxed=True)
+            self._proven = relaxation.fails_without_branching() or self._is_beyond_switches()
+        if not any(trial.settings for trial in tried.trials):
+            yield from explain(tried, self._least_shortfall)
+
+    def _branch(self, proof_first: bool) -> Iterator[Trial]:
+        """Through what the accurate model proposes, and then through what its relaxation allows."""
+        if proof_first:
+            relaxation = Milp(self._tried.snapshots, relaxed=True)
+            self._proven = relaxation.solve(insist=False) == "infeasible"
+        if not self._proven and (yield from self._exhaust(self._tried.milp(relaxed=False))):
+            milp = self._tried.milp(relaxed=True)
             self._proven = milp.solve() == "infeasible" or self._is_beyond_switches()
             self._proven = self._proven or ((yield from self._exhaust(milp)) and not self._in_doubt)
-        if not any(trial.settings for trial in self.trials):
-            yield from self._explain()
-
-    @property
-    def _can_branch(self) -> bool:
-        return self.snapshots[0].loops <= tuning.MOST_LOOPS
 
     def _try_each_alone(self) -> Generator[Trial, None, bool]:
         """One state is searched much faster than two. True if each has a switching of its own."""
         each_has_one = True
-        for snapshot in reversed(self.snapshots):
+        for snapshot in reversed(self._tried.snapshots):
             alone = Search([snapshot], self.clearance)
-            alone._avoided = self._avoided
+            alone._tried.avoided = self._tried.avoided
             for number in range(tuning.PROPOSALS_ALONE):
                 finding = alone._next()
-                if finding.verdict == Verdict.NOT_REACHED and not (number or self._avoided):
-                    self.snapshots, self.trials, self._proven = [snapshot], alone.trials, True
+                if finding.verdict == Verdict.NOT_REACHED and not (number or self._tried.avoided):
+                    self._tried, self._proven = alone._tried, True
                     return False
                 if finding.verdict != Verdict.REACHED or not finding.trial:
                     each_has_one &= number > 0
                     break
                 point = finding.trial.points[0]
-                if all(trial.points[-1].states != point.states for trial in self.trials):
-                    yield from self._try([_transferred(point, each) for each in self.snapshots])
+                if all(trial.points[-1].states != point.states for trial in self._tried.trials):
+                    yield from self._tried.attempt(
+                        [_transferred(point, each) for each in self._tried.snapshots]
+                    )
         return each_has_one
 
     def _descend(self) -> Generator[Trial, None, bool]:
@@ -200,11 +202,11 @@ class Search:
         """
         near: Sequence[Point] = ()
         for _ in range(tuning.DESCENTS):
-            candidates = self._without_tried(Descent(self.snapshots, near)).best()
+            candidates = self._tried.excluded_from(Descent(self._tried.snapshots, near)).best()
             if not candidates or candidates[0].shortfall:
                 return any(each.shortfall > tuning.PROMISING for each in candidates)
             for candidate in candidates[: tuning.CANDIDATES]:
-                near = (yield from self._try(candidate.points)).points
+                near = (yield from self._tried.attempt(candidate.points)).points
         return False
 
     def _descend_and_mend(self) -> Generator[Trial, None, None]:
@@ -212,23 +214,23 @@ class Search:
 
         If that fails, or is too far off to promise much, a proof is sought where the strain was.
         """
-        descent = self._without_tried(Descent(self.snapshots))
+        descent = self._tried.excluded_from(Descent(self._tried.snapshots))
         candidates = descent.best()[: tuning.CANDIDATES]
         shortfall = min((candidate.shortfall for candidate in candidates), default=0.0)
         if shortfall > tuning.PROMISING and self._refute(descent):
-            yield from self._try(candidates[0].points)  # to show what blocks
+            yield from self._tried.attempt(candidates[0].points)  # to show what blocks
             return
         for candidate in candidates:
             yield from self._mend(candidate)
-            if self.trials[-1].blockers:
+            if self._tried.trials[-1].blockers:
                 break  # the others differ in little but their power
         if 0 < shortfall <= tuning.PROMISING:
             self._refute(descent)
 
     def _refute(self, descent: Descent) -> bool:
-        works = self._avoided or any(trial.settings for trial in self.trials)
-        if len(self.snapshots) == 1 and not works:
-            self._proven = is_refuted(self.snapshots[0], descent.strain())
+        works = self._tried.avoided or any(trial.settings for trial in self._tried.trials)
+        if len(self._tried.snapshots) == 1 and not works:
+            self._proven = is_refuted(self._tried.snapshots[0], descent.strain())
         return self._proven
 
     def _mend(self, first: Candidate) -> Iterator[Trial]:
@@ -238,7 +240,7 @@ class Search:
         """
         candidate, clearances, least = first, defaultdict[tuple[str, int], float](float), math.inf
         for left in reversed(range(tuning.MENDS)):
-            trial = yield from self._try(candidate.points)
+            trial = yield from self._tried.attempt(candidate.points)
             hopeless = first.shortfall and trial.shortfall > tuning.PROGRESS * least
             if hopeless or not (left and trial.blockers):
                 return
@@ -246,16 +248,18 @@ class Search:
             for point in () if first.shortfall else trial.points:
                 for bound, excess in point.pressure_excesses().items():
                     clearances[bound] += max(excess, tuning.LEAST_MOVE)
-            mended = self._without_tried(Descent(self.snapshots, trial.points, clearances)).mended()
+            mended = self._tried.excluded_from(
+                Descent(self._tried.snapshots, trial.points, clearances)
+            ).mended()
             if not mended:
                 return
             candidate = mended
 
     def _is_beyond_switches(self) -> bool:
         """Whether limits break even if each switch may carry any flow between any pressures."""
-        if self.snapshots[0].case.optimize.fuel == "drawn":
+        if self._tried.snapshots[0].case.optimize.fuel == "drawn":
             return False  # lawless stations burn nothing, so they are no relaxation of these
-        starts = [_all_open(snapshot.with_free_switches()) for snapshot in self.snapshots]
+        starts = [_all_open(snapshot.with_free_switches()) for snapshot in self._tried.snapshots]
         points = best_setpoints(starts, 0.0) or ()
         self._least_shortfall = sum(
             blocker.excess for point in points for blocker in point.blockers
@@ -268,7 +272,7 @@ class Search:
         for _ in range(tuning.MOST_PROPOSALS):
             if not (points := self._proposal(milp)):
                 break
-            trial = yield from self._try(points)
+            trial = yield from self._tried.attempt(points)
             self._in_doubt |= relaxed and not (trial.blockers or trial.settings)
             blocked = {blocker.element for blocker in trial.blockers}
             refined = milp.refine(tuning.ACCURATE)
@@ -276,64 +280,6 @@ class Search:
             # switches far from the trouble are no use.
             milp.exclude(points, None if relaxed or refined else _switches_near(points[0], blocked))
         return milp.outcome == "infeasible"
-
-    def _explain(self) -> Iterator[Trial]:
-        """Find a state that breaks few limits, and by little."""
-        before = len(self.trials)
-        if self.snapshots[0].size > tuning.SMALL if self._can_branch else not self._closest():
-            candidate = self._without_tried(Descent(self.snapshots)).closest()
-            yield from self._try(candidate.points) if candidate else ()
-        if self._can_branch and not any(trial.blockers for trial in self.trials[before:]):
-            yield from self._explain_by_branching()
-
-    def _explain_by_branching(self) -> Iterator[Trial]:
-        """Few elastic limits make it quick."""
-        nodes, before = self.snapshots[0].case.network.nodes, len(self.trials)
-        ends = (frozenset(n for n in nodes if nodes[n].kind == kind) for kind in ("entry", "exit"))
-        for only in ends:
-            yield from self._try_elastic(Elasticity(tuning.FAR / 2, only), insist=False)
-        yield from self._try_elastic(Elasticity(tuning.FAR), insist=not self._closest())
-        if len(self.trials) == before or not self._closest():
-            yield from self._try_elastic(Elasticity(math.inf), insist=not self._closest())
-        for _ in range(tuning.POLISHES):
-            if not (closest := self._closest()):
-                return
-            blocked = frozenset(blocker.element for blocker in closest.blockers)
-            reach = tuning.POLISH_REACH * closest.blockers[0].excess
-            yield from self._try_elastic(Elasticity(reach, blocked), insist=False)
-            if (self._closest() or closest).shortfall > tuning.PROGRESS * closest.shortfall:
-                return
-
-    def _is_closest(self) -> bool:
-        closest = self._closest()
-        return bool(closest and tuning.PROGRESS * closest.shortfall <= self._least_shortfall)
-
-    def _try_elastic(self, elasticity: Elasticity, insist: bool) -> Iterator[Trial]:
-        if self._is_closest():
-            return
-        milp, points = self._milp(False, elasticity), None
-        for _ in range(tuning.REFINEMENTS):
-            if milp.solve(insist and not points) != "found":
-                break
-            points = milp.points()
-            if not milp.refine(tuning.ROUGH):
-                break
-        if points:
-            yield from self._try(points)
-
-    def _milp(self, relaxed: bool, elasticity: Elasticity | None = None) -> Milp:
-        return self._without_tried(Milp(self.snapshots, relaxed, elasticity))
-
-    def _without_tried(self, milp: Model) -> Model:
-        for trial in self.trials:
-            if trial.settings or trial.blockers:
-                milp.exclude(trial.points)
-        for points, arcs in self._avoided:
-            milp.exclude(points[-len(milp.flows) :], arcs)
-            # The cheapest change is often an idle one, so every other try has to start or stop.
-            if len(self._avoided) % 2:
-                milp.change_what_runs(points[0], arcs)
-        return milp
 
     def _proposal(self, milp: Milp) -> list[Point]:
         for refinements in itertools.count():
@@ -343,17 +289,6 @@ class Search:
             if moves_on or milp.error() <= tuning.PROMISING or not milp.refine(tuning.ACCURATE):
                 return milp.points()
         return []
-
-    def _try(self, points: Sequence[Point]) -> Generator[Trial, None, Trial]:
-        """Yields the trial only if it is confirmed."""
-        self.trials.append(trial := try_switching(points, self.clearance))
-        if trial.settings:
-            yield trial
-        return trial
-
-    def _closest(self) -> Trial | None:
-        failed = (trial for trial in self.trials if trial.blockers)
-        return min(failed, key=lambda trial: trial.shortfall, default=None)
 
 
 def _all_open(snapshot: Snapshot) -> Point:
