@@ -23,7 +23,7 @@ from gasopt._adaptivity.loop import DeadEnd, Estimate, Outcome, Round, adapt
 from gasopt._adaptivity.marking import Need
 from gasopt._adaptivity.optimal_value import optimal_value_error
 from gasopt._adaptivity.simulation import Accuracy, subdivided
-from gasopt._adaptivity.tightening import further_shifts
+from gasopt._adaptivity.tightening import further_shifts, grid_for_tightening
 from gasopt._adaptivity.verification import Verification, verify
 from gasopt._discretization.discretization import Discretization
 from gasopt._discretization.grid import Grid
@@ -123,7 +123,7 @@ class Optimization:
         if sum(after > before / 2 for before, after in steps) >= tuning.IDLE_TIGHTENINGS:
             return Estimate(grid, objective=error, again=self._finer(grid))
         self.tighten(answer)
-        return Estimate(grid, objective=error, again=grid)
+        return Estimate(grid, objective=error, again=grid_for_tightening(self.problem, answer))
 
     @property
     def relaxed(self) -> list[str]:

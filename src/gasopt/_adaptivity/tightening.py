@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from gasopt._adaptivity import tuning
 from gasopt._adaptivity.answer import Answer
 from gasopt._adaptivity.optimal_value import nearby_minimum
 from gasopt._adaptivity.time_residuals import shared_levels
+from gasopt._discretization.grid import Grid, cut_into_blocks
+from gasopt._network.inputs import SAME_TIME
 from gasopt._optimization.bounds import Shifts
 from gasopt._optimization.formulation import Formulation
 from gasopt._simulation.margins import Margins
@@ -48,6 +51,26 @@ def further_shifts(
         unused = nearby_minimum(rooms[number], np.arange(len(times)), 1.0)
         amounts += (amounts > 0) * np.nan_to_num(unused.clip(min=0), posinf=0.0)
     return further
+
+
+def grid_for_tightening(problem: Formulation, answer: Answer) -> Grid:
+    """The answer's own, but with levels inside a long first step in which a flow dips.
+
+    The flows of state A have no room, so no shift at the ends of that step would lift a deep dip.
+    """
+    coarse, check = answer.trajectory.discretization, answer.check
+    assert check
+    end = shared_levels(check.run.discretization, coarse)[1]
+    excess = check.true.excess()[[limit.is_on_flow for limit in check.limits], : end + 1]
+    dips = excess.max(axis=1) > np.maximum(2 * excess[:, [0, -1]].max(axis=1), tuning.DEEP_DIP)
+    # Ever shorter steps would chase the water hammer of a switching at the start.
+    is_split = coarse.times[1] < problem.control_times[:2].mean() - SAME_TIME
+    if is_split or not dips.any():
+        return coarse.grid
+    first, *others = coarse.grid.blocks
+    knots = np.r_[first.knots, np.linspace(coarse.times[0], coarse.times[1], tuning.DIP_STEPS + 1)]
+    split = cut_into_blocks(first.knots[[0, -1]], knots, first.kinks, first)
+    return replace(coarse.grid, blocks=(*split, *others))
 
 
 def _shortfalls(answer: Answer, usable: Mapping[int, float]) -> dict[int, np.ndarray]:
