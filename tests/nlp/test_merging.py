@@ -1,5 +1,7 @@
 """Merged pipes against the same NLP with every pipe on its own, which any hook asks for."""
 
+from dataclasses import replace
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -73,6 +75,44 @@ def test_a_smaller_nlp_gives_the_same_answer_at_every_node():
         assert min(row.lslack(), row.uslack()) > -1e-5
     pyo.assert_optimal_termination(gasopt.ipopt(tol=1e-7).solve(model))
     assert pyo.value(model.cost) == pytest.approx(value, rel=1e-4)
+
+
+def with_bounds_everywhere(case, seed):
+    """Far from the first guess, but in the way of an optimum that no longer has to feed T."""
+    rng, guess = np.random.default_rng(seed), gasopt.simulate(case, progress=False).pressure_bar
+    nodes = {
+        name: replace(
+            node,
+            pressure_min=guess[name].min() - rng.uniform(2, 4),
+            pressure_max=guess[name].max() + rng.uniform(2, 4),
+        )
+        for name, node in case.network.nodes.items()
+    }
+    free = gasopt.vary(case, nodes={"T": {"pressure_min": None}})
+    return replace(free, network=replace(case.network, nodes=nodes))
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_bounds_that_others_imply_are_left_out(seed, monkeypatch):
+    case, options = with_bounds_everywhere(trunk(seed), seed), {"tol": 0.05, "progress": False}
+    monkeypatch.setattr(tuning, "NEAR_LIMIT", 0.0)
+    few = gasopt.optimize(case, **options)
+    monkeypatch.setattr("gasopt._optimization.model.drop_implied_bounds", lambda *_: None)
+    every = gasopt.optimize(case, **options)
+    assert few.status == every.status == "ok"
+    assert free_variables(few) < 0.85 * free_variables(every)
+    assert few.objective == pytest.approx(every.objective, rel=1e-4)
+    assert few.summary()["active_bounds"] == every.summary()["active_bounds"] != []
+
+
+def test_an_early_end_of_the_barrier_costs_its_share_of_the_tolerance(monkeypatch):
+    case, tol = trunk(1), 1e-2
+    exact = gasopt.optimize(case, tol=tol, progress=False)
+    monkeypatch.setattr(tuning, "BARRIER_FROM", 0)
+    monkeypatch.setattr(tuning, "HIGHEST_BARRIER", 1.0)
+    early = gasopt.optimize(case, tol=tol, progress=False)
+    assert early.summary()["iterations"] < exact.summary()["iterations"]
+    assert 0 < early.objective / exact.objective - 1 < 2 * tuning.BARRIER_BIAS * tol
 
 
 @pytest.mark.parametrize("seed", [1, 2])

@@ -47,6 +47,13 @@ class Group(NamedTuple):
         path = tuple((pipe, -sign) for pipe, sign in self.path)
         return self._replace(ends=self.ends[::-1], path=path)
 
+    def places(self) -> dict[int, float]:
+        """For each junction, the share of the way from one end to the other."""
+        places = {self.ends[0]: 0.0, self.ends[1]: 1.0}
+        for junction, (a, b), share, _ in reversed(self.inner):
+            places[junction] = places[a] + share * (places[b] - places[a])
+        return places
+
     @property
     def delay(self) -> float:
         return self.resistance * self.capacity + self.crossing

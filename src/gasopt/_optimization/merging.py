@@ -19,11 +19,13 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from pyomo.core.base.var import VarData
 
 from gasopt._discretization.layout import Layout
 from gasopt._discretization.triplets import Entries, Triplets
 from gasopt._network.topology import Topology
 from gasopt._optimization import tuning
+from gasopt._optimization.bridge.problem import bounds_of
 from gasopt._optimization.formulation import Formulation
 from gasopt._optimization.groups import Group, merged_groups, single_pipes
 from gasopt._physics.view import View
@@ -38,6 +40,24 @@ class MergedRows(NamedTuple):
     factor: np.ndarray
     ties: Triplets  # the linear rows, by the ports
     inner: list[int]  # the junctions whose pressures those define
+    members: np.ndarray  # the junctions of all groups, with their ends
+    places: np.ndarray  # of each: twice its group's number, plus its share of the way along it
+
+    def implied(self, rooms: np.ndarray) -> np.ndarray:
+        """The inner junctions whose bounds hold if the others do, by each one's room to its own.
+
+        δp is linear along a group, so only the lower convex hull of the rooms can be touched.
+        """
+        bounded = np.array(self.inner)[np.isfinite(rooms[self.inner])]
+        room = np.minimum(rooms[self.members], tuning.NO_BOUND)
+        order = np.lexsort((room, self.places))
+        hull = order[np.diff(self.places[order], prepend=-1.0) > 0]
+        while True:
+            slopes = np.diff(room[hull]) / np.diff(self.places[hull])
+            above = np.r_[False, slopes[:-1] >= slopes[1:], False] & (self.places[hull] % 1 > 0)
+            if not above.any():
+                return np.setdiff1d(bounded, self.members[hull])
+            hull = hull[~above]
 
     def unmerged(self, multipliers: np.ndarray) -> np.ndarray:
         """Those of the layout's own equations."""
@@ -49,6 +69,19 @@ class MergedRows(NamedTuple):
 
 
 Merging = dict[int, MergedRows]  # by level
+
+
+def drop_implied_bounds(state: list[VarData], merged: MergedRows) -> None:
+    """The presolve takes out only what has no bounds, and real networks bound every pressure."""
+    if all(state[junction]._lb is state[junction]._ub is None for junction in merged.inner):
+        return
+    pressures = state[: merged.members.max() + 1]
+    lower, upper = bounds_of(pressures)
+    guess = np.array([pressure.value for pressure in pressures])
+    for junction in merged.implied(guess - lower).tolist():
+        pressures[junction].setlb(None)
+    for junction in merged.implied(upper - guess).tolist():
+        pressures[junction].setub(None)
 
 
 def merging_for(
@@ -120,4 +153,7 @@ def _merged_rows(layout: Layout, groups: list[Group]) -> MergedRows:
     rows = momentum[pipes]
     ties += [(rows, junctions, 1.0), (rows, ends[:, 0], shares - 1), (rows, ends[:, 1], -shares)]
     shape = layout.size, len(layout.ports)
-    return MergedRows(target, factor, Triplets.gather(shape, ties), junctions.tolist())
+    along = [(j, 2 * n + x) for n, group in enumerate(groups) for j, x in group.places().items()]
+    members, places = map(np.array, zip(*along, strict=True))
+    tied = Triplets.gather(shape, ties)
+    return MergedRows(target, factor, tied, junctions.tolist(), members, places)

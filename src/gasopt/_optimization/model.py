@@ -29,7 +29,7 @@ from gasopt._optimization.ends import add_periodicity
 from gasopt._optimization.equations import add_equations
 from gasopt._optimization.formulation import Formulation
 from gasopt._optimization.hook_limits import HookLimit, Inventory
-from gasopt._optimization.merging import Merging
+from gasopt._optimization.merging import Merging, drop_implied_bounds
 from gasopt._optimization.variables import Variables
 from gasopt._physics.view import View
 from gasopt._simulation.functional import PipeTerm, linepack_term
@@ -213,6 +213,8 @@ class Emitted:
         self.imposed = [
             impose(self.problem, self.variables, row) for row in rows if not row.is_fixed
         ]
+        for level in self.merging.keys() & self.variables.free:
+            drop_implied_bounds(self.variables.states[level], self.merging[level])
 
     def apply_hook(self) -> None:
         """Before the limits, so that they hold for whatever the hook sets free."""

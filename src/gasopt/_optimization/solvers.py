@@ -108,7 +108,10 @@ class Solver:
             ending = solve_reduced(emitted, self.options)
         elif self.name == SOLVER_NAME:
             pivoting = tuning.TRANSIENT_OPTIONS if len(emitted.rows) > 1 else {}
-            ending = self._solve_with_ipopt(model, {**pivoting, **(defaults or {})}, patience)
+            options = {**pivoting, **(defaults or {})}
+            if not {"tol", "compl_inf_tol"} & {*options, *self.options}:
+                options["mu_target"] = self._last_barrier(emitted)
+            ending = self._solve_with_ipopt(model, options, patience)
         else:
             return self._solve_externally(model, needs_duals=bool(emitted.rows))
         if ending.termination in _SOLVED:
@@ -163,6 +166,16 @@ class Solver:
             "tol": min(max(0.1 * self.tol, 1e-9), 1e-4),
             "compl_inf_tol": min(max(3e-3 * self.tol, 1e-10), 1e-5) * max(scale, 1.0),
         }
+
+    def _last_barrier(self, emitted: Emitted) -> float:
+        """Each active bound adds the barrier's weight to the cost, and each control may hold one.
+
+        In a large model the way on to IPOPT's usual weight takes as many iterations again.
+        """
+        if sum(map(len, emitted.rows.values())) < tuning.BARRIER_FROM:
+            return 0.0
+        bias = tuning.BARRIER_BIAS * self.tol * tuning.OBJECTIVE_SIZE
+        return min(bias / max(emitted.problem.control_count, 1), tuning.HIGHEST_BARRIER)
 
     def _solve_externally(self, model: pyo.Block, needs_duals: bool) -> Attempt:
         check_model(model)

@@ -115,6 +115,9 @@ WARM_OPTIONS: dict[str, float | str] = {
     "warm_start_mult_bound_push": 1e-6,
     "max_iter": 60,
 }
+BARRIER_FROM = 100_000  # equations; with fewer, the last iterations converge at once
+BARRIER_BIAS = 0.02  # of the objective's tolerance, that the last barrier may add to the cost
+HIGHEST_BARRIER = 3e-6  # it puts a trifling price on limits within two slacks, and no others
 LARGE_PROBLEM = 20_000  # variables; a smaller factorisation fits into the gaps of the heap
 FAR_START = 1.0  # bar or m³/s; a warm start that misses a constraint by more would jam
 OBJECTIVE_SIZE = 30.0  # IPOPT's tolerances are absolute, so the objective is scaled to this
@@ -147,6 +150,7 @@ MERGED_DELAY, LONGEST_DELAY = 27_000.0, 1800.0
 MERGED_LOSS = 0.1  # of the pressure; along a group that loses more, deviations are far from linear
 BRANCH_LOSS = 0.01  # the same for a branch, whose loss is taken from the guess
 LEAST_SPEED = 1.0  # m/s; the optimum may well move gas that stands still in the guess
+NO_BOUND = 1e6  # bar of room, which stands for a missing bound
 NEAR_LIMIT = 20.0  # feasibility tolerances; a junction so near a limit keeps its own pressure
 
 # The reduced-space method

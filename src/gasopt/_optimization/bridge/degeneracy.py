@@ -35,7 +35,7 @@ def with_least_multipliers(
     if before < tuning.SUSPECT_SENSITIVITY * size:
         return ending
     problem.start = point.x
-    accuracy = {"compl_inf_tol": tuning.RELAXED_COMPLEMENTARITY * size}
+    accuracy = {"compl_inf_tol": tuning.RELAXED_COMPLEMENTARITY * size, "mu_target": 0.0}
     relaxed = run({**tuning.WARM_OPTIONS, **accuracy, "bound_relax_factor": tuning.RELAXATION})
     ending = ending._replace(iterations=ending.iterations + relaxed.iterations)
     if relaxed.termination != "optimal" or relaxed.point is None:
