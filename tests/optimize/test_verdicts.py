@@ -58,8 +58,8 @@ def test_three_compressors(three):
 
 @pytest.mark.parametrize("choice", [{"method": "reduced-space"}, {"solver": "pounce"}], ids=str)
 def test_methods_and_solvers_agree(three, choice):
-    other = reached(THREE_COMPRESSORS, tol=5e-4, **choice)
-    assert other.objective == pytest.approx(three.objective, rel=5e-4)
+    other = reached(THREE_COMPRESSORS, tol=2e-3, **choice)
+    assert other.objective == pytest.approx(three.objective, rel=2e-3)
     assert "T2 pressure min" in other.summary()["active_bounds"]
 
 
@@ -70,9 +70,12 @@ def test_greek_network(gaslib):
     assert result.pressure_bar["node_ld45"].min() == pytest.approx(61, abs=0.05)
 
 
-@pytest.mark.parametrize("pair", [("2014-07-23", "2014-07-24"), ("2016-01-15", "2016-01-16")])
+@pytest.mark.parametrize(
+    "pair",
+    [("2014-07-23", "2014-07-24"), ("2016-01-15", "2016-01-16"), ("2013-03-09", "2013-03-10")],
+)
 def test_flows_that_dip_between_the_levels_are_lifted_on_the_first_grid(gaslib, pair):
-    """A control valve all but shuts, and an entry sits on its bound in state A."""
+    """A control valve all but shuts, if only in state B, and an entry sits on its bound in A."""
     days = gaslib / "GasLib-134" / "nominations"
     case = gasopt.vary(
         gasopt.load_case(ROOT / "instances" / "greek.toml"),

@@ -10,6 +10,7 @@ from typing import Generic, Protocol, TypeVar
 from gasopt._adaptivity import tuning
 from gasopt._adaptivity.estimate import ObjectiveError
 from gasopt._adaptivity.marking import Marker, Need
+from gasopt._discretization.discretization import System
 from gasopt._discretization.grid import Grid
 from gasopt._interrupt import Stopped
 
@@ -69,6 +70,8 @@ def adapt(
     started = time.perf_counter()
     for number in range(1, most_rounds + 1):
         try:
+            if outcome.rounds:
+                check_size(marker.system, grid, size_limit)
             solution = task.solve(grid)
             estimate = task.estimate(solution)
         except (Stopped, DeadEnd) as reason:
@@ -84,13 +87,13 @@ def adapt(
             outcome.shortfall = stalled
             return outcome
         grid = estimate.again or marker.refined(estimate.grid, estimate.needs, number)
-        if marker.system.size(grid) > size_limit:
-            outcome.shortfall = (
-                f"the next grid would pass the size limit of {size_limit:,.0f} values"
-            )
-            return outcome
     outcome.shortfall = f"{most_rounds} rounds of refinement were not enough"
     return outcome
+
+
+def check_size(system: System, grid: Grid, size_limit: float) -> None:
+    if system.size(grid) > size_limit:
+        raise DeadEnd(f"the next grid would pass the size limit of {size_limit:,.0f} values")
 
 
 def _stalled(rounds: list[Round], size_limit: float, step_cost: float) -> str:

@@ -19,7 +19,7 @@ import numpy as np
 from gasopt._adaptivity import tuning
 from gasopt._adaptivity.answer import Answer
 from gasopt._adaptivity.initial_guess import at_rest, marker_for, simulated_guess
-from gasopt._adaptivity.loop import DeadEnd, Estimate, Outcome, Round, adapt
+from gasopt._adaptivity.loop import DeadEnd, Estimate, Outcome, Round, adapt, check_size
 from gasopt._adaptivity.marking import Need
 from gasopt._adaptivity.optimal_value import optimal_value_error
 from gasopt._adaptivity.simulation import Accuracy, subdivided
@@ -64,12 +64,13 @@ class Optimization:
     _passed: list[float] = field(default_factory=list, init=False)  # the worst, before each
     _misses: Counter[int] = field(default_factory=Counter, init=False)  # tightenings of each limit
     _group_size: float = field(default=1.0, init=False)  # of merged pipes, against the usual one
+    _size_limit: float = field(default=np.inf, init=False)
     _doubts: int = field(default=0, init=False)
 
     def run(
         self, grid: Grid, size_limit: float, report: Callable[[Round], None]
     ) -> Outcome[Answer]:
-        marker = marker_for(self.problem)
+        marker, self._size_limit = marker_for(self.problem), size_limit
         return adapt(self, grid, marker, size_limit, tuning.OPTIMIZATION_ROUNDS, report)
 
     def solve(self, grid: Grid) -> Answer:
@@ -86,7 +87,8 @@ class Optimization:
                 self._tightened = Shifts()
                 return self.solve(grid)
             if self._tightened.amounts and optimum:  # no room to tighten
-                return self.solve(self._finer(grid))
+                check_size(self.problem.system, grid := self._finer(grid), self._size_limit)
+                return self.solve(grid)
             relaxation = self._relax(guess, unavoidable)
             if isinstance(relaxation, Answer):
                 return relaxation

@@ -43,6 +43,8 @@ def further_shifts(
             # A step in a bound on a flow rings, so it moves alike wherever the optimum rides it.
             swing = tuning.FLOW_CLEARANCE * room[np.isfinite(room)].max(initial=0.0) * (passed > 0)
             size = max(tuning.OVERSHOOT * passed, swing)
+            if room[-1] > limit.typical_tol:  # that is state B's flow, which no schedule can raise
+                size = min(size, tuning.FINAL_ROOM * room[-1])
             even[number] = size * ((amounts > 0) | (room < size)) * (times > times[0])
     for number, amounts in _affordable(answer, even, tol).items():
         further[number] = np.maximum(further[number], amounts)

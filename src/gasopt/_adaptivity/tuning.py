@@ -55,6 +55,7 @@ IDLE_TIGHTENINGS = 3  # if so many do not halve the worst violation, the grid is
 OVERSHOOT, MOST_OVERSHOOT = 2.0, 4.0  # a plain tightening removes only half to 2/3 of a dip
 OVERSHOOT_COST = 0.1  # of what is left of the tolerance, that saving another round is worth
 FLOW_CLEARANCE = 0.05  # of a flow's range; it dips by about that much behind a kink
+FINAL_ROOM = 0.5  # of what state B leaves to a flow's bound, that an even shift may take
 DEEP_DIP = 5.0  # tolerances; tightening a step's end lifts a shallower one
 DIP_STEPS = 3  # for a long first step in which a flow dips; the dip lies early in it
 NO_ROUNDING = 1e-6  # tolerances; a flow that passes its bound by less lies on it
