@@ -13,7 +13,7 @@ from gasopt._adaptivity.loop import adapt
 from gasopt._adaptivity.marking import Marker
 from gasopt._adaptivity.simulation import Accuracy, Simulation
 from gasopt._discretization.discretization import Discretization
-from gasopt._discretization.grid import Grid, cut_into_blocks
+from gasopt._discretization.grid import Grid
 from gasopt._discretization.initial_grids import coarse_grid, kinks_of
 from gasopt._discretization.layout import Layout
 from gasopt._discretization.mesh import M1, M2
@@ -55,11 +55,7 @@ def knots_of(problem: Formulation) -> np.ndarray:
 def adopted_grid(problem: Formulation, grid: Grid) -> Grid:
     """The grid of a problem with the same switching, and the times that this one has to meet."""
     knots, kinks = knots_of(problem), kinks_of(problem.system)
-    parts = (
-        cut_into_blocks(b.knots[[0, -1]], np.r_[b.knots, knots], np.r_[b.kinks, kinks], b)
-        for b in grid.blocks
-    )
-    return replace(grid, blocks=tuple(block for (block,) in parts))
+    return replace(grid, blocks=tuple(block.meeting(knots, kinks) for block in grid.blocks))
 
 
 def first_grid(

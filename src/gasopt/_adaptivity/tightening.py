@@ -12,7 +12,7 @@ from gasopt._adaptivity import tuning
 from gasopt._adaptivity.answer import Answer
 from gasopt._adaptivity.optimal_value import nearby_minimum
 from gasopt._adaptivity.time_residuals import shared_levels
-from gasopt._discretization.grid import Grid, cut_into_blocks
+from gasopt._discretization.grid import Grid
 from gasopt._network.inputs import SAME_TIME
 from gasopt._optimization.bounds import Shifts
 from gasopt._optimization.formulation import Formulation
@@ -70,9 +70,8 @@ def grid_for_tightening(problem: Formulation, answer: Answer) -> Grid:
     if is_split or not dips.any():
         return coarse.grid
     first, *others = coarse.grid.blocks
-    knots = np.r_[first.knots, np.linspace(coarse.times[0], coarse.times[1], tuning.DIP_STEPS + 1)]
-    split = cut_into_blocks(first.knots[[0, -1]], knots, first.kinks, first)
-    return replace(coarse.grid, blocks=(*split, *others))
+    knots = np.linspace(coarse.times[0], coarse.times[1], tuning.DIP_STEPS + 1)
+    return replace(coarse.grid, blocks=(first.meeting(knots, np.empty(0)), *others))
 
 
 def _shortfalls(answer: Answer, usable: Mapping[int, float]) -> dict[int, np.ndarray]:

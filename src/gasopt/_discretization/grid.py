@@ -70,6 +70,11 @@ class Block:
         )
         return list(cut_into_blocks(edges, self.knots, self.kinks, whole))
 
+    def meeting(self, knots: np.ndarray, kinks: np.ndarray) -> Block:
+        """The block with those of further knots and kinks that lie in it."""
+        ends = self.knots[[0, -1]]
+        return cut_into_blocks(ends, np.r_[self.knots, knots], np.r_[self.kinks, kinks], self)[0]
+
     def with_times(self, times: np.ndarray) -> Block:
         """The block with exactly these steps, cut short if they end early."""
         kinks = np.r_[self.kinks[self.kinks < times[-1] - SAME_TIME], times[-1]]
