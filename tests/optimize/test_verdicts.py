@@ -58,8 +58,8 @@ def test_three_compressors(three):
 
 @pytest.mark.parametrize("choice", [{"method": "reduced-space"}, {"solver": "pounce"}], ids=str)
 def test_methods_and_solvers_agree(three, choice):
-    other = reached(THREE_COMPRESSORS, tol=2e-3, **choice)
-    assert other.objective == pytest.approx(three.objective, rel=2e-3)
+    other = reached(THREE_COMPRESSORS, tol=5e-4, **choice)
+    assert other.objective == pytest.approx(three.objective, rel=5e-4)
     assert "T2 pressure min" in other.summary()["active_bounds"]
 
 
